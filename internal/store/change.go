@@ -1,0 +1,139 @@
+package store
+
+import (
+	"fmt"
+	"maps"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// A Change is one atomic write. Every part is optional.
+type Change struct {
+	// Floor raises the marks before anything else is done.
+	Floor Marks
+
+	// IfAlive requires that no entry ends this token, now or after a grace
+	// period. See [revocation.Token.Slots].
+	IfAlive *revocation.Token
+	// IfNewest requires that an index's highest id is the given one.
+	IfNewest *Newest
+	// IfRing requires that the ring has this revision, empty for no ring.
+	IfRing *string
+
+	// Entries are merged into the set.
+	Entries []revocation.Entry
+	// Cutoff is merged too, with a fresh serial as its ID and with
+	// [Marks.CutoffLapse] as its Lapse. The serial is taken inside the change, or
+	// a rotation could slip between the two and outrun it.
+	Cutoff *revocation.Entry
+	// Ring replaces the key ring.
+	Ring *Ring
+	// Credentials and Records are stored under their ids.
+	Credentials []Credential
+	Records     []Record
+	// Usage is joined with what is stored. See [Usage.Join].
+	Usage map[uint64]Usage
+	// Audit describes the change, and by its id recognises a repeat.
+	Audit *AuditEvent
+	// History holds audit events from a backup, stored under their ids.
+	History []AuditEvent
+
+	// Announce logs an event even if the change needs none.
+	Announce bool
+}
+
+// Logged reports whether committing c logs an event.
+func (c *Change) Logged() bool {
+	return c.Announce || len(c.Entries) > 0 || c.Cutoff != nil || c.Ring != nil || len(c.Credentials) > 0
+}
+
+// Newest is the highest id in an index, or zero for an empty one.
+type Newest struct {
+	Index Index
+	ID    uint64
+}
+
+// An Event is what a [Change] did that checking depends on.
+type Event struct {
+	Cursor Cursor `json:"-"`
+	// Entries are the change's own, unmerged, with the completed cutoff last.
+	Entries     []revocation.Entry `json:"entries,omitempty"`
+	Credentials []Credential       `json:"credentials,omitempty"`
+	RingChanged bool               `json:"ring_changed,omitzero"`
+}
+
+// A Cursor names an event. Its position is a serial. Its nonce is random, so
+// that an event is not taken for one that a rollback lost at the same position.
+type Cursor struct {
+	Position uint64
+	Nonce    uint32
+}
+
+// String is "position-nonce", which is also a Redis stream id.
+func (c Cursor) String() string {
+	return strconv.FormatUint(c.Position, 10) + "-" + strconv.FormatUint(uint64(c.Nonce), 10)
+}
+
+// ParseCursor reverses [Cursor.String]. Empty text is the zero cursor.
+func ParseCursor(text string) (Cursor, error) {
+	if text == "" {
+		return Cursor{}, nil
+	}
+	left, right, _ := strings.Cut(text, "-")
+	position, errLeft := strconv.ParseUint(left, 10, 53)
+	nonce, errRight := strconv.ParseUint(right, 10, 32)
+	if errLeft != nil || errRight != nil {
+		return Cursor{}, fmt.Errorf("%.40q is not a feed cursor", text)
+	}
+	return Cursor{position, uint32(nonce)}, nil
+}
+
+// MarshalText implements [encoding.TextMarshaler].
+func (c Cursor) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (c *Cursor) UnmarshalText(text []byte) (err error) {
+	*c, err = ParseCursor(string(text))
+	return err
+}
+
+// Marks are the high-water marks of minting. Expiries are Unix seconds.
+type Marks struct {
+	Serial uint64 `json:"serial,string"`
+	// Expiry is the latest expiry of any token.
+	Expiry int64 `json:"expiry"`
+	// Keys holds the latest expiry signed with each key.
+	Keys map[string]int64 `json:"keys,omitempty"`
+}
+
+// Join returns the higher of each mark. It modifies neither map, and may
+// return one of them.
+func (m Marks) Join(other Marks) Marks {
+	m.Serial, m.Expiry = max(m.Serial, other.Serial), max(m.Expiry, other.Expiry)
+	copied := false
+	for kid, expiry := range other.Keys {
+		if expiry <= m.Keys[kid] {
+			continue
+		}
+		if !copied {
+			keys := make(map[string]int64, len(m.Keys)+1)
+			maps.Copy(keys, m.Keys)
+			m.Keys, copied = keys, true
+		}
+		m.Keys[kid] = expiry
+	}
+	return m
+}
+
+// Prune returns m without the keys whose tokens had all lapsed by now.
+func (m Marks) Prune(now time.Time) Marks {
+	m.Keys = maps.Clone(m.Keys)
+	maps.DeleteFunc(m.Keys, func(_ string, expiry int64) bool { return expiry+revocation.Linger <= now.Unix() })
+	return m
+}
+
+// CutoffLapse is when a cutoff made at these marks lapses.
+func (m Marks) CutoffLapse() int64 { return m.Expiry + revocation.Linger }

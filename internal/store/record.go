@@ -1,0 +1,142 @@
+package store
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// A Grant is what a token allows, and what a rotation hands on.
+type Grant struct {
+	Store     string         `json:"store_id"`
+	Name      string         `json:"name,omitzero"`
+	Subject   string         `json:"subject"`
+	Audience  string         `json:"audience"`
+	Env       string         `json:"env"`
+	Scopes    []string       `json:"scopes,omitempty"`
+	Origins   []string       `json:"allowed_origins,omitempty"`
+	IPs       []string       `json:"allowed_ips,omitempty"`
+	RateLimit int64          `json:"rate_limit_per_minute,omitzero"`
+	Config    jsontext.Value `json:"cfg,omitzero"`
+
+	// API names the compatible API that minted the token, if one did.
+	API string `json:"api,omitzero"`
+	// Prefix stands before the JWT, and ends in an underscore.
+	Prefix string `json:"prefix,omitzero"`
+	// Domain is a label that is signed into the token and never enforced.
+	Domain string `json:"domain,omitzero"`
+	// Unique, if set, is held by at most one active token of this store and API,
+	// rotations apart.
+	Unique string `json:"unique,omitzero"`
+}
+
+// A Record is all that is kept of a token. Times are Unix seconds.
+type Record struct {
+	ID uint64 `json:"id,string"`
+	Grant
+	Alg   string `json:"alg"`
+	KeyID string `json:"kid"`
+	// Hash is the hex SHA-256 of the token as it was shown, and Suffix its end.
+	Hash        string `json:"hash"`
+	Suffix      string `json:"suffix"`
+	Created     int64  `json:"created"`
+	NotBefore   int64  `json:"not_before,omitzero"`
+	Expires     int64  `json:"expires"`
+	RotatedFrom uint64 `json:"rotated_from,string,omitzero"`
+}
+
+// Token is what revocation depends on in r.
+func (r *Record) Token() revocation.Token {
+	return revocation.Token{ID: r.ID, Expires: r.Expires, KeyID: r.KeyID, Store: r.Store, Subject: r.Subject, API: r.API}
+}
+
+// Purge is when r is cleared away: after its expiry it stays for as long as
+// the token lived, and 30 days at most.
+func (r *Record) Purge() int64 {
+	const month = 30 * 24 * 60 * 60
+	return r.Expires + min(r.Expires-r.Created, month)
+}
+
+// Indexes lists every index that holds r.
+func (r *Record) Indexes() []Index {
+	indexes := []Index{IndexOf("", ""), IndexOf(r.Store, "")}
+	if r.API != "" {
+		indexes = append(indexes, IndexOf("", r.API), IndexOf(r.Store, r.API))
+	}
+	if r.Unique != "" {
+		indexes = append(indexes, r.UniqueIndex())
+	}
+	return indexes
+}
+
+// An Index names a list of records that is ordered by id. It never holds a
+// zero byte.
+type Index string
+
+// IndexOf is the index of one store's and one API's records. Empty means all.
+func IndexOf(storeID, api string) Index { return Index(api + "\x1f" + storeID) }
+
+// UniqueIndex is the index of the records that share g's Unique.
+func (g *Grant) UniqueIndex() Index { return IndexOf(g.Store, g.API) + Index("\x1f"+g.Unique) }
+
+// UsageDays is how many days of usage are kept apart.
+const UsageDays = 30
+
+// Usage is how often a token was presented.
+type Usage struct {
+	Accepted int64 `json:"accepted"`
+	Refused  int64 `json:"refused"`
+	// LastUsed is the latest acceptance in Unix seconds, or zero.
+	LastUsed int64 `json:"last_used,omitzero"`
+	// Days holds the days with any count, oldest first, none of them UsageDays
+	// or more before the newest.
+	Days []Day `json:"days,omitempty"`
+}
+
+// Day is the usage of one UTC day, numbered from the Unix epoch.
+type Day struct {
+	Day      int64 `json:"day"`
+	Accepted int64 `json:"accepted"`
+	Refused  int64 `json:"refused"`
+}
+
+// Add returns the sum of two usages.
+func (u Usage) Add(other Usage) Usage {
+	return u.combine(other, func(a, b int64) int64 { return a + b })
+}
+
+// Join returns the higher of each counter, so that restoring a backup twice
+// counts once.
+func (u Usage) Join(other Usage) Usage {
+	return u.combine(other, func(a, b int64) int64 { return max(a, b) })
+}
+
+func (u Usage) combine(other Usage, op func(a, b int64) int64) Usage {
+	days := slices.Clone(u.Days)
+	for _, d := range other.Days {
+		i, found := slices.BinarySearchFunc(days, d.Day, func(d Day, day int64) int { return cmp.Compare(d.Day, day) })
+		if !found {
+			days = slices.Insert(days, i, Day{Day: d.Day})
+		}
+		days[i].Accepted, days[i].Refused = op(days[i].Accepted, d.Accepted), op(days[i].Refused, d.Refused)
+	}
+	for len(days) > 0 && days[0].Day <= days[len(days)-1].Day-UsageDays {
+		days = days[1:]
+	}
+	return Usage{op(u.Accepted, other.Accepted), op(u.Refused, other.Refused), max(u.LastUsed, other.LastUsed), days}
+}
+
+// An AuditEvent says who did what, and when.
+type AuditEvent struct {
+	ID     uint64    `json:"id,string"` // a serial
+	Time   time.Time `json:"time"`
+	Actor  string    `json:"actor"`
+	Action string    `json:"action"`
+	Store  string    `json:"store_id,omitzero"`
+	Target string    `json:"target,omitzero"`
+	Detail string    `json:"detail,omitzero"`
+}

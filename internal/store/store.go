@@ -1,0 +1,146 @@
+// Package store is the contract between the issuer and the place where its
+// data lives. The packages below it implement the contract, and storetest
+// holds them to it.
+//
+// Every method is safe for concurrent use, returns within a bounded time when
+// the store is away, and is safe to repeat: a reply may be lost after a write
+// took effect. A store makes no decisions beyond a [Change]'s conditions.
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/usage"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+var (
+	// ErrNotFound means that there is no such record.
+	ErrNotFound = errors.New("not found")
+	// ErrConflict means that a condition of a [Change] did not hold.
+	ErrConflict = errors.New("a condition of the change does not hold")
+	// ErrGap means that the log does not hold a cursor's own event: it was
+	// trimmed, rolled back or never there.
+	ErrGap = errors.New("the log does not hold this cursor")
+	// ErrFormat means that the data was written by a newer Mintmark.
+	ErrFormat = errors.New("unsupported data format")
+)
+
+// Limits on what a store keeps. [Store.Sweep] enforces them.
+const (
+	LogLength   = 10_000 // events; the newest is always kept
+	AuditLength = 1_000_000
+	AuditAge    = 365 * 24 * time.Hour
+	// StreamAge is how long a usage stream's last sequence number is kept.
+	StreamAge = 30 * 24 * time.Hour
+)
+
+// Store is all that the issuer keeps.
+type Store interface {
+	Writer
+	Log
+	Registry
+	Archive
+	Peers
+	Counters
+
+	// Sweep clears away, as of now: records past [Record.Purge] with their
+	// usage and index entries; lapsed revocations, atomically raising the
+	// horizon entry over them but logging no event; marks and peers that
+	// [Marks.Prune] and [Peer.Forgotten] let go; and whatever exceeds the limits
+	// above. It works in short steps, so that other calls go on, and its cost
+	// follows what it removes rather than what is stored.
+	Sweep(ctx context.Context, now time.Time) error
+	Close() error
+}
+
+// Writer hands out serials and applies changes. Concurrent calls share disk
+// syncs and round trips.
+type Writer interface {
+	// Reserve raises the store's marks to floor and hands out the next serial:
+	// max(last + 1, the store's clock in microseconds). Both are durable once a
+	// later Commit has returned.
+	Reserve(ctx context.Context, floor Marks) (uint64, error)
+
+	// Commit applies a change atomically and durably, or returns ErrConflict and
+	// applies nothing. It returns the cursor of the event that it logged, or the
+	// log's head if it logged none. A change whose audit event is already stored
+	// is a repeat: it succeeds with the head, and is not applied or judged again.
+	Commit(ctx context.Context, c Change) (Cursor, error)
+}
+
+// Log is the ordered history of what checking depends on.
+type Log interface {
+	// Head is the cursor of the newest event, or zero if the log is empty.
+	Head(ctx context.Context) (Cursor, error)
+
+	// Read returns the events after a cursor, oldest first, or ErrGap. The zero
+	// cursor is always a gap. If many events follow, it returns at least one.
+	Read(ctx context.Context, after Cursor) ([]Event, error)
+
+	// Wait returns when the log has an event positioned after the cursor, when d
+	// has passed, or promptly with ctx's error.
+	Wait(ctx context.Context, after Cursor, d time.Duration) error
+}
+
+// Registry is the present state of what checking depends on.
+type Registry interface {
+	// Raise raises the store's marks to floor, and returns them with the time
+	// on the store's clock.
+	Raise(ctx context.Context, floor Marks) (Marks, time.Time, error)
+
+	// Entries calls visit with batches of the revocation set, in any order and
+	// perhaps with repeats. It sees every entry that was stored throughout the
+	// call. A slow visit holds up no writer.
+	Entries(ctx context.Context, visit func([]revocation.Entry) error) error
+
+	// Ring returns the key ring, or the zero Ring if there is none.
+	Ring(ctx context.Context) (Ring, error)
+
+	// Credentials returns every credential ever stored, in any order.
+	Credentials(ctx context.Context) ([]Credential, error)
+}
+
+// Archive holds token records and the audit log. Lists run from the newest to
+// the oldest, start below the id before (at the newest, if it is zero), and are
+// short of limit only at their end.
+type Archive interface {
+	// Record returns one record, or ErrNotFound.
+	Record(ctx context.Context, id uint64) (Record, error)
+	Records(ctx context.Context, index Index, before uint64, limit int) ([]Record, error)
+	// Audit lists the events of one store, or all if storeID is empty.
+	Audit(ctx context.Context, storeID string, before uint64, limit int) ([]AuditEvent, error)
+}
+
+// Peers is the list of verifiers that a revocation waits for.
+type Peers interface {
+	// Ack stores a peer, with Heard set from the store's clock, and with a zero
+	// Cursor unless the log holds that very event. It is ignored if the stored
+	// peer has Left in the same Run, as a poll can arrive after its sender's
+	// goodbye. A new peer, a new Run and a leaving are durable on return; after a
+	// crash the rest may be older, but Heard never errs on the early side.
+	Ack(ctx context.Context, p Peer) error
+
+	// Enrol stores those of the peers that are absent, as they are but for a
+	// zero Cursor.
+	Enrol(ctx context.Context, peers []Peer) error
+
+	// Peers returns every peer as of one instant, those that have left included,
+	// and the time on the store's clock.
+	Peers(ctx context.Context) ([]Peer, time.Time, error)
+}
+
+// Counters holds usage.
+type Counters interface {
+	// Count adds a report, unless its stream has already reached its sequence
+	// number, and in either case answers with the fleet's hits for each count
+	// that has Since. Usage of a token with no record is dropped, but its hits are
+	// not. Usage is durable on return. Hits need not be, and those more than
+	// [usage.Memory] seconds from the store's clock are dropped.
+	Count(ctx context.Context, r usage.Report) (usage.Reply, error)
+
+	// Usage returns the usage of each id, which is zero for an unknown one.
+	Usage(ctx context.Context, ids ...uint64) ([]Usage, error)
+}
