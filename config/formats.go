@@ -1,0 +1,155 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/pelletier/go-toml/v2"
+	"go.yaml.in/yaml/v3"
+)
+
+// The parsers here return raw values, as described at [field].
+
+func parseYAML(data []byte) (any, error) {
+	var tree any
+	for dec := yaml.NewDecoder(bytes.NewReader(data)); ; {
+		var document yamlValue
+		switch err := dec.Decode(&document); {
+		case errors.Is(err, io.EOF):
+			return tree, nil
+		case err != nil:
+			return nil, explainYAML(err, data)
+		case document.raw != nil && tree != nil:
+			return nil, errors.New("holds more than one YAML document; remove the --- between them")
+		case document.raw != nil:
+			tree = document.raw
+		}
+	}
+}
+
+func explainYAML(err error, data []byte) error {
+	why := strings.Join(strings.Fields(strings.TrimPrefix(err.Error(), "yaml: ")), " ")
+	switch {
+	case strings.Contains(why, "unknown anchor"): // whose name may be a secret
+		why = "a value starts with * and names no anchor; put it in quotes"
+	case strings.Contains(why, "invalid map key"), strings.Contains(why, "cannot unmarshal"):
+		why = "a key is not text; put a value that starts with { in quotes"
+	case bytes.Contains(data, []byte("\n\t")):
+		why += "; indent with spaces, not tabs"
+	}
+	return fmt.Errorf("is not valid YAML: %s", strings.TrimPrefix(why, "unmarshal errors: "))
+}
+
+// A yamlValue leaves anchors, merges and repeated keys to the library, and keeps
+// scalars as they were written.
+type yamlValue struct{ raw any }
+
+// UnmarshalYAML has the older signature, with which the library still guards
+// against aliases that loop or multiply.
+func (y *yamlValue) UnmarshalYAML(decode func(any) error) error {
+	var node yamlNode
+	if err := decode(&node); err != nil {
+		return err
+	}
+	switch {
+	case !strings.HasPrefix(node.ShortTag(), "!!"):
+		return fmt.Errorf("line %d: a value starts with !; put it in quotes", node.Line)
+	case node.Kind == yaml.MappingNode:
+		var members map[string]*yamlValue
+		err := decode(&members)
+		section := make(map[string]any, len(members))
+		for name, member := range members {
+			section[name] = member.value()
+		}
+		y.raw = section
+		return err
+	case node.Kind == yaml.SequenceNode:
+		var elements []*yamlValue
+		err := decode(&elements)
+		list := make([]any, len(elements))
+		for i, element := range elements {
+			list[i] = element.value()
+		}
+		y.raw = list
+		return err
+	}
+	y.raw = node.Value
+	return nil
+}
+
+func (y *yamlValue) value() any {
+	if y == nil {
+		return nil
+	}
+	return y.raw
+}
+
+type yamlNode struct{ *yaml.Node }
+
+func (y *yamlNode) UnmarshalYAML(node *yaml.Node) error {
+	y.Node = node
+	return nil
+}
+
+func parseJSON(data []byte) (any, error) {
+	if len(bytes.TrimSpace(data)) == 0 {
+		return nil, nil
+	}
+	keepDigits := json.UnmarshalFromFunc(func(dec *jsontext.Decoder, into *any) error {
+		if dec.PeekKind() != '0' {
+			return errors.ErrUnsupported
+		}
+		number, err := dec.ReadValue()
+		*into = string(number)
+		return err
+	})
+	var tree any
+	err := json.Unmarshal(data, &tree, json.WithUnmarshalers(keepDigits))
+	if err == nil {
+		return scalarsToText(tree), nil
+	}
+	offset := len(data)
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		offset = min(offset, int(syntax.ByteOffset))
+	}
+	line := 1 + bytes.Count(data[:offset], []byte("\n"))
+	if errors.Is(err, jsontext.ErrDuplicateName) {
+		return nil, fmt.Errorf("line %d: a key is given more than once", line)
+	}
+	return nil, fmt.Errorf("is not valid JSON at line %d; it allows no comments, final commas or single quotes", line)
+}
+
+func parseTOML(data []byte) (any, error) {
+	var tree map[string]any
+	err := toml.Unmarshal(data, &tree)
+	if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, column := syntax.Position()
+		return nil, fmt.Errorf(`is not valid TOML at line %d, column %d; text goes in quotes, as in default_ttl = "30d"`, line, column)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("is not valid TOML: %s", strings.TrimPrefix(err.Error(), "toml: "))
+	}
+	return scalarsToText(tree), nil
+}
+
+func scalarsToText(tree any) any {
+	switch tree := tree.(type) {
+	case nil:
+	case map[string]any:
+		for name, member := range tree {
+			tree[name] = scalarsToText(member)
+		}
+	case []any:
+		for i, element := range tree {
+			tree[i] = scalarsToText(element)
+		}
+	default:
+		return fmt.Sprint(tree)
+	}
+	return tree
+}
