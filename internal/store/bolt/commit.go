@@ -1,0 +1,170 @@
+package bolt
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/codec"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// Reserve implements [store.Writer].
+func (s *Store) Reserve(ctx context.Context, floor store.Marks) (uint64, error) {
+	if err := s.raise(ctx, floor); err != nil {
+		return 0, err
+	}
+	return s.nextSerial().Serial, nil
+}
+
+// Raise implements [store.Registry].
+func (s *Store) Raise(ctx context.Context, floor store.Marks) (store.Marks, time.Time, error) {
+	if err := s.raise(ctx, floor); err != nil {
+		return store.Marks{}, time.Time{}, err
+	}
+	marks, _ := s.unsavedMarks()
+	marks.Keys = maps.Clone(marks.Keys)
+	return marks, s.now(), nil
+}
+
+func (s *Store) raise(ctx context.Context, floor store.Marks) error {
+	if err := s.usable(ctx); err != nil {
+		return err
+	}
+	if err := codec.CheckMarks(floor); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.marks = s.marks.Join(floor)
+	return nil
+}
+
+// nextSerial takes a serial, and returns the marks as of that instant.
+func (s *Store) nextSerial() store.Marks {
+	clock := uint64(max(s.now().UnixMicro(), 0))
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.marks.Serial = max(s.marks.Serial+1, clock)
+	return s.marks
+}
+
+// unsavedMarks returns the marks, and whether the file has other ones.
+func (s *Store) unsavedMarks() (marks store.Marks, dirty bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.marks, s.marks.Serial != s.saved.Serial || s.marks.Expiry != s.saved.Expiry || !maps.Equal(s.marks.Keys, s.saved.Keys)
+}
+
+func (s *Store) saveMarks(t *txn) {
+	marks, dirty := s.unsavedMarks()
+	if !dirty {
+		return
+	}
+	t.putJSON(bucketMeta, keyMarks, &marks)
+	t.OnCommit(func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.saved = marks
+	})
+}
+
+// Commit implements [store.Writer].
+func (s *Store) Commit(ctx context.Context, change store.Change) (store.Cursor, error) {
+	c, err := codec.Prepare(change)
+	if err != nil {
+		return store.Cursor{}, err
+	}
+	if err := s.raise(ctx, c.Floor); err != nil {
+		return store.Cursor{}, err
+	}
+	var cursor store.Cursor
+	holds := true
+	err = s.update(ctx, c.Weight(), func(t *txn) (err error) {
+		if repeat := c.Audit != nil && t.get(bucketAudit, idKey(c.Audit.ID)) != nil; !repeat {
+			if holds, err = t.holds(c); err == nil && holds {
+				err = s.apply(t, c)
+			}
+		}
+		cursor = t.head()
+		return err
+	})
+	switch {
+	case err != nil:
+		return store.Cursor{}, err
+	case !holds:
+		return store.Cursor{}, store.ErrConflict
+	}
+	return cursor, nil
+}
+
+// holds judges the conditions of c.
+func (t *txn) holds(c *codec.Change) (bool, error) {
+	if c.IfNewest != nil && t.newest(c.IfNewest.Index) != c.IfNewest.ID {
+		return false, nil
+	}
+	if c.IfRing != nil {
+		if ring, err := t.ring(); err != nil || ring.Revision != *c.IfRing {
+			return false, err
+		}
+	}
+	if c.IfAlive == nil {
+		return true, nil
+	}
+	var entries []revocation.Entry
+	for _, slot := range append(c.IfAlive.Slots(), revocation.Entry{Kind: revocation.KindHorizon}.Slot()) {
+		e, ok, err := t.entry(slot)
+		if err != nil {
+			return false, err
+		}
+		if ok {
+			entries = append(entries, e)
+		}
+	}
+	set, _ := new(revocation.Set).Merge(entries...)
+	_, ends := set.End(new(c.IfAlive.Probe()))
+	return !ends, nil
+}
+
+func (s *Store) apply(t *txn, c *codec.Change) error {
+	entries := c.Entries
+	var cutoff *revocation.Entry
+	if c.Cutoff != nil {
+		marks := s.nextSerial()
+		cutoff = new(*c.Cutoff)
+		cutoff.ID, cutoff.Lapse = marks.Serial, marks.CutoffLapse()
+		entries = append(slices.Clip(entries), *cutoff)
+	}
+	for _, e := range entries {
+		if err := t.merge(e); err != nil {
+			return err
+		}
+	}
+	if c.Ring != nil {
+		t.put(bucketRing, []byte(keyRing), c.RingJSON)
+	}
+	for i, data := range c.CredentialJSON {
+		t.put(bucketCredentials, []byte(c.Credentials[i].ID), data)
+	}
+	for i, data := range c.RecordJSON {
+		if err := t.putRecord(&c.Records[i], data); err != nil {
+			return err
+		}
+	}
+	for id, u := range c.Usage {
+		if err := t.combineUsage(id, u, store.Usage.Join); err != nil {
+			return err
+		}
+	}
+	for i, data := range c.EventJSON {
+		if err := t.putAudit(&c.Events[i], data); err != nil {
+			return err
+		}
+	}
+	if c.Logged() {
+		t.log(s.nextSerial().Serial, c.LogJSON, cutoff)
+	}
+	return nil
+}

@@ -1,0 +1,127 @@
+package bolt
+
+import (
+	"bytes"
+	"cmp"
+	"iter"
+
+	"github.com/go-json-experiment/json"
+	"go.etcd.io/bbolt"
+
+	"github.com/mintmark-auth/mintmark/internal/store/codec"
+)
+
+// The buckets. Numbers in keys are big-endian, so that they sort.
+const (
+	bucketMeta        = "meta"
+	bucketSet         = "set"
+	bucketLapses      = "lapses"
+	bucketLog         = "log" // its sequence is its length
+	bucketCredentials = "credentials"
+	bucketRecords     = "records"
+	bucketIndex       = "index"
+	bucketPurges      = "purges"
+	bucketUsage       = "usage"
+	bucketAudit       = "audit" // its sequence is its length
+	bucketAuditIndex  = "audit-index"
+	bucketPeers       = "peers"
+	bucketStreams     = "streams"
+	bucketStreamTimes = "stream-times"
+)
+
+// The keys of bucketMeta.
+const (
+	keyFormat = "format"
+	keyMarks  = "marks"
+)
+
+// The ring has a bucket to itself, or every commit would rewrite it with the marks.
+const (
+	bucketRing = "ring"
+	keyRing    = "ring"
+)
+
+func buckets() []string {
+	return []string{
+		bucketMeta, bucketRing, bucketSet, bucketLapses, bucketLog, bucketCredentials, bucketRecords, bucketIndex,
+		bucketPurges, bucketUsage, bucketAudit, bucketAuditIndex, bucketPeers, bucketStreams, bucketStreamTimes,
+	}
+}
+
+func idKey(id uint64) []byte { return codec.AppendInts(nil, id) }
+
+func indexKey(index string, id uint64) []byte {
+	return codec.AppendInts(append(append(make([]byte, 0, len(index)+9), index...), 0), id)
+}
+
+// timeKey files name under a Unix second.
+func timeKey(second int64, name []byte) []byte {
+	return append(codec.AppendInts(make([]byte, 0, 8+len(name)), max(second, 0)), name...)
+}
+
+// A txn is a transaction that remembers its first failed write.
+type txn struct {
+	*bbolt.Tx
+	err error
+}
+
+func (t *txn) bucket(name string) *bbolt.Bucket {
+	b := t.Bucket([]byte(name))
+	switch name {
+	case bucketRecords, bucketAudit, bucketLog:
+		b.FillPercent = 1 // these grow at their end
+	case bucketIndex, bucketAuditIndex, bucketPurges:
+		b.FillPercent = 0.8 // these grow at the ends of many runs
+	}
+	return b
+}
+
+func (t *txn) get(bucket string, key []byte) []byte { return t.bucket(bucket).Get(key) }
+
+func (t *txn) put(bucket string, key, value []byte) {
+	t.err = cmp.Or(t.err, t.bucket(bucket).Put(key, value))
+}
+
+func (t *txn) putJSON(bucket, key string, v any) {
+	data, err := json.Marshal(v)
+	t.err = cmp.Or(t.err, err)
+	t.put(bucket, []byte(key), data)
+}
+
+func (t *txn) delete(bucket string, key []byte) {
+	t.err = cmp.Or(t.err, t.bucket(bucket).Delete(key))
+}
+
+// resize keeps count of a bucket's keys, which bbolt could only do by a scan.
+func (t *txn) resize(bucket string, by int) {
+	b := t.bucket(bucket)
+	t.err = cmp.Or(t.err, b.SetSequence(b.Sequence()+uint64(by))) //nolint:gosec // wraps to a subtraction
+}
+
+// from yields a bucket's keys from start upwards. The bucket must not change meanwhile.
+func (t *txn) from(bucket string, start []byte) iter.Seq2[[]byte, []byte] {
+	return func(yield func(k, v []byte) bool) {
+		c := t.bucket(bucket).Cursor()
+		for k, v := c.Seek(start); k != nil && yield(k, v); {
+			k, v = c.Next()
+		}
+	}
+}
+
+// below yields, from the highest down, the ids that follow the prefix of a key
+// that ends in an id, and are lower than that one.
+func (t *txn) below(bucket string, key []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		prefix := key[:len(key)-8]
+		c := t.bucket(bucket).Cursor()
+		k, _ := c.Seek(key)
+		if k == nil {
+			k, _ = c.Last()
+		} else {
+			k, _ = c.Prev()
+		}
+		for len(k) == len(key) && bytes.HasPrefix(k, prefix) && yield(k[len(prefix):]) {
+			k, _ = c.Prev()
+		}
+	}
+}

@@ -1,0 +1,142 @@
+// Package codec holds the encodings that both stores use. They are a stored
+// format.
+package codec
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// MaxNumber is the highest integer that Lua and JavaScript hold exactly.
+const MaxNumber = 1<<53 - 1
+
+// maxName keeps every key within what bbolt allows.
+const maxName = 16 << 10
+
+// A Change is a [store.Change] that has been checked and encoded. That is done
+// before it joins a batch, so that a bad change fails alone and before any write.
+type Change struct {
+	store.Change
+	RingJSON       []byte
+	CredentialJSON [][]byte
+	RecordJSON     [][]byte
+	// Events holds History, then Audit.
+	Events    []store.AuditEvent
+	EventJSON [][]byte
+	// LogJSON is the [store.Event] to log, without the cutoff. See [Event].
+	LogJSON []byte
+}
+
+// Prepare checks and encodes c.
+func Prepare(c store.Change) (*Change, error) {
+	p := &Change{Change: c, Events: c.History}
+	if c.Audit != nil {
+		p.Events = append(c.History[:len(c.History):len(c.History)], *c.Audit)
+	}
+	var failure error
+	check := func(err error) { failure = cmp.Or(failure, err) }
+	encode := func(v any) []byte {
+		data, err := json.Marshal(v)
+		check(err)
+		return data
+	}
+
+	check(CheckMarks(c.Floor))
+	for _, e := range c.Entries {
+		check(checkEntry(e))
+	}
+	if c.Cutoff != nil {
+		e := *c.Cutoff
+		e.ID, e.Lapse = 1, 1
+		check(checkEntry(e))
+		encode(e)
+		if e.Kind != revocation.KindCutoff {
+			check(fmt.Errorf("its cutoff is of kind %q", e.Kind))
+		}
+	}
+	if c.Ring != nil {
+		p.RingJSON = encode(c.Ring)
+	}
+	for i := range c.Credentials {
+		check(CheckName("a credential's id", c.Credentials[i].ID))
+		p.CredentialJSON = append(p.CredentialJSON, encode(&c.Credentials[i]))
+	}
+	for i := range c.Records {
+		r := &c.Records[i]
+		check(checkListed("a record", r.ID, string(r.UniqueIndex())))
+		p.RecordJSON = append(p.RecordJSON, encode(r))
+	}
+	for i := range p.Events {
+		e := &p.Events[i]
+		check(checkListed("an audit event", e.ID, e.Store))
+		p.EventJSON = append(p.EventJSON, encode(e))
+	}
+	if c.Logged() {
+		p.LogJSON = encode(store.Event{Entries: c.Entries, Credentials: c.Credentials, RingChanged: c.Ring != nil})
+	}
+	if failure != nil {
+		return nil, fmt.Errorf("cannot store this change: %w", failure)
+	}
+	return p, nil
+}
+
+// Weight is about how many items c writes.
+func (c *Change) Weight() int {
+	return 1 + len(c.Entries) + len(c.Credentials) + len(c.Records) + len(c.Usage) + len(c.History)
+}
+
+// CheckMarks refuses marks that would leave no room for more serials.
+func CheckMarks(m store.Marks) error {
+	const limit = MaxNumber - 1<<40
+	highest := m.Expiry
+	for _, expiry := range m.Keys {
+		highest = max(highest, expiry)
+	}
+	if m.Serial > limit || highest > limit {
+		return fmt.Errorf("a serial or expiry is above the limit of %d", int64(limit))
+	}
+	return nil
+}
+
+// CheckName refuses a name that cannot be a key.
+func CheckName(what, name string) error {
+	if name == "" || len(name) > maxName {
+		return fmt.Errorf("%s has %d bytes, and must have 1 to %d", what, len(name), maxName)
+	}
+	return nil
+}
+
+// CheckPeer refuses a peer that cannot be stored.
+func CheckPeer(p store.Peer) error {
+	if _, err := json.Marshal(&p); err != nil {
+		return fmt.Errorf("cannot store this verifier: %w", err)
+	}
+	return CheckName("a verifier's id", p.ID)
+}
+
+func checkEntry(e revocation.Entry) error {
+	if err := e.Validate(); err != nil {
+		return err
+	}
+	if e.ID > MaxNumber || max(e.From, e.Lapse) > MaxNumber {
+		return errors.New("a revocation holds a number above 2^53-1")
+	}
+	return CheckName("a revocation's name", e.Slot())
+}
+
+func checkListed(what string, id uint64, index string) error {
+	switch {
+	case id == 0 || id > MaxNumber:
+		return fmt.Errorf("%s has the id %d, which is not from 1 to 2^53-1", what, id)
+	case len(index) > maxName || strings.Contains(index, "\x00"):
+		return fmt.Errorf("%s is listed under a name with a zero byte or over %d bytes", what, maxName)
+	}
+	return nil
+}

@@ -1,0 +1,107 @@
+package codec
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/usage"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// triple is the size of three numbers, of which entries and usage are made.
+const triple = 24
+
+// EntrySize is the length of a packed entry.
+const EntrySize = triple
+
+// AppendInts appends each number as eight big-endian bytes.
+func AppendInts[N int64 | uint64](b []byte, numbers ...N) []byte {
+	for _, n := range numbers {
+		b = binary.BigEndian.AppendUint64(b, uint64(n))
+	}
+	return b
+}
+
+// Int returns the i'th number that [AppendInts] wrote.
+func Int[N int64 | uint64](b []byte, i int) N { return N(binary.BigEndian.Uint64(b[8*i:])) }
+
+// PackEntry encodes what e's slot leaves out: its id, from and lapse.
+func PackEntry(e revocation.Entry) []byte {
+	return AppendInts(AppendInts(make([]byte, 0, triple), e.ID), e.From, e.Lapse)
+}
+
+// Entry reverses [PackEntry].
+func Entry(slot string, value []byte) (revocation.Entry, error) {
+	if len(value) != triple {
+		return revocation.Entry{}, fmt.Errorf("the stored revocation %q is damaged", slot)
+	}
+	return revocation.FromSlot(slot, Int[uint64](value, 0), Int[int64](value, 1), Int[int64](value, 2))
+}
+
+// PackUsage encodes the totals, then each day. Counters saturate at [MaxNumber].
+func PackUsage(u store.Usage) []byte {
+	b := make([]byte, 0, triple*(1+len(u.Days)))
+	b = AppendInts(b, min(u.Accepted, MaxNumber), min(u.Refused, MaxNumber), min(u.LastUsed, MaxNumber))
+	for _, d := range u.Days {
+		b = AppendInts(b, min(d.Day, MaxNumber), min(d.Accepted, MaxNumber), min(d.Refused, MaxNumber))
+	}
+	return b
+}
+
+// Usage reverses [PackUsage]. An empty value is no usage.
+func Usage(value []byte) (u store.Usage, err error) {
+	if len(value)%triple != 0 {
+		return u, fmt.Errorf("stored usage of %d bytes is damaged", len(value))
+	}
+	for at := 0; at < len(value); at += triple {
+		a, b, c := Int[int64](value[at:], 0), Int[int64](value[at:], 1), Int[int64](value[at:], 2)
+		if at == 0 {
+			u = store.Usage{Accepted: a, Refused: b, LastUsed: c}
+		} else {
+			u.Days = append(u.Days, store.Day{Day: a, Accepted: b, Refused: c})
+		}
+	}
+	return u, nil
+}
+
+// UsageOf is the usage that c adds, if it adds any.
+func UsageOf(c usage.Count) (u store.Usage, ok bool) {
+	u = store.Usage{Accepted: c.Accepted, Refused: c.Refused, LastUsed: c.LastUsed}
+	if c.Accepted > 0 || c.Refused > 0 {
+		u.Days = []store.Day{{Day: c.Day, Accepted: c.Accepted, Refused: c.Refused}}
+	}
+	return u, u.Days != nil || u.LastUsed > 0
+}
+
+// Event decodes a logged event. Its cutoff, which is completed only as the
+// change is applied, is kept apart as a slot and a packed entry.
+func Event(cursor store.Cursor, body []byte, cutoffSlot string, cutoff []byte) (store.Event, error) {
+	event, err := JSON[store.Event](body)
+	if err != nil {
+		return event, err
+	}
+	if event.Cursor = cursor; cutoffSlot != "" {
+		e, err := Entry(cutoffSlot, cutoff)
+		if err != nil {
+			return event, err
+		}
+		event.Entries = append(event.Entries, e)
+	}
+	for _, e := range event.Entries {
+		if err := e.Validate(); err != nil {
+			return event, err
+		}
+	}
+	return event, nil
+}
+
+// JSON decodes a stored value. The result shares no memory with data.
+func JSON[T any](data []byte) (v T, err error) {
+	if err := json.Unmarshal(data, &v); err != nil {
+		return v, fmt.Errorf("a stored %T is damaged: %w", v, err)
+	}
+	return v, nil
+}
