@@ -83,6 +83,10 @@ type fileCodec struct {
 	known []string
 }
 
+// sealed hides a raw value from viper, which would lower the case of the keys in
+// it, list them as settings, and overlook an empty one.
+type sealed struct{ raw any }
+
 func (c fileCodec) Decoder(string) (viper.Decoder, error) { return c, nil }
 
 func (c fileCodec) Decode(data []byte, into map[string]any) error {
@@ -111,7 +115,7 @@ func (c fileCodec) flatten(section map[string]any, prefix string, into map[strin
 		case repeated:
 			return fmt.Errorf("%s is given more than once", showKey(key))
 		default:
-			into[key] = value
+			into[key] = sealed{value}
 		}
 	}
 	return nil

@@ -58,6 +58,14 @@ type source struct {
 	place func(key string) string
 }
 
+func (s source) raw(key string) any {
+	value := s.Get(key)
+	if fromFile, ok := value.(sealed); ok {
+		return fromFile.raw
+	}
+	return value
+}
+
 // flatKeys keeps viper from reading the dots in keys as nesting.
 func flatKeys() viper.Option { return viper.KeyDelimiter("\x00") }
 
@@ -126,9 +134,9 @@ func (l *loader) addFile(known []string) bool {
 // apply sets s from the first source that has it. Empty text means the default.
 func (l *loader) apply(s setting) error {
 	for _, src := range l.sources {
-		raw, file := src.Get(s.key), any(nil)
+		raw, file := src.raw(s.key), any(nil)
 		if s.field.secret {
-			file = src.Get(s.key + fileSuffix)
+			file = src.raw(s.key + fileSuffix)
 		}
 		switch {
 		case !isEmpty(file):

@@ -1,0 +1,288 @@
+package config
+
+import (
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf16"
+
+	"github.com/spf13/pflag"
+
+	"github.com/mintmark-auth/mintmark/internal/route"
+)
+
+const (
+	secretA = "hunter2-aaaaaaaaaaaaaaaaaaaaaaaa"
+	secretB = "hunter2-bbbbbbbbbbbbbbbbbbbbbbbb"
+)
+
+// sandbox gives the test an empty folder and no MINTMARK_* variables.
+func sandbox(t *testing.T) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	for _, key := range append(allKeys(settings(new(Config), Serve)), configKey) {
+		t.Setenv(envName(key), "")
+	}
+}
+
+func write(t *testing.T, name, content string) string {
+	t.Helper()
+	if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return name
+}
+
+func load(role Role, args ...string) (*Config, error) {
+	flags := pflag.NewFlagSet("test", pflag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	Flags(flags, role)
+	if err := flags.Parse(args); err != nil {
+		return nil, err
+	}
+	return Load(flags, role)
+}
+
+func mustLoad(t *testing.T, role Role, args ...string) *Config {
+	t.Helper()
+	c, err := load(role, args...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+func equal[T any](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("%s:\n got %+v\nwant %+v", what, got, want)
+	}
+}
+
+func TestDefaults(t *testing.T) {
+	sandbox(t)
+	t.Setenv("MINTMARK_PORT", "tcp://10.0.0.1:80") // as Kubernetes injects it
+	const day = 24 * time.Hour
+	machine, _ := os.Hostname()
+	equal(t, "serve", *mustLoad(t, Serve), Config{
+		Listen: "127.0.0.1:8080", Issuer: "http://127.0.0.1:8080", Name: machine + ":8080", DataDir: "data",
+		DefaultStore: "1", DefaultTTL: 30 * day, MaxTTL: 3650 * day, Server: "http://127.0.0.1:8080", MaxStaleness: time.Hour,
+		CacheSize: 16 << 20, Drain: 10 * time.Second, Console: true,
+		Keys:   Keys{Alg: "ES256", RotateEvery: 90 * day, JWKSMaxAge: 5 * time.Minute},
+		Gate:   Gate{Audiences: []string{"storefront"}},
+		Redis:  Redis{Prefix: "mintmark", Timeout: time.Second},
+		Log:    Log{Level: slog.LevelInfo, Format: "text"},
+		Compat: Compat{true, true, true, true, true, 10 * time.Minute},
+	})
+	equal(t, "edge", mustLoad(t, Edge).Listen, "127.0.0.1:8081")
+	equal(t, "default_ttl under a lower max_ttl", mustLoad(t, Serve, "--max-ttl=7d").DefaultTTL, 7*day)
+	if left, _ := filepath.Glob("*"); len(left) > 0 {
+		t.Errorf("Load created %v", left)
+	}
+}
+
+func TestEverySourceAgrees(t *testing.T) {
+	files := map[string]string{}
+	for _, name := range []string{"settings.yaml", "settings.toml", "settings.json"} {
+		data, err := os.ReadFile(filepath.Join("testdata", name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		files[name] = string(data)
+	}
+	sandbox(t)
+	args := []string{
+		"--listen=:9000", "--default_store=9007199254740993", "--default-ttl=3600", "--cache-size=2MB", "--keys.alg=eddsa",
+		"--keys.rotate-every=30d", "--trusted-proxies=10.0.0.0/8, ::1", "--compat-yeti=false", "--hs-secret=00112233445566778899001122334455",
+		`--gate-routes=[{path: /status, public: true}, {methods: [GET, POST], path: "/Käse/*", scope: "cart:Write"}]`,
+	}
+	want := mustLoad(t, Serve, args...)
+	equal(t, "values", []any{want.DefaultStore, want.DefaultTTL, want.CacheSize, want.Keys.Alg, len(want.TrustedProxies), want.Compat.Enabled("yeti"), want.Compat.Enabled("rmz")},
+		[]any{"9007199254740993", time.Hour, int64(2e6), "EdDSA", 2, false, true})
+	equal(t, "routes", want.Gate.Routes, []route.Rule{{Path: "/status", Public: true}, {Methods: []string{"GET", "POST"}, Path: "/Käse/*", Scope: "cart:Write"}})
+
+	for name, text := range files {
+		windows := "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n")
+		var wide []byte
+		for _, unit := range utf16.Encode([]rune(windows)) {
+			wide = append(wide, byte(unit), byte(unit>>8))
+		}
+		for _, saved := range []string{text, windows, string(wide)} {
+			equal(t, name, mustLoad(t, Serve, "--config", write(t, name, saved)), want)
+		}
+		equal(t, name+" with no extension", mustLoad(t, Serve, "--config", write(t, "settings", text)), want)
+	}
+	for _, arg := range args {
+		name, value, _ := strings.Cut(arg[2:], "=")
+		t.Setenv(envName(strings.ReplaceAll(name, "-", "_")), value)
+	}
+	equal(t, "environment", mustLoad(t, Serve), want)
+}
+
+func TestPrecedence(t *testing.T) {
+	sandbox(t)
+	t.Setenv("MINTMARK_CONFIG", write(t, "a.yaml", "name: file\ndefault_store: file\ndata_dir: file\nops_listen: 9090\nroot_secret_file: missing\n"))
+	t.Setenv("MINTMARK_NAME", "env")
+	t.Setenv("MINTMARK_DEFAULT_STORE", "env")
+	t.Setenv("MINTMARK_ROOT_SECRET", secretA+"\n")
+	c := mustLoad(t, Serve, "--name=flag", "--ops-listen=", "--gate-audiences=a,b", "--gate.audiences=c")
+	equal(t, "values", []string{c.Name, c.DefaultStore, c.DataDir, c.OpsListen, string(c.RootSecret)}, []string{"flag", "env", "file", "", secretA})
+	equal(t, "a repeated flag", c.Gate.Audiences, []string{"a", "b", "c"})
+}
+
+func TestYAMLAsWritten(t *testing.T) {
+	sandbox(t)
+	c := mustLoad(t, Serve, "--config", write(t, "a.yaml", `---
+default_store: 007
+Name: 2030-01-31
+console: off
+redis:
+tls: {}
+log.level: WARN
+gate:
+  routes:
+    - &cart {path: /cart, scope: no}
+    - {<<: *cart, path: /basket}
+---
+`))
+	equal(t, "values", []any{c.DefaultStore, c.Name, c.Console, c.Log.Level}, []any{"007", "2030-01-31", false, slog.LevelWarn})
+	equal(t, "routes", c.Gate.Routes, []route.Rule{{Path: "/cart", Scope: "no"}, {Path: "/basket", Scope: "no"}})
+	for _, name := range []string{"empty.yaml", "empty.toml", "empty.json"} {
+		mustLoad(t, Serve, "--config", write(t, name, ""))
+	}
+}
+
+func TestAllMistakesTogether(t *testing.T) {
+	sandbox(t)
+	t.Setenv("MINTMARK_LEEWAY", "6m")
+	_, err := load(Serve, "--console=maybe", "--config", write(t, "a.yaml", `
+lisen: :80
+redis: {url: "redis://localhost"}
+trusted_proxies: [10.*, "::1", nginx]
+gate: {routes: [{path: cart, scopes: a}]}
+`))
+	if err == nil {
+		t.Fatal("no error")
+	}
+	equal(t, "mistakes", strings.Split(err.Error(), "\n"), []string{
+		"lisen (a.yaml): is not a setting; did you mean listen?",
+		"trusted_proxies (a.yaml): entry 1: a range is written as CIDR; did you mean 10.0.0.0/8?",
+		"trusted_proxies (a.yaml): entry 3: is a name, not an address; write an address such as 192.0.2.7 or a range such as 192.0.2.0/24",
+		"console (--console): must be true or false",
+		"leeway (MINTMARK_LEEWAY): must be at most 5m",
+		"gate.routes (a.yaml): routes[0].scopes: is not part of a rule; did you mean scope?",
+		`gate.routes (a.yaml): routes[0].path: "cart" must start with /, as in /cart/*`,
+		"root_secret: is required with redis.url, so that all replicas share it",
+		"master_key: is required with redis.url, to seal the private keys that Redis holds",
+	})
+}
+
+func TestMistakes(t *testing.T) {
+	const redis = "root_secret: " + secretA + "\nmaster_key: " + secretB + "\nredis:\n  url: redis://:hunter2@localhost/1\n  "
+	for name, cases := range map[string]map[string]string{
+		"a.yaml": {
+			"listen: http://localhost:80":                             "a host and a port",
+			"ops_listen: 8080":                                        "must differ from listen",
+			"issuer: auth.example.com":                                "starts with http://",
+			"server: http://root:hunter2@a":                           "user name or password",
+			"default_ttl: 0":                                          "at least 1s",
+			"default_ttl: 2d\nmax_ttl: 1d":                            "more than max_ttl (1d)",
+			"cache_size: 16 pages":                                    "such as 16MB",
+			"keys: {alg: none}":                                       "one of ES256",
+			"keys: {alg: hs256}":                                      "hs_secret: must be at least 32",
+			"keys: {rotate_every: 10m}":                               "more than twice",
+			"gate: {audiences: []}":                                   "at least one",
+			"gate: {leeway: 1s}":                                      "did you mean leeway?",
+			"gate: {routes: [/cart]}":                                 "must be a rule",
+			"gate: {routes: [{path: /, scope}]}":                      "has no value",
+			"colour:":                                                 "is not a setting",
+			"colour: {}":                                              "is not a setting",
+			"redis: redis://:hunter2@a":                               "is a section",
+			"redis: {cluster: true}":                                  "redis.url: is required",
+			"redis: {prefix: '{a}'}":                                  "braces",
+			"tls: {key_file: a.yaml}":                                 "tls.cert_file: is required",
+			"tls: {ca_file: a.yaml}":                                  "no certificate",
+			"name: a\nname: b":                                        "line 2",
+			"name: a\nNAME: b":                                        "more than once",
+			"log.level: info\nlog: {level: warn}":                     "more than once",
+			"name: a\n---\nname: b":                                   "more than one YAML document",
+			"log:\n\tlevel: info":                                     "not tabs",
+			"name: &a [*a]":                                           "contains itself",
+			"name: [a]":                                               "single value",
+			"hunter2":                                                 "settings by name",
+			"root_secret: hunter2":                                    "at least 32 characters, not 7",
+			"root_secret: *hunter2":                                   "in quotes",
+			"root_secret: {hunter2}":                                  "in quotes",
+			"gate.routes: [{path: /a, Path: /b}]":                     "more than once",
+			"root_secret: !hunter2":                                   "in quotes",
+			"root_secret: {{hunter2}}":                                "in quotes",
+			"{root_secret:hunter2}":                                   "is not a setting",
+			"root_secret_file: " + secretA:                            "not the secret itself",
+			"root_secret_file: missing":                               "missing",
+			"root_secret_file: a\nroot_secret: b":                     "keep one",
+			"previous_master_keys: [" + secretA + "]":                 "master_key: is required",
+			"keys.alg: HS384\nhs_secret: " + secretA:                  "at least 48",
+			"root_secret: " + secretA + "\nverify_secret: " + secretA: "must differ",
+			"redis.url: redis://:hunter2/x@a":                         "percent-encode",
+			redis + "cluster: true":                                   "database 0",
+			redis + "addrs: [a:1]":                                    "needs redis.cluster",
+			redis + "ca_file: a":                                      "rediss://",
+		},
+		"a.json": {"{\n\"name\": hunter2}": "line 2", `{"name": "a", "name": "b"}`: "more than once"},
+		"a.toml": {"\nroot_secret = hunter2": "line 2", "name = 'a'\nname = 'b'": "already defined"},
+	} {
+		sandbox(t)
+		for text, want := range cases {
+			_, err := load(Serve, "--config", write(t, name, text))
+			if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+				t.Errorf("%q: %v; want %q, and no secret", text, err, want)
+			}
+		}
+	}
+}
+
+func TestRolesShareAFile(t *testing.T) {
+	sandbox(t)
+	file := write(t, "a.yaml", "master_key_file: only-on-the-issuer\nredis.url: redis://a\nserver: https://auth.example.com/\n")
+	for _, role := range []Role{Edge, Client} {
+		equal(t, "server", mustLoad(t, role, "--config", file).Server, "https://auth.example.com")
+	}
+}
+
+func TestSettle(t *testing.T) {
+	sandbox(t)
+	bound := &net.TCPAddr{IP: net.IPv6zero, Port: 4321}
+	for arg, want := range map[string]string{
+		"--listen=:0": "http://127.0.0.1:4321", "--listen=[::]:0": "http://127.0.0.1:4321", "--listen=[::1]:0": "http://[::1]:4321",
+		"--listen=localhost:0": "http://localhost:4321", "--issuer=https://auth.example.com": "https://auth.example.com",
+	} {
+		c := mustLoad(t, Serve, arg)
+		if c.Settle(bound); c.Issuer != want || !strings.HasSuffix(c.Name, ":4321") {
+			t.Errorf("%s: issuer %s, name %s", arg, c.Issuer, c.Name)
+		}
+	}
+}
+
+func TestEverySettingIsDocumented(t *testing.T) {
+	page, err := os.ReadFile("../docs/settings.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows := strings.Split(string(page), "\n")
+	for _, s := range settings(new(Config), Serve) {
+		start := "| `" + s.key + "` | "
+		if s.preset != "" {
+			start += "`" + s.preset + "`"
+		}
+		if !slices.ContainsFunc(rows, func(row string) bool { return strings.HasPrefix(row, start) }) {
+			t.Errorf("docs/settings.md has no row that starts with %s", start)
+		}
+	}
+}
