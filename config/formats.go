@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -106,6 +107,9 @@ func parseJSON(data []byte) (any, error) {
 		}
 		number, err := dec.ReadValue()
 		*into = string(number)
+		if whole, fraction, _ := strings.Cut(string(number), "."); strings.Trim(fraction, "0") == "" {
+			*into = whole // some generators write 42 as 42.0
+		}
 		return err
 	})
 	var tree any
@@ -148,6 +152,8 @@ func scalarsToText(tree any) any {
 		for i, element := range tree {
 			tree[i] = scalarsToText(element)
 		}
+	case float64:
+		return strconv.FormatFloat(tree, 'f', -1, 64)
 	default:
 		return fmt.Sprint(tree)
 	}

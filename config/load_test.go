@@ -159,6 +159,13 @@ gate:
 	}
 }
 
+func TestWholeNumbersWithAPoint(t *testing.T) {
+	sandbox(t)
+	for name, text := range map[string]string{"a.json": `{"default_store": 42000000.0}`, "a.toml": "default_store = 42000000.0"} {
+		equal(t, name, mustLoad(t, Serve, "--config", write(t, name, text)).DefaultStore, "42000000")
+	}
+}
+
 func TestAllMistakesTogether(t *testing.T) {
 	sandbox(t)
 	t.Setenv("MINTMARK_LEEWAY", "6m")

@@ -45,15 +45,15 @@ func Parse(s string) (time.Duration, error) {
 		if m == nil {
 			return 0, errSyntax
 		}
-		unit, scale := strings.ToLower(m[2]), time.Duration(1)
+		unit, scale := strings.ToLower(m[2]), int64(1)
 		if unit == "d" {
 			unit, scale = "h", 24
 		}
 		d, err := time.ParseDuration(m[1] + unit)
-		if err != nil || d > (math.MaxInt64-sum)/scale {
+		if err != nil || int64(d) > int64(math.MaxInt64-sum)/scale {
 			return 0, errOverflow
 		}
-		sum += d * scale
+		sum += time.Duration(int64(d) * scale)
 		s = s[len(m[0]):]
 	}
 	return sum, nil

@@ -33,7 +33,7 @@ var (
 
 // Fields says what is wrong with each bad field, by its path, such as
 // allowed_origins[1] or data.attributes.name.
-type Fields map[string]string
+type Fields map[string]string //nolint:errname // named after details.fields in the API
 
 // Error lists the fields in order, on one line.
 func (f Fields) Error() string {

@@ -66,7 +66,7 @@ func split(s string) (p Pattern, ok bool) {
 		return Pattern{}, false
 	}
 	host, port := cutPort(s[colon+len("://"):])
-	return Pattern{scheme: s[:colon], host: host, port: port}, port != "" || !strings.HasSuffix(s, ":")
+	return Pattern{scheme: s[:colon], host: host, port: port}, true
 }
 
 // isPlain reports whether p can be compared as it stands.
