@@ -1,0 +1,83 @@
+package redis
+
+import (
+	"context"
+	"strconv"
+	"strings"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/codec"
+)
+
+// listed appends the names that an item is listed under, so that scripts can
+// keep the indexes without reading JSON.
+func listed[Name ~string](item []byte, names ...Name) []byte {
+	for _, name := range names {
+		item = append(append(item, 0), name...)
+	}
+	return item
+}
+
+// auditValue starts with the event's time, for the sweep.
+func auditValue(e *store.AuditEvent, data []byte) []byte {
+	value := listed(append(strconv.AppendInt(nil, e.Time.Unix(), 10), data...), "")
+	if e.Store != "" {
+		value = listed(value, e.Store)
+	}
+	return value
+}
+
+func decodeListed[T any](value string) (T, error) {
+	value, _, _ = strings.Cut(value, "\x00")
+	return codec.JSON[T]([]byte(strings.TrimLeft(value, "-0123456789")))
+}
+
+// Record implements [store.Archive].
+func (s *Store) Record(ctx context.Context, id uint64) (store.Record, error) {
+	var cmd *goredis.SliceCmd
+	if err := s.read(ctx, func(p goredis.Pipeliner) { cmd = p.HMGet(ctx, s.keys.records, idField(id)) }); err != nil {
+		return store.Record{}, err
+	}
+	if field(cmd, 0) == "" {
+		return store.Record{}, store.ErrNotFound
+	}
+	return decodeListed[store.Record](field(cmd, 0))
+}
+
+// Records implements [store.Archive].
+func (s *Store) Records(ctx context.Context, index store.Index, before uint64, limit int) ([]store.Record, error) {
+	return list[store.Record](ctx, s, "records", string(index), before, limit)
+}
+
+// Audit implements [store.Archive].
+func (s *Store) Audit(ctx context.Context, storeID string, before uint64, limit int) ([]store.AuditEvent, error) {
+	return list[store.AuditEvent](ctx, s, "audit", storeID, before, limit)
+}
+
+func list[T any](ctx context.Context, s *Store, kind, name string, before uint64, limit int) (items []T, err error) {
+	if before == 0 || before > codec.MaxNumber {
+		before = codec.MaxNumber + 1
+	}
+	bound := "(" + name + "\x00"
+	for below := idField(before); below != "" && len(items) < limit; {
+		result, err := s.run(ctx, s.scripts.list, args{kind, bound + below, bound, min(limit-len(items), step)}, 0)
+		if err != nil {
+			return nil, err
+		}
+		values, err := result.StringSlice()
+		if err != nil {
+			return nil, err
+		}
+		below, values = values[0], values[1:]
+		for _, value := range values {
+			item, err := decodeListed[T](value)
+			if err != nil {
+				return nil, err
+			}
+			items = append(items, item)
+		}
+	}
+	return items, nil
+}

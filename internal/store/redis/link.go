@@ -1,0 +1,133 @@
+package redis
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"time"
+
+	goredis "github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/maintnotifications"
+)
+
+const (
+	poolSize = 32
+	// A failed attempt is repeated after retryPause, then after twice that, and so on.
+	attempts   = 4
+	retryPause = 10 * time.Millisecond
+)
+
+// A link leads to the one node that holds the data, whatever the topology. So a
+// pipeline is always one connection to that node, as WAIT and TIME need.
+type link struct {
+	node    *goredis.Client
+	cluster *goredis.ClusterClient // if set, it finds the node that holds key
+	key     string
+}
+
+func newLink(s settings, key string) *link {
+	// Retries are left to link.do, which keeps them within the timeout. RESP2
+	// and no extras keep the commands few that an ACL must allow.
+	const protocol, noRetries = 2, -1
+	noNotices := &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
+	switch {
+	case s.Cluster:
+		return &link{key: key, cluster: goredis.NewClusterClient(&goredis.ClusterOptions{
+			Addrs: append([]string(nil), s.Addrs...), Username: s.Username, Password: s.Password,
+			Dialer: s.dial, TLSConfig: s.TLS, Protocol: protocol, DisableIdentity: true, MaintNotificationsConfig: noNotices,
+			MaxRetries: noRetries, DialerRetries: 1, PoolSize: poolSize,
+			DialTimeout: s.Timeout, ReadTimeout: s.Timeout, WriteTimeout: s.Timeout, ContextTimeoutEnabled: true,
+		})}
+	case s.SentinelMaster != "":
+		return &link{node: goredis.NewFailoverClient(&goredis.FailoverOptions{
+			MasterName: s.SentinelMaster, SentinelAddrs: append([]string(nil), s.Addrs...),
+			SentinelUsername: s.SentinelUsername, SentinelPassword: s.SentinelPassword,
+			Username: s.Username, Password: s.Password, DB: s.db,
+			Dialer: s.dial, Protocol: protocol, DisableIdentity: true,
+			MaxRetries: noRetries, DialerRetries: 1, PoolSize: poolSize,
+			DialTimeout: s.Timeout, ReadTimeout: s.Timeout, WriteTimeout: s.Timeout, ContextTimeoutEnabled: true,
+		})}
+	}
+	return &link{node: goredis.NewClient(&goredis.Options{
+		Network: s.network, Addr: s.Addrs[0], Username: s.Username, Password: s.Password, DB: s.db,
+		Dialer: s.dial, Protocol: protocol, DisableIdentity: true, MaintNotificationsConfig: noNotices,
+		MaxRetries: noRetries, DialerRetries: 1, PoolSize: poolSize,
+		DialTimeout: s.Timeout, ReadTimeout: s.Timeout, WriteTimeout: s.Timeout, ContextTimeoutEnabled: true,
+	})}
+}
+
+// do calls op with the node, and again after a failure that may pass.
+func (l *link) do(ctx context.Context, op func(*goredis.Client) error) error {
+	for attempt, pause := 1, retryPause; ; attempt, pause = attempt+1, 2*pause {
+		err := l.try(ctx, op)
+		if err == nil || !passing(err) && !misdirected(err) {
+			return err
+		}
+		if l.cluster != nil {
+			l.cluster.ReloadState(ctx)
+		}
+		if attempt == attempts {
+			return err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return err
+		}
+	}
+}
+
+func (l *link) try(ctx context.Context, op func(*goredis.Client) error) error {
+	if l.cluster == nil {
+		return op(l.node)
+	}
+	node, err := l.cluster.MasterForKey(ctx, l.key)
+	if err != nil {
+		return err
+	}
+	return op(node)
+}
+
+func (l *link) close() error {
+	if l.cluster != nil {
+		return l.cluster.Close()
+	}
+	return l.node.Close()
+}
+
+// dial reports a failure through the connection's first use. A go-redis pool
+// that sees dials fail stops dialling for a second at a time, which would
+// outlast the outage.
+func (s settings) dial(ctx context.Context, network, addr string) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.Timeout)
+	defer cancel()
+	dial := new(net.Dialer).DialContext
+	if s.TLS != nil {
+		dial = (&tls.Dialer{Config: s.TLS}).DialContext
+	}
+	conn, err := dial(ctx, network, addr)
+	if err != nil {
+		conn, _ = net.Pipe()
+		conn = failedConn{conn, fmt.Errorf("connect to %s: %w", addr, err)}
+	}
+	return conn, nil
+}
+
+type failedConn struct {
+	net.Conn
+	err error
+}
+
+func (c failedConn) Read([]byte) (int, error)  { return 0, c.err }
+func (c failedConn) Write([]byte) (int, error) { return 0, c.err }
+
+// A logger passes go-redis's messages to slog.
+type logger struct{ log *slog.Logger }
+
+func (l logger) Printf(ctx context.Context, format string, args ...any) {
+	if l.log.Enabled(ctx, slog.LevelDebug) {
+		l.log.DebugContext(ctx, "redis client", "detail", withoutArguments(fmt.Sprintf(format, args...)))
+	}
+}

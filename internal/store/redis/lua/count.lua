@@ -1,0 +1,56 @@
+-- Adds reports. Returns for each a list of triples: the number of a question,
+-- a second, and the hits in it.
+
+local function hitsKey(second) return HITS .. ':' .. int(second) end
+
+local function add(usages, hits)
+  for id, usage in usages do combineUsage(id, usage, sum) end
+  local touched = {}
+  for id, second, n in hits do
+    second = tonumber(second)
+    if math.abs(second - now) <= MEMORY then
+      if not touched[second] then touched[second] = hitsKey(second) end
+      -- An overflow is ignored, as it would leave the report half applied.
+      redis.pcall('HINCRBY', touched[second], id, n)
+    end
+  end
+  for second, key in pairs(touched) do call('EXPIREAT', key, int(second + MEMORY + 1)) end
+end
+
+-- The questions come in order of their first second, so each second is asked
+-- about for a longer run of them.
+local function answer(questions)
+  local ids, since, reply = {}, {}, {}
+  for id, second in questions do
+    ids[#ids + 1], since[#since + 1] = id, tonumber(second)
+  end
+  if #ids == 0 then return reply end
+  local asking, size = 0, 0
+  for second = math.max(since[1], now - MEMORY), now + MEMORY do
+    while asking < #ids and since[asking + 1] <= second do asking = asking + 1 end
+    local key = hitsKey(second)
+    if call('EXISTS', key) == 1 then
+      for i, n in ipairs(call('HMGET', key, unpack(ids, 1, asking))) do
+        if n then
+          reply[size + 1], reply[size + 2], reply[size + 3] = i - 1, second, math.min(tonumber(n), 2 ^ 53 - 1)
+          size = size + 3
+        end
+      end
+    end
+  end
+  return reply
+end
+
+claim()
+local replies = {}
+while more() do
+  local stream, sequence = take(), take()
+  local usages, hits, questions = rows(2), rows(3), rows(2)
+  if tonumber(sequence) > (tonumber(call('HGET', STREAMS, stream)) or 0) then
+    call('HSET', STREAMS, stream, sequence)
+    call('ZADD', STREAM_TIMES, int(now), stream)
+    add(usages, hits)
+  end
+  replies[#replies + 1] = answer(questions)
+end
+return replies

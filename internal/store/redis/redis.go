@@ -1,0 +1,126 @@
+// Package redis is the store that several replicas share: standalone Redis,
+// Sentinel or Cluster. Every write is a Lua script, and so atomic.
+package redis
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	goredis "github.com/redis/go-redis/v9"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/batch"
+)
+
+// format is the version of the layout, which docs/storage.md describes.
+const format = "1"
+
+// step is about the most items that one round trip handles, as Redis does
+// nothing else meanwhile.
+const step = 500
+
+// Store implements [store.Store].
+type Store struct {
+	settings settings
+	keys     keys
+	scripts  scripts
+	link     *link
+	scans    *link // apart, so that slow scans cannot use up the connections
+	close    func() error
+
+	reserves    *batch.Batcher[store.Marks, uint64]
+	commits     *batch.Batcher[args, string]
+	acks        *batch.Batcher[store.Peer, int64]
+	durableAcks *batch.Batcher[store.Peer, int64]
+	peerLists   *batch.Batcher[struct{}, peerList]
+	counts      *batch.Batcher[args, []int64]
+	waits       singleflight.Group
+}
+
+var _ store.Store = (*Store)(nil)
+
+// Open checks the options. It does not connect: see [Store.Check].
+func Open(o Options) (*Store, error) {
+	settings, err := o.settle()
+	if err != nil {
+		return nil, err
+	}
+	goredis.SetLogger(logger{settings.Log})
+	s := &Store{settings: settings, keys: newKeys(settings.Prefix), scripts: newScripts()}
+	s.link, s.scans = newLink(settings, s.keys.meta), newLink(settings, s.keys.meta)
+	s.reserves, s.commits = batch.New(step, s.reserveAll), batch.New(step, s.commitAll)
+	s.acks = batch.New(step, func(peers []store.Peer) ([]int64, error) { return s.ackAll(peers, 0) })
+	s.durableAcks = batch.New(step, func(peers []store.Peer) ([]int64, error) { return s.ackAll(peers, settings.WaitReplicas) })
+	s.peerLists, s.counts = batch.New(step, s.listPeers), batch.New(step, s.countAll)
+	s.close = sync.OnceValue(s.shut)
+	return s, nil
+}
+
+// Close closes the connections, which fails the calls that are under way.
+func (s *Store) Close() error { return s.close() }
+
+func (s *Store) shut() error {
+	err := errors.Join(s.link.close(), s.scans.close())
+	s.reserves.Close()
+	s.commits.Close()
+	s.acks.Close()
+	s.durableAcks.Close()
+	s.peerLists.Close()
+	s.counts.Close()
+	return err
+}
+
+// share makes a call as part of a batch. The timeout includes its time in the queue.
+func share[In, Out any](ctx context.Context, s *Store, b *batch.Batcher[In, Out], in In, weight int) (Out, error) {
+	bounded, cancel := context.WithTimeout(ctx, s.settings.Timeout)
+	defer cancel()
+	out, err := b.Do(bounded, in, weight)
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		err = s.settings.explain(fmt.Errorf("no answer within %s", s.settings.Timeout))
+	}
+	return out, err
+}
+
+// do calls op within the timeout, and explains its failure.
+func (s *Store) do(ctx context.Context, l *link, op func(context.Context, *goredis.Client) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	bounded, cancel := context.WithTimeout(ctx, s.settings.Timeout)
+	defer cancel()
+	err := l.do(bounded, func(node *goredis.Client) error { return op(bounded, node) })
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return s.settings.explain(err)
+}
+
+// read sends the commands that queue adds in one round trip, unless the data
+// has another format. It spares large replies the passage through Lua.
+func (s *Store) read(ctx context.Context, queue func(goredis.Pipeliner)) error {
+	return s.do(ctx, s.link, func(ctx context.Context, node *goredis.Client) error {
+		return s.pipe(ctx, node.Pipeline(), queue)
+	})
+}
+
+func (s *Store) pipe(ctx context.Context, p goredis.Pipeliner, queue func(goredis.Pipeliner)) error {
+	version := p.HMGet(ctx, s.keys.meta, "format")
+	queue(p)
+	_, err := p.Exec(ctx)
+	if found := field(version, 0); found != "" && found != format {
+		return formatError(found)
+	}
+	return err
+}
+
+// field is one value of an HMGET, or empty if it is absent. HGET would report
+// that as an error, and hide the errors that follow it in a pipeline.
+func field(cmd *goredis.SliceCmd, i int) (value string) {
+	if values := cmd.Val(); i < len(values) {
+		value, _ = values[i].(string)
+	}
+	return value
+}

@@ -1,0 +1,43 @@
+package redis
+
+import (
+	"context"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
+
+// sweepStep is the most items of each kind that one script removes.
+const sweepStep = 200
+
+// Sweep implements [store.Store].
+func (s *Store) Sweep(ctx context.Context, now time.Time) error {
+	a := args{
+		sweepStep, now.Unix(), now.Add(-store.StreamAge).Unix(), now.Add(-store.AuditAge).Unix(),
+		store.LogLength, store.AuditLength,
+	}
+	for unfinished := true; unfinished; {
+		result, err := s.run(ctx, s.scripts.sweep, a, 0)
+		if err != nil {
+			return err
+		}
+		if unfinished, err = result.Bool(); err != nil {
+			return err
+		}
+	}
+	return s.forgetPeers(ctx, now)
+}
+
+func (s *Store) forgetPeers(ctx context.Context, now time.Time) error {
+	peers, _, err := s.Peers(ctx)
+	var rows args
+	for _, p := range peers {
+		if p.Forgotten(now) {
+			rows.add(p.ID, packPeer(p))
+		}
+	}
+	if len(rows) > 0 {
+		_, err = s.run(ctx, s.scripts.forget, append(args{len(rows) / 2}, rows...), 0)
+	}
+	return err
+}
