@@ -1,0 +1,99 @@
+package testenv
+
+import (
+	"context"
+	"strings"
+	"testing"
+)
+
+const clusterSlots = 16384
+
+// Cluster is a Redis Cluster of three masters.
+type Cluster struct {
+	Nodes []*Redis
+
+	t         testing.TB
+	extraArgs []string
+	busPort   string // of the first node
+}
+
+// StartCluster returns once every node serves. extraArgs go to each node.
+func StartCluster(t testing.TB, extraArgs ...string) *Cluster {
+	t.Helper()
+	const masters = 3
+	c := &Cluster{t: t, extraArgs: extraArgs}
+	for i := range masters {
+		node := c.startNode()
+		node.Do("cluster", "set-config-epoch", i+1)
+		node.Do("cluster", "addslotsrange", i*clusterSlots/masters, (i+1)*clusterSlots/masters-1)
+		c.Nodes = append(c.Nodes, node)
+	}
+	for _, node := range c.Nodes[1:] {
+		c.meet(node)
+	}
+	for _, node := range c.Nodes {
+		Eventually(t, "the cluster has formed", func() bool {
+			return strings.Contains(node.Client().ClusterInfo(context.Background()).Val(), "cluster_state:ok")
+		})
+	}
+	return c
+}
+
+func (c *Cluster) startNode() *Redis {
+	c.t.Helper()
+	var bus string
+	var started bool
+	node := startRedis(c.t, func(r *Redis) []string {
+		// The default bus port, 10,000 higher, may be taken or out of range.
+		if !started {
+			bus = portOf(FreeAddr(c.t))
+		}
+		return r.serverArgs(append([]string{"--cluster-enabled", "yes", "--cluster-port", bus}, c.extraArgs...)...)
+	})
+	if started = true; c.busPort == "" {
+		c.busPort = bus
+	}
+	return node
+}
+
+func (c *Cluster) meet(node *Redis) {
+	c.t.Helper()
+	node.Do("cluster", "meet", "127.0.0.1", c.Nodes[0].port(), c.busPort)
+}
+
+// URL is the first node's redis:// URL.
+func (c *Cluster) URL() string { return c.Nodes[0].URL() }
+
+// Addrs is every master's host:port.
+func (c *Cluster) Addrs() (addrs []string) {
+	for _, node := range c.Nodes {
+		addrs = append(addrs, node.Addr())
+	}
+	return addrs
+}
+
+// NodeFor is the master that was given the slot of key at the start.
+func (c *Cluster) NodeFor(key string) *Redis {
+	c.t.Helper()
+	slot, err := c.Nodes[0].Client().ClusterKeySlot(context.Background(), key).Result()
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	i := 0
+	for int(slot) >= (i+1)*clusterSlots/len(c.Nodes) {
+		i++
+	}
+	return c.Nodes[i]
+}
+
+// StartReplica adds a replica of master, and waits until it is in step.
+func (c *Cluster) StartReplica(master *Redis) *Redis {
+	c.t.Helper()
+	ctx := context.Background()
+	replica := c.startNode()
+	c.meet(replica)
+	id, _ := master.Client().Do(ctx, "cluster", "myid").Text()
+	Eventually(c.t, "the replica knows its master", func() bool { return replica.Client().ClusterReplicate(ctx, id).Err() == nil })
+	replica.awaitStep(master)
+	return replica
+}
