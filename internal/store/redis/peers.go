@@ -95,11 +95,11 @@ const peerHeader = 42
 func packPeer(p store.Peer) []byte {
 	b := codec.AppendInts(make([]byte, 0, peerHeader+len(p.Run)+len(p.Name)), p.Heard.UnixMicro())
 	b = codec.AppendInts(b, p.Cursor.Position, uint64(p.Cursor.Nonce))
-	b = append(codec.AppendInts(b, p.MaxStaleness), flag(p.Left), flag(p.Replica))
+	b = append(codec.AppendInts(b, p.MaxStaleness), bit(p.Left), bit(p.Replica))
 	return append(append(codec.AppendInts(b, int64(len(p.Run))), p.Run...), p.Name...)
 }
 
-func flag(set bool) byte {
+func bit(set bool) byte {
 	if set {
 		return 1
 	}
