@@ -104,6 +104,9 @@ type Day struct {
 	Refused  int64 `json:"refused"`
 }
 
+// Date is the day's first instant.
+func (d Day) Date() time.Time { return time.Unix(d.Day*24*60*60, 0).UTC() }
+
 // Add returns the sum of two usages.
 func (u Usage) Add(other Usage) Usage {
 	return u.combine(other, func(a, b int64) int64 { return a + b })

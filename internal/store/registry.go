@@ -19,6 +19,8 @@ type Key struct {
 	ID     string `json:"kid"`
 	Alg    string `json:"alg"`
 	Serial uint64 `json:"serial,string"` // orders the ring
+	// Public is the JWK. It lets a replica publish a key that it cannot unseal.
+	Public []byte `json:"public,omitzero"`
 	// Private is PKCS #8, encrypted if Sealed.
 	Private   []byte    `json:"private"`
 	Sealed    bool      `json:"sealed,omitzero"`

@@ -1,0 +1,141 @@
+// Package server turns settings into a running issuer or edge. It is wiring,
+// and holds no rules.
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mintmark-auth/mintmark/config"
+	"github.com/mintmark-auth/mintmark/internal/route"
+	"github.com/mintmark-auth/mintmark/verifier"
+	"github.com/mintmark-auth/mintmark/verifier/gate"
+)
+
+// A process is what the issuer and the edge have in common.
+type process struct {
+	cfg       *config.Config
+	log       *slog.Logger
+	main, ops net.Listener // ops may be nil
+}
+
+// listen binds the ports first of all, since names and files follow from them.
+func listen(cfg *config.Config, log *slog.Logger) (_ *process, err error) {
+	p := &process{cfg: cfg, log: log}
+	if p.main, err = net.Listen("tcp", cfg.Listen); err != nil {
+		return nil, fmt.Errorf("listen: %w", err)
+	}
+	cfg.Settle(p.main.Addr())
+	if cfg.OpsListen != "" {
+		if p.ops, err = net.Listen("tcp", cfg.OpsListen); err != nil {
+			p.close()
+			return nil, fmt.Errorf("ops_listen: %w", err)
+		}
+	}
+	return p, nil
+}
+
+func (p *process) close() {
+	p.main.Close()
+	if p.ops != nil {
+		p.ops.Close()
+	}
+}
+
+func (p *process) stateFile(role string) string {
+	_, port, _ := net.SplitHostPort(p.main.Addr().String())
+	return filepath.Join(p.cfg.DataDir, role+"-"+port+".state")
+}
+
+func (p *process) verifierOptions() verifier.Options {
+	cfg := p.cfg
+	return verifier.Options{
+		Name: cfg.Name, MaxStaleness: cfg.MaxStaleness, Audiences: cfg.Gate.Audiences, Leeway: cfg.Leeway,
+		HSSecrets: secrets(cfg.HSSecret, cfg.PreviousHSSecrets), TrustedProxies: cfg.TrustedProxies,
+		QueryParam: cfg.Gate.QueryParam, CacheSize: cfg.CacheSize, Logger: p.log,
+	}
+}
+
+// secrets lists a secret, if it is set, and those that it is replacing.
+func secrets(current config.Secret, previous []config.Secret) (list []string) {
+	for _, s := range append([]config.Secret{current}, previous...) {
+		if s != "" {
+			list = append(list, string(s))
+		}
+	}
+	return list
+}
+
+func (p *process) gate(v *verifier.Verifier) (*gate.Gate, error) {
+	routes, err := route.Compile(p.cfg.Gate.Routes)
+	return gate.New(v, routes, p.cfg.Gate.Env), err
+}
+
+// serve answers requests until ctx ends, and then lets those in flight finish.
+// It calls draining, if set, when it stops taking new ones.
+func (p *process) serve(ctx context.Context, handler http.Handler, v *verifier.Verifier, draining func()) error {
+	main := p.newServer(handler)
+	if draining != nil {
+		main.RegisterOnShutdown(draining)
+	}
+	if p.cfg.TLS.CertFile != "" {
+		files, err := p.cfg.TLS.Load()
+		if err != nil {
+			return err
+		}
+		main.TLSConfig = &tls.Config{Certificates: files.Certificates, MinVersion: tls.VersionTLS12}
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return p.run(ctx, main, p.main) })
+	if p.ops != nil {
+		ops := p.newServer(health(v, http.NotFoundHandler()))
+		group.Go(func() error { return p.run(ctx, ops, p.ops) })
+	}
+	return group.Wait()
+}
+
+func (p *process) newServer(handler http.Handler) *http.Server {
+	// Handlers that stream move their own deadlines.
+	return &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      30 * time.Second,
+		IdleTimeout:       2 * time.Minute,
+		ErrorLog:          slog.NewLogLogger(p.log.Handler(), slog.LevelWarn),
+	}
+}
+
+func (p *process) run(ctx context.Context, s *http.Server, l net.Listener) error {
+	failed := make(chan error, 1)
+	go func() {
+		if s.TLSConfig != nil {
+			failed <- s.ServeTLS(l, "", "")
+		} else {
+			failed <- s.Serve(l)
+		}
+	}()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), p.cfg.Drain)
+	defer cancel()
+	err := s.Shutdown(drain)
+	if errors.Is(err, context.DeadlineExceeded) {
+		p.log.Warn("cutting off requests that outlasted the drain", "drain", p.cfg.Drain)
+		err = s.Close()
+	}
+	<-failed
+	return err
+}

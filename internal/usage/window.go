@@ -1,0 +1,100 @@
+package usage
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+const (
+	minuteMS = 60_000
+	// stepMS is how far time must run backwards to count as a step of the
+	// clock, rather than as callers that overtook each other.
+	stepMS = 5_000
+)
+
+// A window is a token's acceptances over the sliding minute, by second. A
+// second leaves it a minute after its last acceptance, so no minute ever holds
+// more than the limit. Times are Unix milliseconds.
+type window struct {
+	buckets []bucket // oldest first
+	total   int64
+}
+
+type bucket struct {
+	last int64
+	// n is the fleet's count as far as we know, and unsent our part of it that
+	// no report has carried.
+	n, unsent int32
+}
+
+func (b bucket) second() int64 { return b.last / 1000 }
+
+// advance moves the window's end to now.
+func (w *window) advance(now int64) {
+	if len(w.buckets) == 0 {
+		return
+	}
+	if ahead := w.buckets[len(w.buckets)-1].last - now; ahead > stepMS {
+		for i := range w.buckets {
+			w.buckets[i].last -= (ahead + 999) / 1000 * 1000
+		}
+	}
+	gone := 0
+	for ; gone < len(w.buckets) && w.buckets[gone].last+minuteMS <= now; gone++ {
+		w.total -= int64(w.buckets[gone].n)
+	}
+	if gone > 0 {
+		w.buckets = slices.Delete(w.buckets, 0, gone)
+	}
+}
+
+// take admits one request and returns zero, or returns how long until it could.
+func (w *window) take(now, limit int64) time.Duration {
+	w.advance(now)
+	if excess := w.total - limit; excess >= 0 {
+		for _, b := range w.buckets {
+			if excess -= int64(b.n); excess < 0 {
+				return time.Duration(min(b.last+minuteMS-now, minuteMS)) * time.Millisecond
+			}
+		}
+	}
+	if n := len(w.buckets); n == 0 || w.buckets[n-1].second() < now/1000 {
+		w.buckets = append(w.buckets, bucket{})
+	}
+	b := &w.buckets[len(w.buckets)-1]
+	b.last = max(b.last, now)
+	b.n++
+	b.unsent++
+	w.total++
+	return 0
+}
+
+// send returns the hits that no report has carried, and marks them as carried.
+func (w *window) send() (hits []Hit) {
+	for i := range w.buckets {
+		if b := &w.buckets[i]; b.unsent > 0 {
+			hits = append(hits, Hit{b.second(), int64(b.unsent)})
+			b.unsent = 0
+		}
+	}
+	return hits
+}
+
+// learn takes in the fleet's hits, which include all that we have sent.
+func (w *window) learn(now int64, fleet []Hit) {
+	for _, h := range fleet {
+		if h.Second > now/1000 || h.Second < (now-minuteMS)/1000 || h.N <= 0 {
+			continue
+		}
+		i, found := slices.BinarySearchFunc(w.buckets, h.Second, func(b bucket, s int64) int { return cmp.Compare(b.second(), s) })
+		if !found {
+			w.buckets = slices.Insert(w.buckets, i, bucket{})
+		}
+		b := &w.buckets[i]
+		if n := int32(min(h.N, MaxLimit)) + b.unsent; n > b.n { //nolint:gosec // bounded by MaxLimit
+			w.total += int64(n - b.n)
+			b.n, b.last = n, max(b.last, min(h.Second*1000+999, now))
+		}
+	}
+}

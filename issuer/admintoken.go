@@ -1,0 +1,67 @@
+package issuer
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+const (
+	adminAudience = "admin"
+	adminLifetime = 10 * time.Minute
+
+	sessionAudience = "admin-console"
+	sessionLifetime = 8 * time.Hour
+)
+
+// An AdminToken stands for a credential for a while. It has no record.
+type AdminToken struct {
+	Raw         string
+	Lifetime    time.Duration
+	Permissions []Permission
+}
+
+// AdminToken trades a secret for an admin token with some of its permissions,
+// or with all if none is named.
+func (i *Issuer) AdminToken(ctx context.Context, c Caller, permissions ...Permission) (AdminToken, error) {
+	if err := c.Need(permissions...); err != nil {
+		return AdminToken{}, err
+	}
+	if len(permissions) > 0 {
+		c.permissions = unique(permissions)
+	}
+	return i.standIn(ctx, c, adminAudience, adminLifetime, "admin_token.issue")
+}
+
+// StartSession trades a secret for a console session: a token that only
+// [Issuer.Resume] accepts, and that [Issuer.RevokePresented] ends.
+func (i *Issuer) StartSession(ctx context.Context, c Caller) (AdminToken, error) {
+	return i.standIn(ctx, c, sessionAudience, sessionLifetime, "console.sign_in")
+}
+
+func (i *Issuer) standIn(ctx context.Context, c Caller, audience string, lifetime time.Duration, action string) (AdminToken, error) {
+	if c.byToken || c.credential == "" {
+		// Or a stolen admin token could renew itself for ever.
+		return AdminToken{}, fail(ErrUnauthorized, "this needs the credential's secret, not an admin token")
+	}
+	key, err := i.signingKey(ctx)
+	if err != nil {
+		return AdminToken{}, err
+	}
+	now := i.now()
+	claims := verifier.Claims{
+		Audience: []string{audience}, Subject: c.clientID, IssuedAt: now.Unix(), Expires: now.Add(lifetime).Unix(),
+		StoreID: c.store, Env: "live", Scope: strings.Join(convert[string](c.permissions), " "), Credential: c.credential,
+	}
+	id, raw, err := i.sign(ctx, key, &claims)
+	if err != nil {
+		return AdminToken{}, err
+	}
+	if _, err := i.commit(ctx, store.Change{Audit: i.event(id, c, action, c.store, claims.ID)}); err != nil {
+		return AdminToken{}, err
+	}
+	return AdminToken{raw, lifetime, c.permissions}, nil
+}

@@ -1,0 +1,34 @@
+package issuer
+
+import (
+	"context"
+	"strconv"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
+
+// event describes something that a caller did. An id of zero is filled in by
+// publish.
+func (i *Issuer) event(id uint64, c Caller, action, storeID, target string) *store.AuditEvent {
+	return &store.AuditEvent{ID: id, Time: i.now().UTC(), Actor: c.clientID, Action: action, Store: storeID, Target: target}
+}
+
+// Audit returns a page of the audit log, and the next page's cursor if there
+// is one.
+func (i *Issuer) Audit(ctx context.Context, c Caller, page Paging) (events []store.AuditEvent, next string, err error) {
+	if err := c.Need(View); err != nil {
+		return nil, "", err
+	}
+	p := newProblems(page.Problems)
+	before, limit := p.paging(page)
+	if err := p.err(); err != nil {
+		return nil, "", err
+	}
+	if events, err = i.store.Audit(ctx, c.store, before, limit+1); err != nil {
+		return nil, "", i.unavailable(err)
+	}
+	if len(events) > limit {
+		events, next = events[:limit], strconv.FormatUint(events[limit-1].ID, 10)
+	}
+	return events, next, nil
+}

@@ -1,0 +1,129 @@
+package issuer
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/hex"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+// A configuredCredential comes from the settings rather than the store.
+type configuredCredential struct {
+	secretHash string
+	caller     Caller
+}
+
+func configuredCredentials(o Options) (all []configuredCredential) {
+	add := func(id string, secrets []string, permissions ...Permission) {
+		for _, secret := range secrets {
+			if secret == "" {
+				continue
+			}
+			// The fingerprint ends a secret's admin tokens when it is taken out of use.
+			fingerprint := hash("mintmark credential " + secret)[:16]
+			all = append(all, configuredCredential{
+				hash(secret), Caller{credential: id + "." + fingerprint, clientID: id, name: id, permissions: permissions},
+			})
+		}
+	}
+	add("root", o.RootSecrets, Permissions()...)
+	add("verify", o.VerifySecrets, Verify)
+	return all
+}
+
+func hash(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return hex.EncodeToString(sum[:])
+}
+
+// Authenticate returns who presents a secret or an admin token. If clientID is
+// not empty, it must be that of the secret's credential.
+func (i *Issuer) Authenticate(ctx context.Context, clientID, secret string) (Caller, error) {
+	if secret == "" {
+		return Caller{}, fail(ErrUnauthorized, "no credential was presented")
+	}
+	c, err := i.identify(ctx, secret)
+	if err == nil && clientID != "" && (c.byToken || clientID != c.clientID && clientID != c.credential) {
+		return Caller{}, ErrUnauthorized
+	}
+	return c, err
+}
+
+func (i *Issuer) identify(ctx context.Context, secret string) (Caller, error) {
+	secretHash := hash(secret)
+	for _, c := range i.configured {
+		if subtle.ConstantTimeCompare([]byte(c.secretHash), []byte(secretHash)) == 1 {
+			return c.caller, nil
+		}
+	}
+	if strings.Contains(secret, ".") {
+		return i.callerOf(ctx, secret, adminAudience)
+	}
+	return i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.credentials.bySecret(secretHash) })
+}
+
+// Resume returns who holds a console session.
+func (i *Issuer) Resume(ctx context.Context, session string) (Caller, error) {
+	return i.callerOf(ctx, session, sessionAudience)
+}
+
+// callerOf returns the credential that an admin token or a session stands for,
+// with no more than the token's own permissions.
+func (i *Issuer) callerOf(ctx context.Context, raw, audience string) (Caller, error) {
+	t, err := i.verifier.Introspect(raw)
+	switch {
+	case errors.Is(err, verifier.ErrStale):
+		return Caller{}, ErrUnavailable
+	case errors.Is(err, verifier.ErrExpired):
+		return Caller{}, fail(ErrUnauthorized, "%v", err)
+	case err != nil:
+		return Caller{}, ErrUnauthorized
+	}
+	claims := t.Claims()
+	if claims.Credential == "" || !slices.Contains(claims.Audience, audience) {
+		return Caller{}, fail(ErrUnauthorized, "this is not an admin token; a storefront token never administers")
+	}
+	var c Caller
+	if n := slices.IndexFunc(i.configured, func(c configuredCredential) bool { return c.caller.credential == claims.Credential }); n >= 0 {
+		c = i.configured[n].caller
+	} else if c, err = i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.credentials.byID(claims.Credential) }); err != nil {
+		return Caller{}, err
+	}
+	c.permissions = slices.DeleteFunc(slices.Clone(c.permissions), func(p Permission) bool { return !t.HasScope(string(p)) })
+	c.byToken = true
+	return c, nil
+}
+
+// storedCaller answers from memory, so that checks go on while the store is
+// away. It asks the store only about a credential that may be brand new.
+func (i *Issuer) storedCaller(ctx context.Context, find func() (store.Credential, bool)) (Caller, error) {
+	c, ok := find()
+	if !ok {
+		if _, err := i.sync(ctx); err != nil {
+			return Caller{}, err
+		}
+		c, ok = find()
+	}
+	s := i.follower.State()
+	if !ok || s.Set.HasCredential(c.ID) {
+		return Caller{}, ErrUnauthorized
+	}
+	if i.follower.Stale(s, i.now()) {
+		return Caller{}, ErrUnavailable
+	}
+	return Caller{credential: c.ID, clientID: c.ClientID, name: c.Name, store: c.Store, permissions: convert[Permission](c.Permissions)}, nil
+}
+
+func convert[To, From ~string](from []From) []To {
+	to := make([]To, len(from))
+	for n, s := range from {
+		to[n] = To(s)
+	}
+	return to
+}

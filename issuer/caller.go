@@ -1,0 +1,81 @@
+package issuer
+
+import (
+	"cmp"
+	"slices"
+)
+
+// A Permission is something that a credential may do. None implies another.
+type Permission string
+
+// The permissions.
+const (
+	View     Permission = "VIEW"
+	Transact Permission = "TRANSACT"
+	Manage   Permission = "MANAGE"
+	Verify   Permission = "VERIFY"
+)
+
+// Permissions lists them all.
+func Permissions() []Permission { return []Permission{View, Transact, Manage, Verify} }
+
+// A Caller is somebody who has been authenticated. Only an [Issuer] makes one;
+// the zero value may do nothing.
+type Caller struct {
+	credential  string // what its admin tokens name, and its deletion revokes
+	clientID    string
+	name        string
+	store       string
+	permissions []Permission
+	api         string
+	byToken     bool
+}
+
+// ClientID names the caller's credential.
+func (c Caller) ClientID() string { return c.clientID }
+
+// Name is the label of the caller's credential.
+func (c Caller) Name() string { return c.name }
+
+// Store is the only store that the caller sees, or empty for all.
+func (c Caller) Store() string { return c.store }
+
+// Can reports whether the caller has a permission.
+func (c Caller) Can(p Permission) bool { return slices.Contains(c.permissions, p) }
+
+// Need returns [ErrForbidden] unless the caller has all the permissions.
+func (c Caller) Need(permissions ...Permission) error {
+	for _, p := range permissions {
+		if !c.Can(p) {
+			return fail(ErrForbidden, "this needs the %s permission, which the credential lacks", p)
+		}
+	}
+	return nil
+}
+
+// needUnbound is Need for what concerns all stores at once.
+func (c Caller) needUnbound(permissions ...Permission) error {
+	if c.store != "" {
+		return fail(ErrForbidden, "a credential that is bound to a store cannot do this")
+	}
+	return c.Need(permissions...)
+}
+
+// Through returns the caller as seen by a compatible API: what it mints is
+// marked as that API's, and it sees and revokes no other token.
+func (c Caller) Through(api string) Caller {
+	c.api = api
+	return c
+}
+
+// AtHome returns the caller confined to one store: its own, else the default.
+func (i *Issuer) AtHome(c Caller) Caller {
+	c.store = cmp.Or(c.store, i.opts.DefaultStore)
+	return c
+}
+
+func (c Caller) seesStore(id string) bool { return c.store == "" || c.store == id }
+
+func (c Caller) seesToken(storeID, api string) bool {
+	return c.seesStore(storeID) && (c.api == "" || c.api == api)
+}

@@ -1,0 +1,45 @@
+package issuer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+)
+
+// Every error from an [Issuer] is one of these by [errors.Is], or holds the
+// bad fields of a request as jsonbody.Fields, by their names in the native API.
+// Its message is fit for the caller, and holds no secret.
+var (
+	ErrUnauthorized = errors.New("the credential is missing, unknown or no longer valid")
+	ErrForbidden    = errors.New("forbidden")
+	ErrNotFound     = errors.New("not found")
+	ErrConflict     = errors.New("conflict")
+	ErrUnavailable  = errors.New("the store is unavailable; try again shortly")
+)
+
+type failure struct {
+	kind    error
+	message string
+}
+
+func (f *failure) Error() string { return f.message }
+func (f *failure) Unwrap() error { return f.kind }
+
+func fail(kind error, format string, args ...any) error {
+	return &failure{kind, fmt.Sprintf(format, args...)}
+}
+
+// The same words answer for what does not exist and for what is another store's.
+var (
+	errNoToken      = fail(ErrNotFound, "no such token")
+	errNoStore      = fail(ErrNotFound, "no such store")
+	errNoCredential = fail(ErrNotFound, "no such credential")
+)
+
+// unavailable logs why the store failed, which is not for the caller to know.
+func (i *Issuer) unavailable(err error) error {
+	if !errors.Is(err, context.Canceled) {
+		i.log.Error("the store failed", "error", err)
+	}
+	return ErrUnavailable
+}

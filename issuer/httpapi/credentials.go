@@ -1,0 +1,65 @@
+package httpapi
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
+)
+
+func credential(c issuer.Credential) api.Credential {
+	body := api.Credential{
+		ID: c.ID, ClientID: c.ClientID, ClientSecret: c.Secret, Name: c.Name,
+		StoreID: adapter.Optional(c.Store), CreatedAt: c.Created,
+	}
+	for _, p := range c.Permissions {
+		body.Permissions = append(body.Permissions, string(p))
+	}
+	return body
+}
+
+func (s *server) createCredential(c echo.Context, caller issuer.Caller) error {
+	var in api.CreateCredential
+	problems, err := adapter.Decode(c, jsonbody.Strict, &in)
+	if err != nil {
+		return err
+	}
+	made, err := s.iss.CreateCredential(c.Request().Context(), caller, issuer.CredentialRequest{
+		Name: in.Name, Permissions: in.Permissions, Store: (*string)(in.StoreID), Problems: problems,
+	})
+	if err != nil {
+		return err
+	}
+	c.Response().Header().Set("Location", "/v1/credentials/"+made.ID)
+	return adapter.JSON(c, http.StatusCreated, credential(made))
+}
+
+func (s *server) listCredentials(c echo.Context, caller issuer.Caller) error {
+	_, paging := listQuery(c)
+	page, err := s.iss.Credentials(c.Request().Context(), caller, paging, nil)
+	if err != nil {
+		return err
+	}
+	body := api.Credentials{NextCursor: adapter.Optional(page.Next)}
+	for _, listed := range page.Credentials {
+		body.Credentials = append(body.Credentials, credential(listed))
+	}
+	return adapter.JSON(c, http.StatusOK, &body)
+}
+
+func (s *server) showCredential(c echo.Context, caller issuer.Caller) error {
+	found, err := s.iss.Credential(c.Request().Context(), caller, c.Param("id"))
+	if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusOK, credential(found))
+}
+
+func (s *server) deleteCredential(c echo.Context, caller issuer.Caller) error {
+	r, err := s.iss.DeleteCredential(c.Request().Context(), caller, c.Param("id"))
+	return receipt(c, r, err)
+}

@@ -1,0 +1,99 @@
+package httpapi
+
+import (
+	"bufio"
+	"net/http"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/usage"
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
+)
+
+func (s *server) poll(c echo.Context, caller issuer.Caller) error {
+	p, err := feed.ParsePoll(c.QueryParams())
+	if err != nil {
+		return adapter.BadRequest(err.Error())
+	}
+	entries, reply, err := s.iss.Feed(c.Request().Context(), caller, p)
+	if err != nil {
+		return err
+	}
+	c.Response().Header().Set("Content-Type", "application/x-ndjson")
+	w := bufio.NewWriterSize(streamWriter{c.Response()}, 1024)
+	if err := feed.WriteReply(w, entries, reply); err != nil {
+		return err
+	}
+	return w.Flush()
+}
+
+// A streamWriter limits the time for each write rather than for the whole reply.
+type streamWriter struct{ response *echo.Response }
+
+func (w streamWriter) Write(p []byte) (int, error) {
+	// Not every ResponseWriter has deadlines, and one without needs none lifted.
+	_ = http.NewResponseController(w.response.Writer).SetWriteDeadline(time.Now().Add(30 * time.Second))
+	return w.response.Write(p)
+}
+
+func (s *server) signOff(c echo.Context, caller issuer.Caller) error {
+	p, err := feed.ParsePoll(c.QueryParams())
+	if err != nil {
+		return adapter.BadRequest(err.Error())
+	}
+	if err := s.iss.SignOff(c.Request().Context(), caller, p); err != nil {
+		return err
+	}
+	return c.NoContent(http.StatusNoContent)
+}
+
+func (s *server) count(c echo.Context, caller issuer.Caller) error {
+	body, err := jsonbody.Read(c.Request())
+	if err != nil {
+		return err
+	}
+	// Unknown fields are passed over, so that a newer verifier can still report.
+	var report usage.Report
+	if err := json.Unmarshal(body, &report); err != nil {
+		return adapter.BadRequest("the body is not a usage report")
+	}
+	reply, err := s.iss.Count(c.Request().Context(), caller, report)
+	if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusOK, &reply)
+}
+
+func (s *server) listVerifiers(c echo.Context, caller issuer.Caller) error {
+	peers, err := s.iss.Verifiers(c.Request().Context(), caller)
+	if err != nil {
+		return err
+	}
+	var body api.Verifiers
+	for _, p := range peers {
+		v := api.Verifier{ID: p.ID, Name: p.Name, Kind: "edge", State: "behind", Lag: p.Lag.Seconds(), LastContact: p.LastContact}
+		if p.Replica {
+			v.Kind = "replica"
+		}
+		if p.Silent {
+			v.State = "silent"
+		} else if p.Current {
+			v.State = "current"
+		}
+		body.Verifiers = append(body.Verifiers, v)
+	}
+	return adapter.JSON(c, http.StatusOK, &body)
+}
+
+func (s *server) forgetVerifier(c echo.Context, caller issuer.Caller) error {
+	if err := s.iss.ForgetVerifier(c.Request().Context(), caller, c.Param("id")); err != nil {
+		return err
+	}
+	return c.NoContent(http.StatusNoContent)
+}

@@ -1,0 +1,48 @@
+package httpapi
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/keys"
+)
+
+// A document returns JSON that anybody may read, and how long it may be cached.
+type document func() (body []byte, maxAge time.Duration, err error)
+
+// public serves a document to any origin, with an ETag.
+func public(e *echo.Echo, path string, doc document) {
+	e.Match([]string{http.MethodGet, http.MethodHead, http.MethodOptions}, path, func(c echo.Context) error {
+		h := c.Response().Header()
+		h.Set("Access-Control-Allow-Origin", "*")
+		if c.Request().Method == http.MethodOptions {
+			h.Set("Access-Control-Allow-Headers", "*")
+			return c.NoContent(http.StatusNoContent)
+		}
+		body, maxAge, err := doc()
+		if err != nil {
+			return err
+		}
+		sum := sha256.Sum256(body)
+		h.Set("ETag", fmt.Sprintf(`"%x"`, sum[:16]))
+		h.Set("Cache-Control", fmt.Sprintf("public, max-age=%d", maxAge/time.Second))
+		h.Set("Access-Control-Expose-Headers", "ETag")
+		h.Set("Content-Type", echo.MIMEApplicationJSON)
+		http.ServeContent(c.Response(), c.Request(), "", time.Time{}, bytes.NewReader(body))
+		return nil
+	})
+}
+
+func (s *server) jwks() ([]byte, time.Duration, error) {
+	ring, maxAge := s.iss.PublicKeys()
+	body, err := json.Marshal(struct {
+		Keys []*keys.Checker `json:"keys"`
+	}{ring})
+	return body, maxAge, err
+}

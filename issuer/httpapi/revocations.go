@@ -1,0 +1,47 @@
+package httpapi
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
+)
+
+func receipt(c echo.Context, r issuer.Receipt, err error) error {
+	if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusOK, api.Receipt(r))
+}
+
+func (s *server) revokeByID(c echo.Context, caller issuer.Caller) error {
+	r, err := s.iss.Revoke(c.Request().Context(), caller, c.Param("id"))
+	return receipt(c, r.Receipt, err)
+}
+
+func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
+	var in api.Revoke
+	problems, err := adapter.Decode(c, jsonbody.Strict, &in)
+	if err != nil {
+		return err
+	}
+	ctx := c.Request().Context()
+	switch {
+	case in.Token == nil && in.StoreID != nil:
+		r, err := s.iss.RevokeAll(ctx, caller, issuer.Cutoff{Store: string(*in.StoreID), Subject: (*string)(in.Subject), Problems: problems})
+		return receipt(c, r, err)
+	case in.Token == nil && problems["store_id"] == "" && problems["token"] == "":
+		problems["store_id"] = "is required, unless a token is given"
+	case in.Token != nil && (in.StoreID != nil || in.Subject != nil):
+		problems["token"] = "cannot be given with store_id or subject"
+	}
+	if len(problems) > 0 {
+		return problems
+	}
+	r, err := s.iss.RevokePresented(ctx, caller, *in.Token)
+	return receipt(c, r.Receipt, err)
+}

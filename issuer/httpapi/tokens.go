@@ -1,0 +1,109 @@
+package httpapi
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
+)
+
+func record(t *issuer.Token) api.Token {
+	return api.Token{
+		ID: strconv.FormatUint(t.ID, 10), Status: string(t.Status),
+		StoreID: t.Store, Name: t.Name, Subject: t.Subject, Audience: t.Audience, Env: t.Env,
+		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: adapter.Optional(t.RateLimit), Config: t.Config,
+		Alg: t.Alg, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, RotatedFrom: t.RotatedFrom,
+		CreatedAt: adapter.Time(t.Created), NotBefore: adapter.OptionalTime(t.NotBefore),
+		ExpiresAt: adapter.Time(t.Expires), EndsAt: t.EndsAt.Truncate(time.Second),
+		UsageCount: t.Usage.Accepted, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed),
+	}
+}
+
+func created(c echo.Context, m *issuer.Minted, receipt *issuer.Receipt) error {
+	body := record(&m.Token)
+	body.Token, body.Receipt = m.Raw, (*api.Receipt)(receipt)
+	c.Response().Header().Set("Location", "/v1/tokens/"+body.ID)
+	return adapter.JSON(c, http.StatusCreated, &body)
+}
+
+func (s *server) mint(c echo.Context, caller issuer.Caller) error {
+	var in api.Mint
+	problems, err := adapter.Decode(c, jsonbody.Strict, &in)
+	if err != nil {
+		return err
+	}
+	minted, err := s.iss.Mint(c.Request().Context(), caller, issuer.MintRequest{
+		Store: (*string)(in.StoreID), Name: in.Name, Subject: (*string)(in.Subject), Audience: in.Audience, Env: in.Env,
+		Scopes: in.Scopes, Origins: in.Origins, IPs: in.IPs, RateLimit: in.RateLimit,
+		TTL: (*time.Duration)(in.TTL), ExpiresAt: (*time.Time)(in.ExpiresAt), NotBefore: (*time.Time)(in.NotBefore),
+		Config: in.Config, Alg: in.Alg, Problems: problems,
+	})
+	if err != nil {
+		return err
+	}
+	return created(c, &minted, nil)
+}
+
+func (s *server) rotate(c echo.Context, caller issuer.Caller) error {
+	var in api.Rotate
+	if err := decode(c, &in); err != nil {
+		return err
+	}
+	grace := issuer.DefaultGrace
+	if in.Grace != nil {
+		grace = time.Duration(*in.Grace)
+	}
+	minted, receipt, err := s.iss.Rotate(c.Request().Context(), caller, c.Param("id"), grace)
+	if err != nil {
+		return err
+	}
+	return created(c, &minted, receipt)
+}
+
+func (s *server) listTokens(c echo.Context, caller issuer.Caller) error {
+	query, paging := listQuery(c, "store_id", "status", "q", "expires_before")
+	q := issuer.Query{Store: query.Get("store_id"), Status: issuer.Status(query.Get("status")), Text: query.Get("q"), Paging: paging}
+	if text := query.Get("expires_before"); text != "" {
+		var err error
+		// An offset's plus sign arrives as a space unless it was escaped.
+		if q.ExpiresBefore, err = time.Parse(time.RFC3339, strings.ReplaceAll(text, " ", "+")); err != nil {
+			q.Problems["expires_before"] = "must be an RFC 3339 time, such as 2030-01-31T00:00:00Z"
+		}
+	}
+	tokens, next, err := s.iss.Tokens(c.Request().Context(), caller, q)
+	if err != nil {
+		return err
+	}
+	body := api.Tokens{NextCursor: adapter.Optional(next)}
+	for n := range tokens {
+		body.Tokens = append(body.Tokens, record(&tokens[n]))
+	}
+	return adapter.JSON(c, http.StatusOK, &body)
+}
+
+func (s *server) showToken(c echo.Context, caller issuer.Caller) error {
+	t, err := s.iss.Token(c.Request().Context(), caller, c.Param("id"))
+	if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusOK, record(&t))
+}
+
+func (s *server) showUsage(c echo.Context, caller issuer.Caller) error {
+	t, err := s.iss.Token(c.Request().Context(), caller, c.Param("id"))
+	if err != nil {
+		return err
+	}
+	body := api.Usage{Count: t.Usage.Accepted, Refused: t.Usage.Refused, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed)}
+	for _, d := range t.Days(s.iss.Now()) {
+		body.Days = append(body.Days, api.Day{Date: d.Date().Format(time.DateOnly), Count: d.Accepted, Refused: d.Refused})
+	}
+	return adapter.JSON(c, http.StatusOK, &body)
+}

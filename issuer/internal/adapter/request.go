@@ -1,0 +1,88 @@
+package adapter
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/issuer"
+)
+
+// A Handler serves somebody who has been authenticated.
+type Handler func(echo.Context, issuer.Caller) error
+
+// Admin returns a handler that authenticates the request, and refuses it before
+// reading its body unless it has the permissions.
+func Admin(iss *issuer.Issuer, h Handler, need ...issuer.Permission) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		caller, err := Authenticate(iss, c.Request())
+		if err == nil {
+			err = caller.Need(need...)
+		}
+		if err != nil {
+			return err
+		}
+		return h(c, caller)
+	}
+}
+
+// Authenticate reads the Authorization header: "Basic id:secret", or a secret or
+// an admin token, with or without "Bearer".
+func Authenticate(iss *issuer.Issuer, r *http.Request) (issuer.Caller, error) {
+	if id, secret, ok := r.BasicAuth(); ok {
+		return iss.Authenticate(r.Context(), id, secret)
+	}
+	secret := strings.TrimSpace(r.Header.Get("Authorization"))
+	if scheme, rest, _ := strings.Cut(secret, " "); strings.EqualFold(scheme, "Bearer") {
+		secret = strings.TrimSpace(rest)
+	}
+	return iss.Authenticate(r.Context(), "", secret)
+}
+
+// Decode reads a JSON body with [jsonbody.Strict] or [jsonbody.Lenient]. Bad
+// fields are returned apart, and never nil, so that more can join them.
+func Decode[T any](c echo.Context, decode func([]byte, any) error, into *T) (jsonbody.Fields, error) {
+	body, err := jsonbody.Read(c.Request())
+	if err == nil {
+		err = decode(body, into)
+	}
+	if fields, ok := errors.AsType[jsonbody.Fields](err); ok {
+		return fields, nil
+	}
+	return jsonbody.Fields{}, err
+}
+
+// JSON answers with a body, as application/json unless a type has been set.
+func JSON[T any](c echo.Context, status int, body T) error {
+	text, err := json.Marshal(body, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return err
+	}
+	return c.Blob(status, echo.MIMEApplicationJSON, append(text, '\n'))
+}
+
+// Time is a Unix time in UTC.
+func Time(seconds int64) time.Time { return time.Unix(seconds, 0).UTC() }
+
+// OptionalTime is [Time], or nil for zero.
+func OptionalTime(seconds int64) *time.Time {
+	if seconds == 0 {
+		return nil
+	}
+	return new(Time(seconds))
+}
+
+// Optional is a pointer to v, or nil for the zero value, which JSON writes as null.
+func Optional[T comparable](v T) *T {
+	var zero T
+	if v == zero {
+		return nil
+	}
+	return &v
+}

@@ -1,0 +1,200 @@
+package issuer
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/keys"
+	"github.com/mintmark-auth/mintmark/revocation"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+// DefaultGrace is how long a rotated token lives on, unless the caller says.
+const DefaultGrace = 24 * time.Hour
+
+// Minted is a new token. Raw is shown this once, and is stored nowhere.
+type Minted struct {
+	Token
+	Raw string
+}
+
+// Mint makes a token, and returns once its record is durable.
+func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, error) {
+	if err := c.Need(Transact); err != nil {
+		return Minted{}, err
+	}
+	r, err := i.draft(c, &req)
+	if err != nil {
+		return Minted{}, err
+	}
+	for {
+		var change store.Change
+		if r.Unique != "" {
+			// The serial is taken after this look, so any rival changes the newest.
+			if change.IfNewest, err = i.vacancy(ctx, r); err != nil {
+				return Minted{}, err
+			}
+		}
+		minted, _, err := i.issue(ctx, c, r, "token.mint", change)
+		if !errors.Is(err, store.ErrConflict) {
+			return minted, err
+		}
+	}
+}
+
+// vacancy returns the condition under which no active token shares r's Unique.
+func (i *Issuer) vacancy(ctx context.Context, r *store.Record) (*store.Newest, error) {
+	newest := &store.Newest{Index: r.UniqueIndex()}
+	var rivals []store.Record
+	for rival, err := range i.records(ctx, newest.Index, 0, maxPage) {
+		if err != nil {
+			return nil, err
+		}
+		newest.ID, rivals = max(newest.ID, rival.ID), append(rivals, *rival)
+	}
+	s, err := i.sync(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for n := range rivals {
+		if i.describe(s, &rivals[n]).Status == Active {
+			return nil, fail(ErrConflict, "the active token %d already has this place; revoke or rotate it", rivals[n].ID)
+		}
+	}
+	return newest, nil
+}
+
+// Rotate replaces an active token with one of the same grant and lifetime. The
+// old one lives on for the grace period. The receipt says who knows of its end,
+// and is nil if the store failed before it could tell.
+func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Duration) (Minted, *Receipt, error) {
+	if err := c.Need(Transact); err != nil {
+		return Minted{}, nil, err
+	}
+	if grace < 0 {
+		return Minted{}, nil, badField("grace", "must not be negative")
+	}
+	old, err := i.find(ctx, c, id)
+	if err != nil {
+		return Minted{}, nil, err
+	}
+	if old.Status != Active {
+		return Minted{}, nil, fail(ErrConflict, "the token is %s, and only an active one can be rotated", old.Status)
+	}
+	errRotated := fail(ErrConflict, "the token has already been rotated or revoked")
+	if !old.EndsAt.IsZero() {
+		return Minted{}, nil, errRotated
+	}
+
+	now := i.now()
+	r := &store.Record{Grant: old.Grant, Created: now.Unix(), RotatedFrom: old.ID}
+	r.Expires = r.Created + min(old.Expires-old.Created, int64(i.opts.MaxTTL/time.Second))
+	if old.NotBefore > r.Created {
+		r.NotBefore = old.NotBefore
+	}
+	if keys.Alg(old.Alg).Symmetric() {
+		r.Alg = old.Alg
+	}
+	end := tokenEntry(old.ID, old.Expires)
+	if grace > 0 {
+		end.From = now.Add(grace).UnixMilli()
+	}
+	change := store.Change{IfAlive: new(old.Token()), Entries: []revocation.Entry{end}}
+	minted, at, err := i.issue(ctx, c, r, "token.rotate", change)
+	if errors.Is(err, store.ErrConflict) {
+		return Minted{}, nil, errRotated
+	} else if err != nil {
+		return Minted{}, nil, err
+	}
+	// The new token can be shown only now, so no failure may hold it back.
+	if receipt, err := i.confirm(ctx, change, at); err == nil {
+		return minted, &receipt, nil
+	}
+	return minted, nil, nil
+}
+
+// issue signs r, and commits it as a part of change.
+func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action string, change store.Change) (m Minted, at store.Cursor, err error) {
+	key, err := i.keyFor(ctx, keys.Alg(r.Alg))
+	if err != nil {
+		return m, at, err
+	}
+	claims := claimsOf(r)
+	id, jwt, err := i.sign(ctx, key, &claims)
+	if err != nil {
+		return m, at, err
+	}
+	raw := r.Prefix + jwt
+	if len(raw) > verifier.MaxTokenSize {
+		return m, at, badField(largestField(r), "makes the token %d bytes long, and the limit is %d", len(raw), verifier.MaxTokenSize)
+	}
+	r.ID, r.Alg, r.KeyID = id, string(key.Checker().Alg()), key.Checker().ID()
+	r.Hash, r.Suffix = hash(raw), raw[len(raw)-4:]
+
+	change.Records = []store.Record{*r}
+	change.Audit = i.event(id, c, action, r.Store, claims.ID)
+	if change.Audit.Detail = r.Name; r.RotatedFrom != 0 {
+		change.Audit.Detail = "replaces " + strconv.FormatUint(r.RotatedFrom, 10)
+	}
+	if at, err = i.commit(ctx, change); err != nil {
+		return m, at, err
+	}
+	if i.opts.Minted != nil {
+		i.opts.Minted(r.API)
+	}
+	return Minted{Token{Record: *r, Status: Active}, raw}, at, nil
+}
+
+// keyFor returns the shared secret for an HS algorithm, else the signing key.
+func (i *Issuer) keyFor(ctx context.Context, alg keys.Alg) (*keys.Key, error) {
+	if !alg.Symmetric() {
+		return i.signingKey(ctx)
+	}
+	if i.shared[alg] == nil {
+		return nil, fail(ErrConflict, "the token is signed with %s, and there is no hs_secret for that", alg)
+	}
+	return i.shared[alg], i.awaitIntroduction(ctx)
+}
+
+// sign gives claims their issuer and a serial, and signs them. The store hears
+// of the expiry first, so that no cutoff lapses and no key leaves before it.
+func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claims) (id uint64, jwt string, err error) {
+	marks := store.Marks{Expiry: claims.Expires, Keys: map[string]int64{key.Checker().ID(): claims.Expires}}
+	if id, err = i.reserve(ctx, marks); err != nil {
+		return 0, "", err
+	}
+	claims.Issuer, claims.ID = i.opts.Name, strconv.FormatUint(id, 10)
+	payload, err := json.Marshal(claims)
+	if err != nil {
+		return 0, "", err
+	}
+	jwt, err = key.Sign(payload)
+	return id, jwt, err
+}
+
+func claimsOf(r *store.Record) verifier.Claims {
+	return verifier.Claims{
+		Audience: []string{r.Audience}, Subject: r.Subject,
+		IssuedAt: r.Created, NotBefore: r.NotBefore, Expires: r.Expires,
+		StoreID: r.Store, Env: r.Env, Scope: strings.Join(r.Scopes, " "),
+		AllowedOrigins: r.Origins, AllowedIPs: r.IPs, RateLimit: r.RateLimit, Config: verifier.RawJSON(r.Config),
+		API: r.API, Prefix: r.Prefix, Domain: r.Domain,
+	}
+}
+
+// largestField names the field to shorten when a token is too long.
+func largestField(r *store.Record) string {
+	name, size := "cfg", len(r.Config)
+	for field, list := range map[string][]string{"scopes": r.Scopes, "allowed_origins": r.Origins, "allowed_ips": r.IPs} {
+		if n := len(strings.Join(list, `","`)); n > size {
+			name, size = field, n
+		}
+	}
+	return name
+}

@@ -1,0 +1,209 @@
+package issuer
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/keys"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// heartbeat is how often a replica looks at an idle store, and so how soon it
+// notices that data was lost.
+const heartbeat = 500 * time.Millisecond
+
+// A replica is the [feed.Source] that reads the store. Beside what its follower
+// holds, it keeps in memory all else that checking depends on, and writes back
+// whatever the store loses.
+type replica struct {
+	opts     Options
+	store    store.Store
+	vault    *keys.Vault
+	now      func() time.Time
+	log      *slog.Logger
+	follower *feed.Follower
+
+	ring        atomic.Pointer[keyring]
+	credentials *directory
+	lastStep    atomic.Pointer[step]
+	// joined gets one cursor: that of the event which added this replica's name
+	// or the first key, or zero if both were there.
+	joined chan store.Cursor
+
+	mu    sync.Mutex
+	marks store.Marks
+	peers map[string]store.Peer
+
+	// The rest belongs to Poll, which the follower never calls twice at once.
+	reconciled bool
+	compared   time.Time // when marks and peers last were
+	storeNow   time.Time
+	file       registryFile
+}
+
+// A step is one advance along the log.
+type step struct {
+	from, to store.Cursor
+	entries  []revocation.Entry
+}
+
+func newReplica(o Options, log *slog.Logger) (*replica, error) {
+	vault, err := keys.NewVault(o.MasterKey, o.PreviousMasterKeys...)
+	if err != nil {
+		return nil, err
+	}
+	r := &replica{
+		opts: o, store: o.Store, vault: vault, now: o.Verifier.Now, log: log,
+		credentials: newDirectory(), joined: make(chan store.Cursor, 1), peers: map[string]store.Peer{},
+	}
+	r.ring.Store(new(keyring))
+	return r, r.loadRegistry()
+}
+
+func (r *replica) keyring() *keyring { return r.ring.Load() }
+
+// raise raises this replica's marks, and returns them.
+func (r *replica) raise(floor store.Marks) store.Marks {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.marks = r.marks.Join(floor)
+	return r.marks
+}
+
+// exchangeMarks raises the store's marks and ours to each other.
+func (r *replica) exchangeMarks(ctx context.Context) (store.Marks, time.Time, error) {
+	marks, storeNow, err := r.store.Raise(ctx, r.raise(store.Marks{}))
+	if err != nil {
+		return marks, storeNow, err
+	}
+	now := slices.MinFunc([]time.Time{r.now(), storeNow}, time.Time.Compare)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.marks = r.marks.Join(marks).Prune(now)
+	return r.marks, storeNow, nil
+}
+
+// commit applies a change above this replica's marks.
+func (r *replica) commit(ctx context.Context, change store.Change) (store.Cursor, error) {
+	change.Floor = r.raise(change.Floor)
+	at, err := r.store.Commit(ctx, change)
+	r.raise(store.Marks{Serial: at.Position})
+	return at, err
+}
+
+// ack lists a verifier in the store, and in memory in case the store loses it.
+func (r *replica) ack(ctx context.Context, p store.Peer) error {
+	if err := r.store.Ack(ctx, p); err != nil {
+		return err
+	}
+	p.Heard = r.now()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.peers[p.ID] = p
+	return nil
+}
+
+func (r *replica) knownPeers() []store.Peer {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Collect(maps.Values(r.peers))
+}
+
+// SignOff implements [feed.Source].
+func (r *replica) SignOff(ctx context.Context, p feed.Poll) error {
+	self := peerOf(p)
+	self.Replica, self.Left = true, true
+	return r.ack(ctx, self)
+}
+
+// Poll implements [feed.Source].
+func (r *replica) Poll(ctx context.Context, p feed.Poll, merge func([]revocation.Entry)) (feed.Reply, error) {
+	self := peerOf(p)
+	self.Replica = true
+	if err := r.ack(ctx, self); err != nil {
+		return feed.Reply{}, err
+	}
+	// The follower merges only after we return, and the trust cannot wait for that.
+	revokedKeys := map[string]bool{}
+	note := func(entries []revocation.Entry) {
+		for _, e := range entries {
+			if e.Kind == revocation.KindKey {
+				revokedKeys[e.Name] = true
+			}
+		}
+		merge(entries)
+	}
+
+	cursor, err := cursorOf(p.Cursor), store.ErrGap
+	if r.reconciled {
+		cursor, err = r.advance(ctx, cursor, min(p.Wait, heartbeat), note)
+	}
+	if errors.Is(err, store.ErrGap) {
+		cursor, err = r.reconcile(ctx, note)
+	} else if err == nil && time.Since(r.compared) >= heartbeat {
+		err = r.compare(ctx)
+	}
+	if err != nil {
+		return feed.Reply{}, err
+	}
+	r.raise(store.Marks{Serial: cursor.Position})
+	r.saveRegistryIfDue()
+
+	reply := feed.Reply{Cursor: cursor.String(), Now: r.storeNow}
+	set := r.follower.State().Set
+	if trust := r.keyring().trust(func(kid string) bool { return revokedKeys[kid] || set.HasKey(kid) }); trust.Tag() != p.Trust {
+		reply.Trust = trust
+	}
+	return reply, nil
+}
+
+// advance waits for events after a cursor, and follows them to the log's head.
+func (r *replica) advance(ctx context.Context, from store.Cursor, wait time.Duration, merge func([]revocation.Entry)) (store.Cursor, error) {
+	if wait > 0 {
+		if err := r.store.Wait(ctx, from, wait); err != nil {
+			return from, err
+		}
+	}
+	head, err := r.store.Head(ctx)
+	if err != nil || head == from {
+		return from, err
+	}
+	taken, ringChanged := &step{from: from, to: from}, false
+	for first := true; first || taken.to.Position < head.Position; first = false {
+		events, err := r.store.Read(ctx, taken.to)
+		if err != nil {
+			return from, err
+		}
+		if len(events) == 0 {
+			return from, store.ErrGap // the head has gone since we saw it
+		}
+		for _, e := range events {
+			merge(e.Entries)
+			r.file.dirty = r.credentials.add(e.Credentials) || r.file.dirty
+			taken.to, taken.entries = e.Cursor, append(taken.entries, e.Entries...)
+			ringChanged = ringChanged || e.RingChanged
+		}
+	}
+	if ringChanged {
+		stored, err := r.store.Ring(ctx)
+		if err != nil {
+			return from, err
+		}
+		r.setRing(r.keyring().merge(r.vault, stored, r.raise(store.Marks{}), r.now()))
+	}
+	r.lastStep.Store(taken)
+	return taken.to, nil
+}
+
+func (r *replica) setRing(ring *keyring) {
+	r.ring.Store(ring)
+	r.file.dirty = true
+}

@@ -1,0 +1,223 @@
+package issuer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"iter"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
+
+const (
+	defaultPage = 50
+	maxPage     = 500
+	// maxScan is how many records one page of a filtered list looks at.
+	maxScan = 10_000
+)
+
+// Status is derived from the clock and the revocation set, and never stored.
+type Status string
+
+// A token that has expired is Expired, whether or not it was revoked.
+const (
+	Active  Status = "active"
+	Revoked Status = "revoked"
+	Expired Status = "expired"
+)
+
+// A Token is a token's record and its present standing.
+type Token struct {
+	store.Record
+	Status Status
+	// EndsAt is when a rotated token's grace period ends, while it lasts.
+	EndsAt time.Time
+	Usage  store.Usage
+}
+
+// Paging selects a page of a list, which runs from the newest to the oldest.
+type Paging struct {
+	// Limit is zero for the default.
+	Limit  int
+	Cursor string
+	// Problems are bad fields that the adapter has found.
+	Problems jsonbody.Fields
+}
+
+func (p problems) paging(page Paging) (before uint64, limit int) {
+	if limit = cmp.Or(page.Limit, defaultPage); limit < 1 || limit > maxPage {
+		p.add("limit", "must be from 1 to %d", maxPage)
+	}
+	before, ok := parseID(page.Cursor)
+	if !ok && page.Cursor != "" {
+		p.add("cursor", "must be the next_cursor of an earlier page")
+	}
+	return before, limit
+}
+
+func parseID(text string) (uint64, bool) {
+	id, err := strconv.ParseUint(text, 10, 53)
+	return id, err == nil && text[0] != '0'
+}
+
+// A Query filters a list of tokens. Zero fields select everything.
+type Query struct {
+	Store  string
+	Status Status
+	// Text is a part of the name, in any letter case, or the suffix, or the id.
+	Text          string
+	ExpiresBefore time.Time
+	Paging
+}
+
+func (q *Query) matches(t *Token) bool {
+	return (q.Status == "" || t.Status == q.Status) &&
+		(q.ExpiresBefore.IsZero() || time.Unix(t.Expires, 0).Before(q.ExpiresBefore)) &&
+		(q.Text == "" || q.Text == t.Suffix || q.Text == strconv.FormatUint(t.ID, 10) ||
+			strings.Contains(strings.ToLower(t.Name), strings.ToLower(q.Text)))
+}
+
+// Tokens returns a page of tokens, and the next page's cursor if there is one.
+// The work for a page is bounded, so with a filter that few tokens pass, a page
+// may be short or empty and still have a cursor.
+func (i *Issuer) Tokens(ctx context.Context, c Caller, q Query) (page []Token, next string, err error) {
+	if err := c.Need(View); err != nil {
+		return nil, "", err
+	}
+	p := newProblems(q.Problems)
+	before, limit := p.paging(q.Paging)
+	p.text("store_id", q.Store)
+	if q.Status != "" && q.Status != Active && q.Status != Revoked && q.Status != Expired {
+		p.add("status", "must be active, revoked or expired")
+	}
+	if err := p.err(); err != nil {
+		return nil, "", err
+	}
+	if q.Store = cmp.Or(q.Store, c.store); !c.seesStore(q.Store) {
+		return nil, "", errNoStore
+	}
+	s, err := i.sync(ctx)
+	if err != nil {
+		return nil, "", err
+	}
+	scanned := 0
+	for r, err := range i.records(ctx, store.IndexOf(q.Store, c.api), before, limit+1) {
+		if err != nil {
+			return nil, "", err
+		}
+		t := i.describe(s, r)
+		matches := q.matches(&t)
+		if scanned == maxScan || matches && len(page) == limit {
+			next = strconv.FormatUint(before, 10)
+			break
+		}
+		if scanned, before = scanned+1, r.ID; matches {
+			page = append(page, t)
+		}
+	}
+	return page, next, i.addUsage(ctx, page)
+}
+
+// records walks an index from below before, reading first records at first.
+func (i *Issuer) records(ctx context.Context, index store.Index, before uint64, first int) iter.Seq2[*store.Record, error] {
+	return func(yield func(*store.Record, error) bool) {
+		for size := first; ; size = maxPage {
+			batch, err := i.store.Records(ctx, index, before, size)
+			if err != nil {
+				yield(nil, i.unavailable(err))
+				return
+			}
+			for n := range batch {
+				if before = batch[n].ID; !yield(&batch[n], nil) {
+					return
+				}
+			}
+			if len(batch) < size {
+				return
+			}
+		}
+	}
+}
+
+// Token returns one token, with its usage.
+func (i *Issuer) Token(ctx context.Context, c Caller, id string) (Token, error) {
+	if err := c.Need(View); err != nil {
+		return Token{}, err
+	}
+	t, err := i.find(ctx, c, id)
+	if err != nil {
+		return Token{}, err
+	}
+	page := []Token{t}
+	err = i.addUsage(ctx, page)
+	return page[0], err
+}
+
+// find returns a token that the caller may see, without its usage.
+func (i *Issuer) find(ctx context.Context, c Caller, text string) (Token, error) {
+	id, ok := parseID(text)
+	if !ok {
+		return Token{}, errNoToken
+	}
+	r, err := i.store.Record(ctx, id)
+	if errors.Is(err, store.ErrNotFound) || err == nil && !c.seesToken(r.Store, r.API) {
+		return Token{}, errNoToken
+	} else if err != nil {
+		return Token{}, i.unavailable(err)
+	}
+	s, err := i.sync(ctx)
+	if err != nil {
+		return Token{}, err
+	}
+	return i.describe(s, &r), nil
+}
+
+func (i *Issuer) describe(s *feed.State, r *store.Record) Token {
+	t, now, probe := Token{Record: *r, Status: Active}, i.now(), r.Token().Probe()
+	if now.Unix() >= r.Expires {
+		t.Status = Expired
+	} else if i.follower.Revoked(s, &probe, now) {
+		t.Status = Revoked
+	} else if from, ends := s.Set.End(&probe); ends {
+		t.EndsAt = time.UnixMilli(min(from, r.Expires*1000)).UTC()
+	}
+	return t
+}
+
+func (i *Issuer) addUsage(ctx context.Context, tokens []Token) error {
+	if len(tokens) == 0 {
+		return nil
+	}
+	ids := make([]uint64, len(tokens))
+	for n := range tokens {
+		ids[n] = tokens[n].ID
+	}
+	usages, err := i.store.Usage(ctx, ids...)
+	if err != nil {
+		return i.unavailable(err)
+	}
+	for n := range tokens {
+		tokens[n].Usage = usages[n]
+	}
+	return nil
+}
+
+// Days returns the token's usage on each of the 30 days up to now, oldest first.
+func (t *Token) Days(now time.Time) []store.Day {
+	days := make([]store.Day, store.UsageDays)
+	first := now.Unix()/(24*60*60) - store.UsageDays + 1
+	for n := range days {
+		days[n].Day = first + int64(n)
+	}
+	for _, d := range t.Usage.Days {
+		if n := d.Day - first; n >= 0 && n < store.UsageDays {
+			days[n] = d
+		}
+	}
+	return days
+}

@@ -1,0 +1,36 @@
+package verifier
+
+import (
+	"strings"
+
+	"github.com/maypok86/otter/v2"
+)
+
+// A cache holds tokens whose signature has been checked, by their exact text.
+// It remembers no verdict: only what can never change about a token.
+type cache struct {
+	tokens *otter.Cache[string, *Token]
+}
+
+func newCache(size int64) *cache {
+	return &cache{otter.Must(&otter.Options[string, *Token]{
+		MaximumWeight: uint64(size),                                                        //nolint:gosec // not negative
+		Weigher:       func(raw string, t *Token) uint32 { return uint32(weight(raw, t)) }, //nolint:gosec // tokens are bounded
+	})}
+}
+
+// weight is at least the memory that caching a token holds on to.
+func weight(raw string, t *Token) int {
+	const fixed, perListItem = 900, 64
+	return fixed + 2*len(raw) + perListItem*(len(t.claims.AllowedOrigins)+len(t.claims.AllowedIPs))
+}
+
+func (c *cache) get(raw string) *Token {
+	t, _ := c.tokens.GetIfPresent(raw)
+	return t
+}
+
+func (c *cache) put(raw string, t *Token) {
+	// raw may be a slice of something far larger.
+	c.tokens.Set(strings.Clone(raw), t)
+}

@@ -1,0 +1,194 @@
+package verifier
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/origin"
+)
+
+// A Request is what a token is presented for.
+type Request struct {
+	// Origin and IP say where the request comes from. A token that restricts one
+	// is refused if it is left out.
+	Origin string
+	IP     netip.Addr
+	// Scopes are all required of the token.
+	Scopes []string
+	// Store, if set, is the store whose resource is asked for.
+	Store string
+	// NoRoute says that the caller has no rule for this request, so that a good
+	// token gets [ErrNoRoute].
+	NoRoute bool
+
+	// Audience and Env, if set, replace those of the [Options].
+	Audience, Env string
+}
+
+// Verify makes the whole check: the token, then the request. It counts towards
+// the token's usage and rate limit. The error is a [*Refusal] or [ErrStale].
+func (v *Verifier) Verify(raw string, req Request) (*Token, error) {
+	now := v.opts.Now()
+	t, cached, err := v.judgeToken(raw, now)
+	if err == nil {
+		err = v.judgeRequest(t, &req)
+	}
+	if err == nil {
+		err = rateLimited(v.ledger.Admit(&t.account, now))
+	} else if t != nil {
+		v.ledger.Refuse(&t.account, now)
+	}
+	if v.opts.Observe != nil {
+		v.opts.Observe(codeOf(err), cached)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// Introspect makes the first half of the check alone: signature, time and
+// revocation. It accepts any audience, admin tokens included, and counts
+// nothing, so it must not guard a request.
+func (v *Verifier) Introspect(raw string) (*Token, error) {
+	t, _, err := v.judgeToken(raw, v.opts.Now())
+	if err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// judgeToken is the first half of the check. It returns a genuine token even
+// with an error, so that the refusal can be counted.
+func (v *Verifier) judgeToken(raw string, now time.Time) (t *Token, cached bool, err error) {
+	s := v.follower.State()
+	if t, cached, err = v.genuine(s, raw, now); err != nil {
+		return nil, cached, err
+	}
+	if err := v.checkTime(t, now); err != nil {
+		return t, cached, err
+	}
+	return t, cached, v.checkRevocation(s, t, now)
+}
+
+// judgeRequest is the second half, but for the rate, which only an otherwise
+// good request may use up.
+func (v *Verifier) judgeRequest(t *Token, req *Request) error {
+	return cmp.Or(
+		v.checkAudience(t, req),
+		v.checkEnv(t, req),
+		checkOrigin(t, req),
+		checkAddress(t, req),
+		checkRoute(t, req),
+		checkScopes(t, req),
+	)
+}
+
+// genuine returns the token if a key that is trusted now has signed it.
+func (v *Verifier) genuine(s *feed.State, raw string, now time.Time) (t *Token, cached bool, err error) {
+	switch {
+	case raw == "":
+		return nil, false, ErrMissingToken
+	case v.follower.Stale(s, now):
+		return nil, false, ErrStale
+	}
+	if t = v.cache.get(raw); t != nil && (s.Trust.Key(t.key.ID()) != nil || t.key.Alg().Symmetric()) {
+		return t, true, nil
+	}
+	if t, err = v.parse(s, raw); err != nil {
+		return nil, false, err
+	}
+	v.cache.put(raw, t)
+	return t, false, nil
+}
+
+func (v *Verifier) checkTime(t *Token, now time.Time) error {
+	switch {
+	case now.Add(-v.opts.Leeway).Unix() >= t.claims.Expires:
+		return ErrExpired
+	case t.claims.NotBefore != 0 && now.Add(v.opts.Leeway).Unix() < t.claims.NotBefore:
+		return ErrNotYetValid
+	}
+	return nil
+}
+
+func (v *Verifier) checkRevocation(s *feed.State, t *Token, now time.Time) error {
+	if v.follower.Revoked(s, &t.probe, now) {
+		return ErrRevoked
+	}
+	return nil
+}
+
+func (v *Verifier) checkAudience(t *Token, req *Request) error {
+	for _, audience := range t.claims.Audience {
+		if req.Audience == "" && slices.Contains(v.opts.Audiences, audience) || req.Audience != "" && req.Audience == audience {
+			return nil
+		}
+	}
+	return ErrWrongAudience.saying("the token is for the audience " + strconv.Quote(strings.Join(t.claims.Audience, " ")) +
+		"; a gate accepts it with that in gate.audiences, and with hs_secret if the token is HS-signed")
+}
+
+func (v *Verifier) checkEnv(t *Token, req *Request) error {
+	if env := cmp.Or(req.Env, v.opts.Env); env != "" && env != t.claims.Env {
+		return ErrWrongEnv.saying("only " + env + " tokens are accepted here")
+	}
+	return nil
+}
+
+func checkOrigin(t *Token, req *Request) error {
+	switch {
+	case origin.Allowed(t.claims.AllowedOrigins, req.Origin):
+		return nil
+	case req.Origin == "":
+		return ErrOriginNotAllowed.saying("the token allows only certain origins, and the request names none")
+	default:
+		return ErrOriginNotAllowed
+	}
+}
+
+func checkAddress(t *Token, req *Request) error {
+	switch {
+	case len(t.ips) == 0 || t.ips.Contains(req.IP):
+		return nil
+	case !req.IP.IsValid():
+		return ErrIPNotAllowed.saying("the token allows only certain addresses, and the request's is unknown")
+	default:
+		return ErrIPNotAllowed.saying("the token does not allow the address " + string(req.IP.Unmap().AppendTo(nil)))
+	}
+}
+
+func checkRoute(t *Token, req *Request) error {
+	switch {
+	case req.NoRoute:
+		return ErrNoRoute
+	case req.Store != "" && req.Store != t.claims.StoreID:
+		return ErrWrongStore
+	}
+	return nil
+}
+
+func checkScopes(t *Token, req *Request) error {
+	for _, scope := range req.Scopes {
+		if !t.HasScope(scope) {
+			r := ErrMissingScope.saying("the token lacks the scope " + strconv.Quote(scope))
+			r.scopes = &scopeDetails{Have: t.Scopes(), Required: strings.Clone(scope)}
+			return r
+		}
+	}
+	return nil
+}
+
+func rateLimited(wait time.Duration) error {
+	if wait == 0 {
+		return nil
+	}
+	r := *ErrRateLimited
+	r.retryAfter = wait
+	return &r
+}

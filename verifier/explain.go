@@ -1,0 +1,50 @@
+package verifier
+
+// An Explanation tells a person how a token would fare, step by step.
+type Explanation struct {
+	// Claims and KeyID are set if the signature is genuine, whatever else fails.
+	Claims *Claims
+	KeyID  string
+	// Steps are in the order of the check. None follows a failed signature.
+	Steps []Step
+}
+
+// A Step is one part of the check.
+type Step struct {
+	// Name is one of signature, time, revocation, audience, env, origin,
+	// address, route, scope and rate.
+	Name string
+	// Err is nil if the step passes.
+	Err error
+}
+
+// Err is what [Verifier.Verify] would return.
+func (e Explanation) Err() error {
+	for _, step := range e.Steps {
+		if step.Err != nil {
+			return step.Err
+		}
+	}
+	return nil
+}
+
+// Explain runs every step of the check, and counts nothing.
+func (v *Verifier) Explain(raw string, req Request) Explanation {
+	now, s := v.opts.Now(), v.follower.State()
+	t, _, err := v.genuine(s, raw, now)
+	if err != nil {
+		return Explanation{Steps: []Step{{"signature", err}}}
+	}
+	return Explanation{Claims: new(t.Claims()), KeyID: t.KeyID(), Steps: []Step{
+		{"signature", nil},
+		{"time", v.checkTime(t, now)},
+		{"revocation", v.checkRevocation(s, t, now)},
+		{"audience", v.checkAudience(t, &req)},
+		{"env", v.checkEnv(t, &req)},
+		{"origin", checkOrigin(t, &req)},
+		{"address", checkAddress(t, &req)},
+		{"route", checkRoute(t, &req)},
+		{"scope", checkScopes(t, &req)},
+		{"rate", rateLimited(v.ledger.Wait(&t.account, now))},
+	}}
+}

@@ -1,0 +1,107 @@
+package verifier
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mintmark-auth/mintmark/internal/address"
+	"github.com/mintmark-auth/mintmark/internal/origin"
+)
+
+// Require returns middleware that lets a request through only if its token
+// passes with all the scopes. The next handler finds it with [FromContext].
+//
+// A CORS preflight carries no token, so CORS middleware belongs outside it.
+func (v *Verifier) Require(scopes ...string) func(http.Handler) http.Handler {
+	scopes = slices.Clone(scopes)
+	return func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			t, err := v.VerifyHTTP(r, Request{Scopes: scopes})
+			if err != nil {
+				WriteError(w, err)
+				return
+			}
+			next.ServeHTTP(w, r.WithContext(NewContext(r.Context(), t)))
+		})
+	}
+}
+
+// VerifyHTTP is [Verifier.Verify] with the token, and req's Origin and IP,
+// taken from r. It never reads the body.
+//
+// The token is the first present of X-Custom-Token, X-API-Key, a bearer
+// Authorization, and [Options.QueryParam].
+func (v *Verifier) VerifyHTTP(r *http.Request, req Request) (*Token, error) {
+	req.Origin, req.IP = origin.FromHeader(r.Header), address.Client(r, v.opts.TrustedProxies)
+	return v.Verify(v.presented(r), req)
+}
+
+func (v *Verifier) presented(r *http.Request) string {
+	// Names in canonical form spare Get an allocation.
+	for _, name := range [...]string{"X-Custom-Token", "X-Api-Key"} {
+		if raw := r.Header.Get(name); raw != "" {
+			return raw
+		}
+	}
+	if scheme, raw, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") && raw != "" {
+		return strings.TrimSpace(raw)
+	}
+	if v.opts.QueryParam != "" {
+		return r.URL.Query().Get(v.opts.QueryParam)
+	}
+	return ""
+}
+
+type contextKey struct{}
+
+// NewContext returns a context that carries a token.
+func NewContext(ctx context.Context, t *Token) context.Context {
+	return context.WithValue(ctx, contextKey{}, t)
+}
+
+// FromContext returns the token that middleware accepted, or nil.
+func FromContext(ctx context.Context) *Token {
+	t, _ := ctx.Value(contextKey{}).(*Token)
+	return t
+}
+
+// WriteError answers a request with an error from a check, as the gate does.
+func WriteError(w http.ResponseWriter, err error) {
+	r, ok := errors.AsType[*Refusal](err)
+	if !ok {
+		r = refusal(http.StatusServiceUnavailable, codeOf(err), ErrStale.Error())
+	}
+	h := w.Header()
+	h.Set("Content-Type", "application/json")
+	h.Set("Cache-Control", "no-store")
+	h.Set("X-Token-Error", r.code)
+	switch {
+	case r.Is(ErrMissingToken):
+		h.Set("WWW-Authenticate", `Bearer realm="mintmark"`)
+	case r.status == http.StatusUnauthorized:
+		h.Set("WWW-Authenticate", `Bearer realm="mintmark", error="invalid_token"`)
+	case r.retryAfter > 0:
+		h.Set("Retry-After", strconv.Itoa(int((r.retryAfter+time.Second-1)/time.Second)))
+	}
+	w.WriteHeader(r.status)
+
+	var body struct {
+		Error struct {
+			Code    string `json:"code"`
+			Message string `json:"message"`
+			Details struct {
+				*scopeDetails
+			} `json:"details"`
+		} `json:"error"`
+	}
+	body.Error.Code, body.Error.Message, body.Error.Details.scopeDetails = r.code, r.message, r.scopes
+	// A failure here is the client going away.
+	_ = json.MarshalWrite(w, &body)
+}
