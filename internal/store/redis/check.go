@@ -24,6 +24,12 @@ const commands = `EVAL s 0,TIME,DEL key,EXISTS key,EXPIREAT key 0,HDEL key f,HEX
 // away, with [store.ErrFormat] if the data is newer, and with another error if
 // the settings are wrong. The warnings name ways in which Redis could lose data.
 func (s *Store) Check(ctx context.Context) (warnings []string, err error) {
+	// A short command goes first: Redis hangs up on a long one from a stranger.
+	if err := s.read(ctx, func(goredis.Pipeliner) {}); errors.Is(err, ErrUnreachable) {
+		return nil, cmp.Or(s.settings.wrongTransport(ctx), err)
+	} else if err != nil {
+		return nil, err
+	}
 	samples := strings.Split(commands, ",")
 	if s.settings.WaitReplicas > 0 {
 		samples = append(samples, "WAIT 0 0")
@@ -33,9 +39,6 @@ func (s *Store) Check(ctx context.Context) (warnings []string, err error) {
 		a.add(sample)
 	}
 	result, err := s.run(ctx, s.scripts.check, a, 0)
-	if errors.Is(err, ErrUnreachable) {
-		return nil, cmp.Or(s.settings.wrongTransport(ctx), err)
-	}
 	if err != nil {
 		return nil, err
 	}

@@ -83,7 +83,7 @@ func (s settings) explain(err error) error {
 		return formatError(strings.TrimPrefix(text, formatReply))
 	case isTLS(err):
 		return fmt.Errorf("TLS with Redis at %s failed: %w", at, err)
-	case replied(err, "NOAUTH", "WRONGPASS", "ERR AUTH"):
+	case replied(err, "NOAUTH", "WRONGPASS", "ERR AUTH", "ERR Protocol error: unauthenticated"):
 		return fmt.Errorf("the user name or password for Redis at %s is missing or wrong: %s", at, detail)
 	case replied(err, "NOPERM", "ERR The user executing the script", "ERR ACL failure"):
 		return fmt.Errorf("the Redis user lacks a permission that docs/storage.md lists: %s", detail)

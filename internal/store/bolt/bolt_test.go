@@ -1,0 +1,116 @@
+package bolt
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/usage"
+)
+
+func TestLocked(t *testing.T) {
+	path := tempPath(t)
+	open(t, path, time.Now)
+	if _, err := Open(path, time.Now); !errors.Is(err, ErrLocked) {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func TestOpeningWritesNothing(t *testing.T) {
+	path := write(t, read(t, fixture))
+	s := open(t, path, time.Now)
+	_, _, err := s.Raise(t.Context(), store.Marks{Serial: 1})
+	ok(t, errors.Join(err, s.Close()))
+	if !bytes.Equal(read(t, path), read(t, fixture)) {
+		t.Fatal("the file changed")
+	}
+}
+
+func TestRefusedFiles(t *testing.T) {
+	edited := func(edit func(*txn)) []byte {
+		path := write(t, read(t, fixture))
+		s := open(t, path, time.Now)
+		ok(t, s.db.Update(func(tx *bbolt.Tx) error { edit(&txn{Tx: tx}); return nil }))
+		ok(t, s.db.Close())
+		return read(t, path)
+	}
+	for want, data := range map[string][]byte{
+		store.ErrFormat.Error(): edited(func(t *txn) { t.put(bucketMeta, []byte(keyFormat), []byte("2")) }),
+		"but not a Mintmark":    edited(func(t *txn) { t.delete(bucketMeta, []byte(keyFormat)) }),
+		"cut short":             read(t, fixture)[:4*4096],
+		"damaged":               bytes.Repeat([]byte("text\n"), 9000),
+	} {
+		path := write(t, data)
+		if _, err := Open(path, time.Now); err == nil || !strings.Contains(err.Error(), want) || !bytes.Equal(read(t, path), data) {
+			t.Errorf("got %v, want %q and an unchanged file", err, want)
+		}
+	}
+}
+
+func TestCrash(t *testing.T) {
+	ctx, path, now := t.Context(), tempPath(t), time.Unix(1_700_000_000, 0)
+	s := open(t, path, func() time.Time { return now })
+	for range 10 {
+		serial, err := s.Reserve(ctx, store.Marks{})
+		ok(t, err)
+		_, err = s.Commit(ctx, store.Change{})
+		ok(t, errors.Join(err, s.Ack(ctx, store.Peer{ID: "v"})))
+
+		for _, downtime := range []time.Duration{0, time.Hour} {
+			revived := open(t, write(t, read(t, path)), func() time.Time { return now.Add(downtime) })
+			marks, _, _ := revived.Raise(ctx, store.Marks{})
+			peers, _, _ := revived.Peers(ctx)
+			if late := peers[0].Heard.Sub(now); marks.Serial != serial || late < 0 || late > min(downtime, heardLag) {
+				t.Fatalf("serial %d of %d, heard %v late", marks.Serial, serial, late)
+			}
+		}
+		now = now.Add(11 * time.Second)
+	}
+}
+
+func TestFullDisk(t *testing.T) {
+	ctx, now := t.Context(), time.Now()
+	s := open(t, tempPath(t), func() time.Time { return now })
+	ok(t, s.Ack(ctx, store.Peer{ID: "v"}))
+	now = now.Add(time.Minute)
+	big := strings.Repeat("x", 1<<20)
+	change := store.Change{Ring: &store.Ring{Revision: big}, IfRing: new(""), Audit: &store.AuditEvent{ID: 1}}
+
+	s.db.MaxSize = 1 << 19
+	_, err := s.Commit(ctx, change)
+	if head, _ := s.Head(ctx); err == nil || head != (store.Cursor{}) {
+		t.Fatalf("got %v, and the head %v", err, head)
+	}
+	ok(t, s.Ack(ctx, store.Peer{ID: "v", Name: big}))
+	for range 2 {
+		if s.Ack(ctx, store.Peer{ID: "new", Name: big}) == nil {
+			t.Fatal("a new peer was acknowledged and not stored")
+		}
+	}
+	_, err = s.Count(ctx, usage.Report{Stream: "s", Sequence: 1})
+	ok(t, err)
+
+	s.db.MaxSize = 0
+	cursor, err := s.Commit(ctx, change)
+	if err != nil || cursor.Position == 0 {
+		t.Fatalf("got %v, %v", cursor, err)
+	}
+}
+
+func TestAuditLength(t *testing.T) {
+	s := open(t, tempPath(t), time.Now)
+	now := time.Now()
+	_, err := s.Commit(t.Context(), store.Change{History: []store.AuditEvent{{ID: 1, Time: now}, {ID: 2, Time: now}, {ID: 2, Time: now}}})
+	ok(t, err)
+	// The count stands in for the other events.
+	ok(t, s.update(t.Context(), 1, func(t *txn) error { t.resize(bucketAudit, store.AuditLength-1); return nil }))
+	ok(t, s.Sweep(t.Context(), now))
+	if events, err := s.Audit(t.Context(), "", 0, 9); err != nil || len(events) != 1 || events[0].ID != 2 {
+		t.Fatal(events, err)
+	}
+}

@@ -1,0 +1,65 @@
+package store
+
+import (
+	"reflect"
+	"testing"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+func equal[T any](t *testing.T, got, want T) {
+	t.Helper()
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestParseCursor(t *testing.T) {
+	for text, want := range map[string]Cursor{"": {}, "0-0": {}, "9007199254740991-4294967295": {1<<53 - 1, 1<<32 - 1}} {
+		got, err := ParseCursor(text)
+		equal(t, got, want)
+		equal(t, err, nil)
+	}
+	for _, text := range []string{"1", "-1", "1-", "1-2-3", "9007199254740992-0", "1-4294967296"} {
+		if _, err := ParseCursor(text); err == nil {
+			t.Errorf("%q was accepted", text)
+		}
+	}
+}
+
+func TestMarks(t *testing.T) {
+	a := Marks{2, 1, map[string]int64{"a": 5, "b": 1}}
+	equal(t, a.Join(Marks{1, 3, map[string]int64{"a": 1, "b": 2}}), Marks{2, 3, map[string]int64{"a": 5, "b": 2}})
+	equal(t, a.Prune(time.Unix(4+revocation.Linger, 0)).Keys, map[string]int64{"a": 5})
+	equal(t, a.Keys, map[string]int64{"a": 5, "b": 1})
+}
+
+func TestUsage(t *testing.T) {
+	a, b := Usage{3, 1, 9, []Day{{1, 1, 0}, {2, 2, 1}}}, Usage{4, 0, 8, []Day{{2, 1, 0}, {1 + UsageDays, 3, 0}}}
+	equal(t, a.Add(b), Usage{7, 1, 9, []Day{{2, 3, 1}, {1 + UsageDays, 3, 0}}})
+	equal(t, a.Join(b), Usage{4, 1, 9, []Day{{2, 2, 1}, {1 + UsageDays, 3, 0}}})
+	equal(t, a.Days, []Day{{1, 1, 0}, {2, 2, 1}})
+}
+
+func TestPurge(t *testing.T) {
+	equal(t, (&Record{Created: 10, Expires: 70}).Purge(), 130)
+	equal(t, (&Record{Expires: 1e9}).Purge(), 1e9+30*86400)
+}
+
+func TestPeerLife(t *testing.T) {
+	for _, c := range []struct {
+		peer              Peer
+		silence           time.Duration
+		serves, forgotten bool
+	}{
+		{Peer{MaxStaleness: 60}, 74 * time.Second, true, false},
+		{Peer{MaxStaleness: 60}, 75 * time.Second, false, false},
+		{Peer{MaxStaleness: 60}, time.Hour, false, true},
+		{Peer{}, time.Hour, true, false},
+		{Peer{Left: true}, 0, false, false},
+	} {
+		now := c.peer.Heard.Add(c.silence)
+		equal(t, [2]bool{c.peer.MayServe(now), c.peer.Forgotten(now)}, [2]bool{c.serves, c.forgotten})
+	}
+}
