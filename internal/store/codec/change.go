@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -38,7 +39,7 @@ type Change struct {
 func Prepare(c store.Change) (*Change, error) {
 	p := &Change{Change: c, Events: c.History}
 	if c.Audit != nil {
-		p.Events = append(c.History[:len(c.History):len(c.History)], *c.Audit)
+		p.Events = append(slices.Clip(p.Events), *c.Audit)
 	}
 	var failure error
 	check := func(err error) { failure = cmp.Or(failure, err) }

@@ -100,7 +100,7 @@ func (s settings) wrongTransport(ctx context.Context) error {
 	addr := s.Addrs[0]
 	conn, err := new(net.Dialer).DialContext(ctx, s.network, addr)
 	if err != nil {
-		return nil //nolint:nilerr // it is an outage
+		return nil // it is an outage
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()

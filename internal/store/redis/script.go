@@ -52,16 +52,16 @@ type scripts struct {
 
 func newScripts() scripts {
 	load := func(names ...string) script {
-		source := fmt.Sprintf("local FORMAT, LINGER, MEMORY, USAGE_DAYS = '%s', %d, %d, %d\n",
+		source := fmt.Appendf(nil, "local FORMAT, LINGER, MEMORY, USAGE_DAYS = '%s', %d, %d, %d\n",
 			format, revocation.Linger, usage.Memory, store.UsageDays)
 		for _, name := range append([]string{"prelude"}, names...) {
 			text, err := sources.ReadFile("lua/" + name + ".lua")
 			if err != nil {
 				panic(err) // the files are compiled in
 			}
-			source += string(text)
+			source = append(source, text...)
 		}
-		return script{source, goredis.NewScript(source).Hash()}
+		return script{string(source), goredis.NewScript(string(source)).Hash()}
 	}
 	return scripts{
 		reserve: load("reserve"), raise: load("raise"), commit: load("data", "commit"), list: load("list"),
