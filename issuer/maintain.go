@@ -35,9 +35,18 @@ func (i *Issuer) maintain(ctx context.Context) {
 		chore("record the end of grace periods", i.recordSettled(ctx))
 		if now := i.now(); now.Sub(swept).Abs() >= time.Minute {
 			swept = now
-			chore("clear away expired data", i.store.Sweep(ctx, now))
+			chore("clear away expired data", i.sweep(ctx))
 		}
 	}
+}
+
+// sweep clears away only what both our clock and the store's say has expired.
+func (i *Issuer) sweep(ctx context.Context) error {
+	_, storeNow, err := i.replica.exchangeMarks(ctx)
+	if err != nil {
+		return err
+	}
+	return i.store.Sweep(ctx, slices.MinFunc([]time.Time{i.now(), storeNow}, time.Time.Compare))
 }
 
 // tendKeys starts, adds and drops keys as their times come.
