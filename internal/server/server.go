@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mintmark-auth/mintmark/config"
+	"github.com/mintmark-auth/mintmark/internal/metrics"
 	"github.com/mintmark-auth/mintmark/internal/route"
 	"github.com/mintmark-auth/mintmark/verifier"
 	"github.com/mintmark-auth/mintmark/verifier/gate"
@@ -25,7 +26,8 @@ import (
 type process struct {
 	cfg       *config.Config
 	log       *slog.Logger
-	main, ops net.Listener // ops may be nil
+	main, ops net.Listener     // ops may be nil
+	metrics   *metrics.Metrics // nil if ops is
 }
 
 // listen binds the ports first of all, since names and files follow from them.
@@ -40,6 +42,7 @@ func listen(cfg *config.Config, log *slog.Logger) (_ *process, err error) {
 			p.close()
 			return nil, fmt.Errorf("ops_listen: %w", err)
 		}
+		p.metrics = metrics.New(time.Now)
 	}
 	return p, nil
 }
@@ -61,7 +64,7 @@ func (p *process) verifierOptions() verifier.Options {
 	return verifier.Options{
 		Name: cfg.Name, MaxStaleness: cfg.MaxStaleness, Audiences: cfg.Gate.Audiences, Leeway: cfg.Leeway,
 		HSSecrets: secrets(cfg.HSSecret, cfg.PreviousHSSecrets), TrustedProxies: cfg.TrustedProxies,
-		QueryParam: cfg.Gate.QueryParam, CacheSize: cfg.CacheSize, Logger: p.log,
+		QueryParam: cfg.Gate.QueryParam, CacheSize: cfg.CacheSize, Logger: p.log, Observe: p.checkObserver(),
 	}
 }
 
@@ -97,7 +100,7 @@ func (p *process) serve(ctx context.Context, handler http.Handler, v *verifier.V
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return p.run(ctx, main, p.main) })
 	if p.ops != nil {
-		ops := p.newServer(health(v, http.NotFoundHandler()))
+		ops := p.newServer(p.opsHandler(v))
 		group.Go(func() error { return p.run(ctx, ops, p.ops) })
 	}
 	return group.Wait()
