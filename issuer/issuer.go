@@ -26,6 +26,8 @@ type Options struct {
 	Store store.Store
 	// StateFile is set for a replica on a shared store, which StoreName names.
 	StateFile, StoreName string
+	// SpoolDir holds a backup while it is restored. Empty is the system's temporary folder.
+	SpoolDir string
 
 	// Name is the public URL, and each token's iss.
 	Name string

@@ -38,11 +38,13 @@ func Issuer(ctx context.Context, cfg *config.Config, log *slog.Logger, ready fun
 	}
 	o.RootSecrets = secrets(cfg.RootSecret, cfg.PreviousRootSecrets)
 
+	p.measureIssuer(&o)
 	iss, err := issuer.Open(ctx, o)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, iss.Close()) }()
+	p.measureKeys(iss)
 	g, err := p.gate(iss.Verifier())
 	if err != nil {
 		return err
@@ -66,7 +68,7 @@ func (p *process) issuerOptions() issuer.Options {
 		MasterKey: string(cfg.MasterKey), PreviousMasterKeys: secrets("", cfg.PreviousMasterKeys), HSSecret: string(cfg.HSSecret),
 		Alg: keys.Alg(cfg.Keys.Alg), RotateEvery: cfg.Keys.RotateEvery, JWKSMaxAge: cfg.Keys.JWKSMaxAge,
 		DefaultStore: cfg.DefaultStore, DefaultTTL: cfg.DefaultTTL, MaxTTL: cfg.MaxTTL,
-		Verifier: p.verifierOptions(),
+		SpoolDir: cfg.DataDir, Verifier: p.verifierOptions(),
 	}
 	o.Verifier.HSSecrets = secrets("", cfg.PreviousHSSecrets)
 	return o

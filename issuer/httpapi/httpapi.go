@@ -62,6 +62,9 @@ func New(iss *issuer.Issuer, o Options) *echo.Echo {
 	admin(http.MethodGet, "/v1/verifiers", s.listVerifiers, issuer.View)
 	admin(http.MethodDelete, "/v1/verifiers/:id", s.forgetVerifier, issuer.Manage)
 
+	admin(http.MethodGet, "/v1/backup", s.backup, issuer.Permissions()...)
+	admin(http.MethodPost, "/v1/restore", s.restore, issuer.Permissions()...)
+
 	public(e, "/.well-known/jwks.json", s.jwks)
 	return e
 }
