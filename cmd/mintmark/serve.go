@@ -21,13 +21,21 @@ func edgeCommand() *cobra.Command {
 
 func serverCommand(use, short string, role config.Role, run func(context.Context, *config.Config, *slog.Logger, func()) error) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: use, Short: short, Args: cobra.NoArgs,
+		Use: use, Short: short, Args: takes(),
+		Long: short + ". Each flag is also a MINTMARK_* variable, and a key of the --config file.",
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if wantsJSON(cmd) {
+				return usagef("a server prints only its log; for JSON, give --log-format json")
+			}
 			cfg, err := config.Load(cmd.Flags(), role)
 			if err != nil {
 				return err
 			}
-			return run(cmd.Context(), cfg, newLogger(cmd.ErrOrStderr(), cfg.Log), func() {})
+			ready := func() {}
+			if role == config.Serve && cfg.Log.Format != "json" {
+				ready = welcome(cmd, cfg)
+			}
+			return run(cmd.Context(), cfg, newLogger(cmd.ErrOrStderr(), cfg.Log), ready)
 		},
 	}
 	config.Flags(cmd.Flags(), role)

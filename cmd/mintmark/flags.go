@@ -1,0 +1,112 @@
+package main
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/internal/duration"
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+)
+
+// A flagValue is a flag whose errors do not repeat what was typed.
+type flagValue struct {
+	kind, preset string
+	set          func(string) error
+}
+
+func (v *flagValue) Type() string   { return v.kind }
+func (v *flagValue) String() string { return v.preset }
+
+func (v *flagValue) Set(text string) error {
+	if !utf8.ValidString(text) {
+		return errors.New("is not UTF-8 text")
+	}
+	return v.set(text)
+}
+
+// single is a flag that takes one value. A second is a mistake, since dropping
+// the first could revoke or mint something other than what was meant.
+func single[T any](into *T, kind string, parse func(string) (T, error)) *flagValue {
+	given := false
+	return &flagValue{kind: kind, set: func(text string) (err error) {
+		if given {
+			return errors.New("is given more than once")
+		}
+		given = true
+		*into, err = parse(text)
+		return err
+	}}
+}
+
+// optional is single for a field that stays nil unless its flag is given.
+func optional[T any](into **T, kind string, parse func(string) (T, error)) *flagValue {
+	return single(into, kind, func(text string) (*T, error) {
+		value, err := parse(text)
+		return &value, err
+	})
+}
+
+// several is a flag that takes repeats, commas and spaces. An empty value is a
+// mistake, or an unset shell variable would lift a restriction.
+func several(into *[]string, kind string) *flagValue {
+	return &flagValue{kind: kind, set: func(text string) error {
+		values := strings.FieldsFunc(text, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
+		if len(values) == 0 {
+			return errors.New("is empty")
+		}
+		*into = append(*into, values...)
+		return nil
+	}}
+}
+
+func asText[T ~string](text string) (T, error) { return T(text), nil }
+
+func asCount[T int | int64](text string) (T, error) {
+	n, err := strconv.ParseUint(strings.TrimSpace(text), 10, 31)
+	if err != nil {
+		return 0, errors.New("must be a whole number from 0 to 2147483647")
+	}
+	return T(n), nil
+}
+
+func asDuration[T ~int64](text string) (T, error) {
+	d, err := duration.Parse(text)
+	return T(d), err
+}
+
+// asTime takes RFC 3339, a date, or a duration from now. That needs its unit,
+// as a bare number could be a year or a Unix time.
+func asTime(text string) (t jsonbody.Time, err error) {
+	text = strings.TrimSpace(text)
+	if d, err := duration.Parse(text); err == nil && strings.ContainsFunc(text, unicode.IsLetter) {
+		return jsonbody.Time(time.Now().Add(d)), nil
+	}
+	if len(text) == len(time.DateOnly) {
+		text += "T00:00:00Z"
+	}
+	if t.UnmarshalJSON([]byte(strconv.Quote(text))) != nil {
+		return t, errors.New("must be a time such as 2030-01-31T09:00:00Z, a date (midnight UTC), or a time from now such as 7d")
+	}
+	return t, nil
+}
+
+// rangeFlags gives a list its --limit and --cursor.
+func rangeFlags(cmd *cobra.Command, r *client.Range) {
+	r.Limit = 50
+	limit := single(&r.Limit, "count", asCount)
+	limit.preset = strconv.Itoa(r.Limit)
+	cmd.Flags().Var(limit, "limit", "the most to list; 0 is all")
+	cmd.Flags().Var(single(&r.Cursor, "cursor", asText), "cursor", "go on where an earlier list stopped")
+}
+
+// choices tells the shell's completion what a flag takes.
+func choices(cmd *cobra.Command, flag string, values ...string) {
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
+}

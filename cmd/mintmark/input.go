@@ -1,0 +1,109 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mintmark-auth/mintmark/internal/textfile"
+)
+
+// maxText is far more than any token, key or cfg, in any encoding.
+const maxText = 1 << 20
+
+// open opens a file, or standard input for "-". Reading ends with the command's
+// context, even from a terminal or a pipe.
+func open(cmd *cobra.Command, name string) (io.ReadCloser, error) {
+	if name != "-" {
+		f, err := os.Open(name)
+		if err != nil {
+			return nil, err
+		}
+		if info, err := f.Stat(); err == nil && info.IsDir() {
+			return nil, errors.Join(fmt.Errorf("%s is a folder, not a file", name), f.Close())
+		}
+		return f, nil
+	}
+	r, w := io.Pipe()
+	// A read of standard input cannot be cancelled, so the process's end stops this.
+	go func() {
+		_, err := io.Copy(w, cmd.InOrStdin())
+		w.CloseWithError(err)
+	}()
+	context.AfterFunc(cmd.Context(), func() { w.CloseWithError(cmd.Context().Err()) })
+	return r, nil
+}
+
+// readText reads a file, or standard input for "-", as any editor or shell saved it.
+func readText(cmd *cobra.Command, name string) (string, error) {
+	r, err := open(cmd, name)
+	if err != nil {
+		return "", err
+	}
+	defer r.Close()
+	if name == "-" {
+		name = "standard input"
+	}
+	data, err := io.ReadAll(io.LimitReader(r, maxText+1))
+	if err != nil {
+		return "", err
+	}
+	if len(data) > maxText {
+		return "", fmt.Errorf("%s is larger than the limit of 1 MiB", name)
+	}
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", name, err)
+	}
+	if text = strings.TrimSpace(text); text == "" {
+		return "", fmt.Errorf("%s is empty", name)
+	}
+	return text, nil
+}
+
+// readToken returns the token or id that an argument holds, or that standard
+// input does for "-". Quotes and "Bearer" often come along when one is copied.
+func readToken(cmd *cobra.Command, arg string) (_ string, err error) {
+	if arg == "-" {
+		if arg, err = readText(cmd, arg); err != nil {
+			return "", err
+		}
+	}
+	words := strings.FieldsFunc(arg, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("\ufeff\"'", r) })
+	if len(words) > 0 && strings.EqualFold(words[0], "Bearer") {
+		words = words[1:]
+	}
+	if len(words) != 1 {
+		return "", fmt.Errorf("expected one token or id, and found %d words or lines", len(words))
+	}
+	return strings.ToValidUTF8(words[0], "?"), nil
+}
+
+// readID is readToken for an id, which goes into a URL as a token never should.
+func readID(cmd *cobra.Command, arg string) (string, error) {
+	id, err := readToken(cmd, arg)
+	if err == nil && !isID(id) {
+		return "", errors.New(`no such token: ID is the number that "token list" and "token verify" show`)
+	}
+	return id, err
+}
+
+func isID(text string) bool { return strings.Trim(text, "0123456789") == "" }
+
+// checkTarget refuses to have a device, a link or a folder replaced by a file.
+func checkTarget(path string) error {
+	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s exists and is not a plain file; name a file to write", path)
+	}
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return nil
+}

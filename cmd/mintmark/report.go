@@ -1,0 +1,102 @@
+package main
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/internal/feed"
+)
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// errReported fails a command that has already printed why.
+var errReported = errors.New("reported")
+
+// secretLike matches a private key, a JWT, and a secret as Mintmark or OpenSSL makes them.
+var secretLike = regexp.MustCompile(`(?s).*(PRIVATE KEY|"kty").*|eyJ[\w.-]{16,}|[A-Za-z0-9+]{32,}`)
+
+// report prints a command's error, and returns the exit code.
+func report(cmd *cobra.Command, err error, args []string) int {
+	if err == nil {
+		return 0
+	}
+	if errors.Is(err, errReported) {
+		return exitFailure
+	}
+	message, code := explain(cmd, err), exitFailure
+	if _, ok := errors.AsType[usageError](err); ok {
+		message, code = fmt.Sprintf("%v\nSee \"%s --help\".", err, cmd.CommandPath()), exitUsage
+	}
+	// A secret that was typed in place of a file's name comes back in the system's error.
+	for _, arg := range args {
+		for _, secret := range secretLike.FindAllString(arg, -1) {
+			message = strings.ReplaceAll(message, secret, "[redacted]")
+		}
+	}
+	prefix := "mintmark: "
+	for line := range strings.SplitSeq(message, "\n") {
+		cmd.PrintErrln(prefix + printable(line))
+		prefix = "  "
+	}
+	return code
+}
+
+// explain words an error, with what to do about it.
+func explain(cmd *cobra.Command, err error) string {
+	refusal, refused := errors.AsType[*client.Error](err)
+	_, untrusted := errors.AsType[x509.UnknownAuthorityError](err)
+	var advice string
+	switch {
+	case errors.Is(err, client.ErrUnfinished):
+		advice = "What was merged is sound. Run the same command again to finish."
+	case cmd.Context() != nil && cmd.Context().Err() != nil && errors.Is(err, cmd.Context().Err()):
+		return "interrupted"
+	case refused && len(refusal.Fields) > 0:
+		return describeFields(cmd, refusal.Fields)
+	case refused && refusal.Status == http.StatusUnauthorized, errors.Is(err, feed.ErrRefused):
+		advice = "The credential comes from --secret-file or MINTMARK_SECRET, else from root.secret in --data-dir."
+	case errors.Is(err, client.ErrUnreachable):
+		advice = `Is it running? Start it with "mintmark serve", or name another with --server or MINTMARK_SERVER.`
+	case errors.Is(err, client.ErrSilent):
+		advice = "The request may still take effect. --timeout sets how long to wait."
+	case untrusted:
+		advice = "Name the certificate's authority with --tls-ca-file."
+	}
+	return strings.TrimSpace(err.Error() + "\n" + advice)
+}
+
+// describeFields lists the API's bad fields under the names of their flags.
+func describeFields(cmd *cobra.Command, fields map[string]string) string {
+	renamed := map[string]string{
+		"store_id": "store", "scopes": "scope", "allowed_origins": "origin", "allowed_ips": "ip",
+		"rate_limit_per_minute": "rate-limit", "permissions": "permission", "q": "search",
+	}
+	lines := []string{"the issuer refused the request:"}
+	for _, field := range slices.Sorted(maps.Keys(fields)) {
+		name, index, _ := strings.Cut(strings.TrimSuffix(field, "]"), "[")
+		if flag, ok := renamed[name]; ok {
+			name = flag
+		}
+		if flag := strings.ReplaceAll(name, "_", "-"); cmd.Flags().Lookup(flag) != nil {
+			name = "--" + flag
+		}
+		if n, err := strconv.Atoi(index); err == nil {
+			name += fmt.Sprintf(" (value %d)", n+1)
+		}
+		lines = append(lines, name+": "+fields[field])
+	}
+	return strings.Join(lines, "\n")
+}

@@ -1,0 +1,53 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/internal/feed"
+)
+
+func stateCommand() *cobra.Command {
+	return connected(&cobra.Command{Use: "state", Short: "Save what checking needs, for use with no network"}, &cobra.Command{
+		Use: "save FILE", Short: "Save the public keys and the revocations",
+		Long: `Save the public keys and the revocations, for "token verify --state" and for the Go
+library. The file holds no secret, and knows nothing of later revocations.`,
+		Args: takes("FILE"),
+		RunE: func(cmd *cobra.Command, args []string) error { return saveState(cmd, args[0]) },
+	})
+}
+
+type savedState struct {
+	Keys        int `json:"keys"`
+	Revocations int `json:"revocations"`
+}
+
+func saveState(cmd *cobra.Command, path string) error {
+	if path == "-" {
+		return usagef("a state file cannot go to standard output; name a file")
+	}
+	if err := checkTarget(path); err != nil {
+		return err
+	}
+	to, err := loadTarget(cmd)
+	if err != nil {
+		return err
+	}
+	source, err := feed.NewClient(to.server, to.secret, to.http)
+	if err != nil {
+		return err
+	}
+	s, err := feed.Save(cmd.Context(), source, path)
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
+		return fmt.Errorf("%w at %s: %w", client.ErrUnreachable, to.server, op.Err)
+	} else if err != nil {
+		return err
+	}
+	return output(cmd, savedState{len(s.Trust.Keys()), s.Set.Len()}, func(p *printer, s savedState) {
+		p.line("Saved %s and %s to %s.", count(s.Keys, "key"), count(s.Revocations, "revocation"), path)
+	})
+}

@@ -1,0 +1,56 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/backup"
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
+
+// ErrUnfinished means that a restore began to write, and did not report its end.
+var ErrUnfinished = errors.New("the restore did not finish")
+
+// Backup copies a backup to w, and fails unless what it copied is whole.
+func (c *Client) Backup(ctx context.Context, w io.Writer, progress func(backup.Counts)) (counts backup.Counts, err error) {
+	err = c.do(ctx, http.MethodGet, "/v1/backup", nil, func(body io.Reader) error {
+		_, err := backup.Read(io.TeeReader(body, w), func(batch store.Change) error {
+			counts.Add(&batch)
+			progress(counts)
+			return nil
+		})
+		if errors.Is(err, io.ErrUnexpectedEOF) {
+			return errors.New("the issuer broke off the backup; its log says why")
+		}
+		return err
+	})
+	return counts, err
+}
+
+// Restore sends a backup, and returns the last step, which has a receipt.
+func (c *Client) Restore(ctx context.Context, from io.Reader, progress func(api.RestoreStep)) (step api.RestoreStep, err error) {
+	begun := false
+	err = c.do(ctx, http.MethodPost, "/v1/restore", from, func(body io.Reader) error {
+		begun = true
+		for lines := jsontext.NewDecoder(body); step.Receipt == nil; progress(step) {
+			if json.UnmarshalDecode(lines, &step) != nil {
+				return errors.New("the issuer's answer was cut short")
+			}
+			if step.Error != nil {
+				return errors.New(step.Error.Message)
+			}
+		}
+		return nil
+	})
+	if err != nil && begun {
+		err = fmt.Errorf("%w: %w", ErrUnfinished, err)
+	}
+	return step, err
+}
