@@ -176,6 +176,9 @@ func (i *Issuer) Close() error {
 	i.stop()
 	i.running.Wait()
 	err := i.verifier.Close()
+	if err := i.recordSettled(context.Background()); err != nil {
+		i.log.Warn("could not record the end of grace periods", "error", err)
+	}
 	i.replica.saveRegistry()
 	return err
 }

@@ -81,7 +81,7 @@ func (r *keyring) reopen(vault *keys.Vault, stored store.Key) ringKey {
 		}
 	}
 	k.Started = held.Started || stored.Started
-	k.SignsFrom = slices.MinFunc([]time.Time{held.SignsFrom, stored.SignsFrom}, time.Time.Compare)
+	k.SignsFrom = earlier(held.SignsFrom, stored.SignsFrom)
 	return k
 }
 

@@ -183,7 +183,8 @@ func (i *Issuer) RevokeKey(ctx context.Context, c Caller, kid string) (Receipt, 
 		successor = ""
 		if k := e.signing(s.Set, e.now); k != nil && k.ID == kid {
 			k.Started = true
-			err = i.replica.generateKey(ctx, e, keys.Alg(k.Alg), takeover)
+			// The newest key's algorithm, so that a change that was under way is kept.
+			err = i.replica.generateKey(ctx, e, keys.Alg(e.newest(s.Set).Alg), takeover)
 			successor = e.keys[len(e.keys)-1].ID
 		}
 		e.change.Entries, e.change.Audit = change.Entries, i.event(serial, c, "key.revoke", "", kid)

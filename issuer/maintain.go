@@ -46,7 +46,7 @@ func (i *Issuer) sweep(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return i.store.Sweep(ctx, slices.MinFunc([]time.Time{i.now(), storeNow}, time.Time.Compare))
+	return i.store.Sweep(ctx, earlier(i.now(), storeNow))
 }
 
 // tendKeys starts, adds and drops keys as their times come.
@@ -64,7 +64,7 @@ func (i *Issuer) tendKeys(ctx context.Context) error {
 			k.Started = true
 		}
 		for n := 0; n < len(e.keys); n++ {
-			if e.spent(n, e.marks, e.now) {
+			if e.spent(n, e.marks, e.surely) {
 				e.keys, n = slices.Delete(e.keys, n, n+1), n-1
 			}
 		}

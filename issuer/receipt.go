@@ -64,7 +64,7 @@ func (i *Issuer) await(ctx context.Context, at store.Cursor) (Receipt, error) {
 
 func (i *Issuer) awaitAmong(ctx context.Context, at store.Cursor, counts func(*store.Peer) bool) (Receipt, error) {
 	start := time.Now()
-	// Our own follower goes first: it writes back any verifiers that were lost.
+	// Our own follower goes first: what it holds outlives a store that loses it.
 	i.reach(ctx, at, receiptWait)
 	for {
 		receipt, waiting, err := i.tally(ctx, at, counts)
@@ -89,10 +89,11 @@ func (i *Issuer) awaitAmong(ctx context.Context, at store.Cursor, counts func(*s
 func (i *Issuer) tally(ctx context.Context, at store.Cursor, counts func(*store.Peer) bool) (r Receipt, waiting bool, err error) {
 	// We know our own state better than the store does.
 	self := store.Peer{ID: i.follower.ID(), Name: i.opts.Verifier.Name, Replica: true, Cursor: cursorOf(i.follower.Saved())}
-	peers, now, err := i.store.Peers(ctx)
+	l, err := i.replica.callRoll(ctx)
 	if err != nil {
 		return r, false, err
 	}
+	peers, now := slices.Concat(l.stored, l.absent, l.outdated), l.now
 	self.Heard = now
 	peers = append(slices.DeleteFunc(peers, func(p store.Peer) bool { return p.ID == self.ID }), self)
 	for n := range peers {

@@ -46,6 +46,7 @@ func (r *replica) reconcile(ctx context.Context, merge func([]revocation.Entry))
 	if r.reconciled {
 		r.log.Warn("the store's log has lost this replica's place; comparing, and writing back what is missing")
 	}
+	r.written = nil
 	known := r.raise(store.Marks{})
 	if _, _, err := r.exchangeMarks(ctx); err != nil {
 		return store.Cursor{}, err
@@ -97,7 +98,7 @@ func (r *replica) reconcileSet(ctx context.Context, known store.Marks, merge fun
 		return err
 	}
 	written := len(missing)
-	err = r.commitEntries(ctx, func(yield func(revocation.Entry) bool) {
+	err = inBatches(ctx, r.writeBack, func(yield func(revocation.Entry) bool) {
 		for e := range ours.All() {
 			if !stored.Covers(e) {
 				if written++; !yield(e) {
@@ -112,14 +113,30 @@ func (r *replica) reconcileSet(ctx context.Context, known store.Marks, merge fun
 	if written > 0 {
 		r.log.Info("wrote revocations back to the store", "entries", written)
 	}
-	return r.commitEntries(ctx, slices.Values(missing))
+	return inBatches(ctx, r.writeBack, slices.Values(missing))
+}
+
+// writeBack commits a change that the log must show us next. Otherwise a second
+// loss could take it away again, and leave our place in the log standing.
+func (r *replica) writeBack(ctx context.Context, change store.Change) (store.Cursor, error) {
+	at, err := r.commit(ctx, change)
+	if err == nil {
+		r.written = append(r.written, at)
+	}
+	return at, err
 }
 
 func (r *replica) commitEntries(ctx context.Context, entries iter.Seq[revocation.Entry]) error {
+	return inBatches(ctx, r.commit, entries)
+}
+
+type committer func(context.Context, store.Change) (store.Cursor, error)
+
+func inBatches(ctx context.Context, commit committer, entries iter.Seq[revocation.Entry]) error {
 	var batch []revocation.Entry
 	for e := range entries {
 		if batch = append(batch, e); len(batch) == writeBatch {
-			if _, err := r.commit(ctx, store.Change{Entries: batch}); err != nil {
+			if _, err := commit(ctx, store.Change{Entries: batch}); err != nil {
 				return err
 			}
 			batch = nil
@@ -128,7 +145,7 @@ func (r *replica) commitEntries(ctx context.Context, entries iter.Seq[revocation
 	if len(batch) == 0 {
 		return nil
 	}
-	_, err := r.commit(ctx, store.Change{Entries: batch})
+	_, err := commit(ctx, store.Change{Entries: batch})
 	return err
 }
 
@@ -159,6 +176,9 @@ func (r *replica) reconcileRing(ctx context.Context) error {
 		return err
 	}
 	r.setRing(ring)
+	if at != (store.Cursor{}) {
+		r.written = append(r.written, at)
+	}
 	if !news {
 		at = store.Cursor{}
 	}
@@ -181,7 +201,7 @@ func (r *replica) reconcileCredentials(ctx context.Context) error {
 	missing := slices.DeleteFunc(r.credentials.all(), func(c store.Credential) bool { return present[c.ID] })
 	r.credentials.add(stored)
 	for batch := range slices.Chunk(missing, writeBatch) {
-		if _, err := r.commit(ctx, store.Change{Credentials: batch}); err != nil {
+		if _, err := r.writeBack(ctx, store.Change{Credentials: batch}); err != nil {
 			return err
 		}
 	}
@@ -193,32 +213,8 @@ func (r *replica) compare(ctx context.Context) (err error) {
 	if _, r.storeNow, err = r.exchangeMarks(ctx); err != nil {
 		return err
 	}
-	// Ours first, so that a verifier that joins meanwhile is not taken for lost.
-	known := r.knownPeers()
-	stored, now, err := r.store.Peers(ctx)
-	if err != nil {
+	if err := r.reconcilePeers(ctx); err != nil {
 		return err
-	}
-	present := make(map[string]bool, len(stored))
-	var lost []store.Peer
-	r.mu.Lock()
-	for _, p := range stored {
-		present[p.ID], r.peers[p.ID] = true, p
-	}
-	for _, p := range known {
-		switch {
-		case present[p.ID]:
-		case p.MayServe(now):
-			lost = append(lost, p)
-		default:
-			delete(r.peers, p.ID)
-		}
-	}
-	r.mu.Unlock()
-	if len(lost) > 0 {
-		if err := r.store.Enrol(ctx, lost); err != nil {
-			return err
-		}
 	}
 	r.compared = time.Now()
 	return nil

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -44,9 +43,11 @@ type replica struct {
 
 	// The rest belongs to Poll, which the follower never calls twice at once.
 	reconciled bool
-	compared   time.Time // when marks and peers last were
-	storeNow   time.Time
-	file       registryFile
+	// written holds the events of write-backs that the log has yet to show us.
+	written  []store.Cursor
+	compared time.Time // when marks and peers last were
+	storeNow time.Time
+	file     registryFile
 }
 
 // A step is one advance along the log.
@@ -84,11 +85,18 @@ func (r *replica) exchangeMarks(ctx context.Context) (store.Marks, time.Time, er
 	if err != nil {
 		return marks, storeNow, err
 	}
-	now := slices.MinFunc([]time.Time{r.now(), storeNow}, time.Time.Compare)
+	now := earlier(r.now(), storeNow)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.marks = r.marks.Join(marks).Prune(now)
 	return r.marks, storeNow, nil
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
 }
 
 // commit applies a change above this replica's marks.
@@ -97,24 +105,6 @@ func (r *replica) commit(ctx context.Context, change store.Change) (store.Cursor
 	at, err := r.store.Commit(ctx, change)
 	r.raise(store.Marks{Serial: at.Position})
 	return at, err
-}
-
-// ack lists a verifier in the store, and in memory in case the store loses it.
-func (r *replica) ack(ctx context.Context, p store.Peer) error {
-	if err := r.store.Ack(ctx, p); err != nil {
-		return err
-	}
-	p.Heard = r.now()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.peers[p.ID] = p
-	return nil
-}
-
-func (r *replica) knownPeers() []store.Peer {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return slices.Collect(maps.Values(r.peers))
 }
 
 // SignOff implements [feed.Source].
@@ -173,10 +163,12 @@ func (r *replica) advance(ctx context.Context, from store.Cursor, wait time.Dura
 		}
 	}
 	head, err := r.store.Head(ctx)
-	if err != nil || head == from {
+	if err != nil || head == from && len(r.written) == 0 {
 		return from, err
 	}
 	taken, ringChanged := &step{from: from, to: from}, false
+	unseen := slices.Clone(r.written)
+	var prolonged []revocation.Entry
 	for first := true; first || taken.to.Position < head.Position; first = false {
 		events, err := r.store.Read(ctx, taken.to)
 		if err != nil {
@@ -187,10 +179,15 @@ func (r *replica) advance(ctx context.Context, from store.Cursor, wait time.Dura
 		}
 		for _, e := range events {
 			merge(e.Entries)
+			prolonged = append(prolonged, prolong(e.Entries, taken.to, r.raise(store.Marks{}))...)
+			unseen = slices.DeleteFunc(unseen, func(at store.Cursor) bool { return at == e.Cursor })
 			r.file.dirty = r.credentials.add(e.Credentials) || r.file.dirty
 			taken.to, taken.entries = e.Cursor, append(taken.entries, e.Entries...)
 			ringChanged = ringChanged || e.RingChanged
 		}
+	}
+	if len(unseen) > 0 {
+		return from, store.ErrGap // the store has lost a write-back too
 	}
 	if ringChanged {
 		stored, err := r.store.Ring(ctx)
@@ -199,8 +196,26 @@ func (r *replica) advance(ctx context.Context, from store.Cursor, wait time.Dura
 		}
 		r.setRing(r.keyring().merge(r.vault, stored, r.raise(store.Marks{}), r.now()))
 	}
+	r.written = nil
+	merge(prolonged)
+	if err := inBatches(ctx, r.writeBack, slices.Values(prolonged)); err != nil {
+		return from, err
+	}
 	r.lastStep.Store(taken)
 	return taken.to, nil
+}
+
+// prolong returns, with a later lapse, the cutoffs made since a cursor that
+// would lapse before a token that we know of. A store can lose a mint, and its
+// expiry, without losing an event.
+func prolong(entries []revocation.Entry, since store.Cursor, known store.Marks) (prolonged []revocation.Entry) {
+	for _, e := range entries {
+		if e.Kind == revocation.KindCutoff && e.ID > since.Position && e.Lapse < known.CutoffLapse() {
+			e.Lapse = known.CutoffLapse()
+			prolonged = append(prolonged, e)
+		}
+	}
+	return prolonged
 }
 
 func (r *replica) setRing(ring *keyring) {

@@ -22,6 +22,9 @@ type ringEdit struct {
 	change store.Change
 	marks  store.Marks
 	now    time.Time
+	// surely is the earlier of our clock and the store's. Keys are dropped by it,
+	// so that one clock that runs ahead ends no token.
+	surely time.Time
 }
 
 // editRing applies edit to the present ring, joined with this replica's copy,
@@ -29,7 +32,7 @@ type ringEdit struct {
 // runs again. The cursor is zero if there was nothing to store.
 func (r *replica) editRing(ctx context.Context, edit func(*ringEdit) error) (*keyring, store.Cursor, error) {
 	for {
-		marks, _, err := r.exchangeMarks(ctx)
+		marks, storeNow, err := r.exchangeMarks(ctx)
 		if err != nil {
 			return nil, store.Cursor{}, err
 		}
@@ -37,8 +40,8 @@ func (r *replica) editRing(ctx context.Context, edit func(*ringEdit) error) (*ke
 		if err != nil {
 			return nil, store.Cursor{}, err
 		}
-		e := &ringEdit{marks: marks, now: r.now().UTC()}
-		e.keyring = r.keyring().merge(r.vault, stored, marks, e.now)
+		e := &ringEdit{marks: marks, now: r.now().UTC(), surely: earlier(r.now(), storeNow)}
+		e.keyring = r.keyring().merge(r.vault, stored, marks, e.surely)
 		if err := edit(e); err != nil {
 			return nil, store.Cursor{}, err
 		}

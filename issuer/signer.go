@@ -8,11 +8,21 @@ import (
 	"github.com/mintmark-auth/mintmark/keys"
 )
 
+// ringLease is how old a replica's news may be for it to sign unasked. It is
+// shorter than a receipt's wait, so that a replica which missed a key's
+// revocation finds out before it signs again.
+const ringLease = 3 * heartbeat
+
 // signingKey returns the key to sign with. While a revoked key's successor is
 // being introduced, it waits.
 func (i *Issuer) signingKey(ctx context.Context) (*keys.Key, error) {
 	if err := i.awaitIntroduction(ctx); err != nil {
 		return nil, err
+	}
+	if i.now().Sub(i.follower.State().Fresh).Abs() > ringLease {
+		if _, err := i.sync(ctx); err != nil {
+			return nil, err
+		}
 	}
 	for deadline := time.Now().Add(takeover + time.Second); ; {
 		s := i.follower.State()

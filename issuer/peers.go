@@ -1,0 +1,89 @@
+package issuer
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
+
+// ack lists a verifier in the store, and in memory in case the store loses it.
+func (r *replica) ack(ctx context.Context, p store.Peer) error {
+	if err := r.store.Ack(ctx, p); err != nil {
+		return err
+	}
+	p.Heard = r.now()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.peers[p.ID] = p
+	return nil
+}
+
+func (r *replica) knownPeers() []store.Peer {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Collect(maps.Values(r.peers))
+}
+
+// A roll is the store's list of verifiers, set against this replica's memory.
+type roll struct {
+	stored []store.Peer
+	// absent and outdated could be serving, although the store has lost them or
+	// has gone back to a time that says otherwise. Their cursors are zero.
+	absent, outdated []store.Peer
+	// gone are those that the store has rightly let go.
+	gone []store.Peer
+	now  time.Time // on the store's clock
+}
+
+func (r *replica) callRoll(ctx context.Context) (l roll, err error) {
+	// Ours first, so that a verifier that joins meanwhile is not taken for lost.
+	known := r.knownPeers()
+	if l.stored, l.now, err = r.store.Peers(ctx); err != nil {
+		return l, err
+	}
+	byID := make(map[string]*store.Peer, len(l.stored))
+	for n := range l.stored {
+		byID[l.stored[n].ID] = &l.stored[n]
+	}
+	for _, p := range known {
+		p.Cursor = store.Cursor{}
+		switch stored, serving := byID[p.ID], p.MayServe(l.now); {
+		case stored == nil && serving:
+			l.absent = append(l.absent, p)
+		case stored == nil:
+			l.gone = append(l.gone, p)
+		case serving && !stored.MayServe(l.now) && p.Heard.Sub(stored.Heard) > silence && (!stored.Left || stored.Run != p.Run):
+			l.outdated = append(l.outdated, p)
+		}
+	}
+	return l, nil
+}
+
+// reconcilePeers writes back the verifiers that the store has lost, and
+// remembers the rest.
+func (r *replica) reconcilePeers(ctx context.Context) error {
+	l, err := r.callRoll(ctx)
+	if err != nil {
+		return err
+	}
+	r.mu.Lock()
+	for _, p := range slices.Concat(l.stored, l.outdated) {
+		r.peers[p.ID] = p
+	}
+	for _, p := range l.gone {
+		delete(r.peers, p.ID)
+	}
+	r.mu.Unlock()
+	for _, p := range l.outdated {
+		if err := r.store.Ack(ctx, p); err != nil {
+			return err
+		}
+	}
+	if len(l.absent) == 0 {
+		return nil
+	}
+	return r.store.Enrol(ctx, l.absent)
+}
