@@ -1,6 +1,7 @@
 package feed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -63,9 +64,10 @@ func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
 	// Taken first, because a reply can lie in a buffer while we are frozen.
 	asked := f.opts.Now()
 	var held []revocation.Entry
+	unsaved := false
 	reply, err := f.opts.Source.Poll(ctx, f.request(wait), func(entries []revocation.Entry) {
 		if held = append(held, entries...); len(held) > maxAppend {
-			f.mergeUnsaved(held)
+			unsaved = f.mergeUnsaved(held) || unsaved
 			held = held[:0]
 		}
 	})
@@ -88,25 +90,27 @@ func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
 			f.file.Left = false
 		}
 	}
-	if err == nil || len(news) > 0 {
+	if err == nil || len(news) > 0 || unsaved {
 		f.save(&next, news, extra)
 	}
 	f.publish(&next)
 	return err
 }
 
-func (f *Follower) mergeUnsaved(entries []revocation.Entry) {
+// mergeUnsaved publishes entries ahead of the file, and reports whether any was news.
+func (f *Follower) mergeUnsaved(entries []revocation.Entry) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	next := *f.State()
 	set, news := next.Set.Merge(entries...)
 	if len(news) == 0 {
-		return
+		return false
 	}
 	if next.Set = set; f.file != nil {
 		f.file.rewrite = true
 	}
 	f.publish(&next)
+	return true
 }
 
 // save writes news to the state file before it is published. If that fails the
@@ -122,16 +126,16 @@ func (f *Follower) save(next *State, news []revocation.Entry, extra record) {
 
 // tend settles grace periods and drops lapsed entries until ctx ends.
 func (f *Follower) tend(ctx context.Context) {
-	seconds, minutes := time.NewTicker(time.Second), time.NewTicker(time.Minute)
+	seconds, prunes := time.NewTicker(time.Second), time.NewTicker(cmp.Or(f.opts.PruneEvery, time.Minute))
 	defer seconds.Stop()
-	defer minutes.Stop()
+	defer prunes.Stop()
 	for {
 		select {
 		case <-seconds.C:
 			f.settle()
 		case <-f.settleNow:
 			f.settle()
-		case <-minutes.C:
+		case <-prunes.C:
 			f.prune()
 		case <-ctx.Done():
 			f.settle()

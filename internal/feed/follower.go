@@ -26,6 +26,8 @@ type Options struct {
 	MaxStaleness     time.Duration // zero is no limit
 	// MaxBackoff is the longest pause between failed polls.
 	MaxBackoff time.Duration
+	// PruneEvery is how often lapsed entries are dropped. Zero is a minute.
+	PruneEvery time.Duration
 	// Settled, if set, is told of grace periods that have ended. It must not block.
 	Settled func([]revocation.Entry)
 	Now     func() time.Time
