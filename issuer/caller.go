@@ -53,10 +53,18 @@ func (c Caller) Need(permissions ...Permission) error {
 	return nil
 }
 
-// needUnbound is Need for what concerns all stores at once.
-func (c Caller) needUnbound(permissions ...Permission) error {
+// Unbound returns [ErrForbidden] if the caller is bound to a store.
+func (c Caller) Unbound() error {
 	if c.store != "" {
 		return fail(ErrForbidden, "a credential that is bound to a store cannot do this")
+	}
+	return nil
+}
+
+// needUnbound is Need for what concerns all stores at once.
+func (c Caller) needUnbound(permissions ...Permission) error {
+	if err := c.Unbound(); err != nil {
+		return err
 	}
 	return c.Need(permissions...)
 }

@@ -15,6 +15,11 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store/bolt"
 	"github.com/mintmark-auth/mintmark/internal/store/redis"
 	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/compat/blips"
+	"github.com/mintmark-auth/mintmark/issuer/compat/cglicense"
+	"github.com/mintmark-auth/mintmark/issuer/compat/nevios"
+	"github.com/mintmark-auth/mintmark/issuer/compat/rmz"
+	"github.com/mintmark-auth/mintmark/issuer/compat/yeti"
 	"github.com/mintmark-auth/mintmark/issuer/httpapi"
 	"github.com/mintmark-auth/mintmark/keys"
 )
@@ -58,6 +63,21 @@ func Issuer(ctx context.Context, cfg *config.Config, log *slog.Logger, ready fun
 // Routes returns the router with every API that the settings switch on.
 func Routes(iss *issuer.Issuer, cfg *config.Config, log *slog.Logger) *echo.Echo {
 	e := httpapi.New(iss, httpapi.Options{Env: cfg.Gate.Env, Log: log})
+	if cfg.Compat.RMZ {
+		rmz.Mount(e, iss)
+	}
+	if cfg.Compat.Nevios {
+		nevios.Mount(e, iss)
+	}
+	if cfg.Compat.CGLicense {
+		cglicense.Mount(e, iss)
+	}
+	if cfg.Compat.Yeti {
+		yeti.Mount(e, iss, cfg.Compat.YetiTTL)
+	}
+	if cfg.Compat.Blips {
+		blips.Mount(e, iss)
+	}
 	return e
 }
 

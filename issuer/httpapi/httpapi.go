@@ -66,6 +66,8 @@ func New(iss *issuer.Issuer, o Options) *echo.Echo {
 	admin(http.MethodPost, "/v1/restore", s.restore, issuer.Permissions()...)
 
 	public(e, "/.well-known/jwks.json", s.jwks)
+	public(e, "/openapi.json", openAPI())
+	s.mountOAuth(e)
 	return e
 }
 

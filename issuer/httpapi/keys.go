@@ -27,6 +27,9 @@ func (s *server) listKeys(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) rotateKey(c echo.Context, caller issuer.Caller) error {
+	if err := caller.Unbound(); err != nil {
+		return err
+	}
 	var in api.RotateKey
 	if err := decode(c, &in); err != nil {
 		return err
@@ -39,6 +42,9 @@ func (s *server) rotateKey(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) importKey(c echo.Context, caller issuer.Caller) error {
+	if err := caller.Unbound(); err != nil {
+		return err
+	}
 	var in api.ImportKey
 	if err := decode(c, &in); err != nil {
 		return err

@@ -1,0 +1,167 @@
+// Package cglicense serves CG License's API key routes. Its creator is our store.
+package cglicense
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+var errNoKey = &adapter.Problem{Status: http.StatusNotFound, Message: "no such API key"}
+
+type server struct{ iss *issuer.Issuer }
+
+// Mount adds the API's routes.
+func Mount(e *echo.Echo, iss *issuer.Issuer) {
+	s := server{iss}
+	adapter.Claim(e, writeError, "/createApiKey", "/listApiKeys", "/revokeApiKey")
+	e.POST("/createApiKey", s.admin(s.create, issuer.Transact))
+	e.GET("/listApiKeys", s.admin(s.list, issuer.View))
+	e.POST("/listApiKeys", s.admin(s.list, issuer.View))
+	e.POST("/revokeApiKey", s.admin(s.revoke, issuer.Transact))
+}
+
+func writeError(c echo.Context, p *adapter.Problem) error {
+	status := p.Status
+	if status == http.StatusUnprocessableEntity {
+		status = http.StatusBadRequest
+	}
+	return adapter.JSON(c, status, struct {
+		Success bool   `json:"success"`
+		Error   string `json:"error"`
+	}{Error: p.Message})
+}
+
+// A request has the fields of all three routes.
+type request struct {
+	Secret  string        `json:"adminSecret"`
+	Creator jsonbody.Text `json:"creatorId"`
+	Name    string        `json:"name"`
+	Key     *string       `json:"apiKeyToRevoke"`
+
+	problems jsonbody.Fields
+}
+
+// admin reads the request before it authenticates, since the secret is in it.
+func (s server) admin(h func(echo.Context, issuer.Caller, *request) error, need issuer.Permission) echo.HandlerFunc {
+	return func(c echo.Context) (err error) {
+		var in request
+		if c.Request().Method == http.MethodGet {
+			in.Secret, in.Creator = c.QueryParam("adminSecret"), jsonbody.Text(c.QueryParam("creatorId"))
+		} else if in.problems, err = adapter.Decode(c, jsonbody.Lenient, &in); err != nil {
+			return err
+		}
+		var caller issuer.Caller
+		if in.Secret != "" {
+			caller, err = s.iss.Authenticate(c.Request().Context(), "", strings.TrimSpace(in.Secret))
+		} else {
+			caller, err = adapter.Authenticate(s.iss, c.Request())
+		}
+		if err != nil {
+			return err
+		}
+		if err := caller.Need(need); err != nil {
+			return err
+		}
+		return adapter.Rename(h(c, caller.Through("cglicense"), &in), map[string]string{"store_id": "creatorId"})
+	}
+}
+
+func (s server) create(c echo.Context, caller issuer.Caller, in *request) error {
+	adapter.Require(in.problems, "creatorId", string(in.Creator))
+	adapter.Require(in.problems, "name", in.Name)
+	minted, err := s.iss.Mint(c.Request().Context(), caller, issuer.MintRequest{
+		Store: new(string(in.Creator)), Name: in.Name, TTL: new(s.iss.MaxTTL()), Prefix: "cgls_", Problems: in.problems,
+	})
+	if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusOK, struct {
+		Success bool   `json:"success"`
+		Key     string `json:"apiKey"`
+		Name    string `json:"name"`
+		Creator string `json:"creatorId"`
+	}{true, minted.Raw, minted.Name, minted.Store})
+}
+
+func (s server) list(c echo.Context, caller issuer.Caller, in *request) error {
+	if len(in.problems) > 0 {
+		return in.problems
+	}
+	tokens, err := adapter.AllTokens(c.Request().Context(), s.iss, caller, string(in.Creator))
+	if err != nil {
+		return err
+	}
+	type key struct {
+		Hash      string `json:"hash"`
+		Name      string `json:"name"`
+		Creator   string `json:"creatorId"`
+		Active    bool   `json:"active"`
+		CreatedAt string `json:"createdAt"`
+	}
+	keys := make([]key, len(tokens))
+	for n := range tokens {
+		t := &tokens[n]
+		keys[n] = key{t.Hash, t.Name, t.Store, t.Status == issuer.Active, adapter.Time(t.Created).Format(adapter.Milliseconds)}
+	}
+	return adapter.JSON(c, http.StatusOK, struct {
+		Success bool  `json:"success"`
+		Keys    []key `json:"keys"`
+		Count   int   `json:"count"`
+	}{true, keys, len(keys)})
+}
+
+func (s server) revoke(c echo.Context, caller issuer.Caller, in *request) error {
+	revoke := s.revokeAll
+	if in.Key != nil {
+		// A blank key must not widen the request to all of a creator's.
+		revoke = s.revokeOne
+		adapter.Require(in.problems, "apiKeyToRevoke", *in.Key)
+	} else if in.Creator == "" && len(in.problems) == 0 {
+		return adapter.BadRequest("apiKeyToRevoke or creatorId is required")
+	}
+	if len(in.problems) > 0 {
+		return in.problems
+	}
+	active, receipt, err := revoke(c, caller, in)
+	if err != nil {
+		return err
+	}
+	adapter.SetPending(c, receipt)
+	return adapter.JSON(c, http.StatusOK, struct {
+		Success bool `json:"success"`
+		Revoked int  `json:"revoked"`
+	}{true, active})
+}
+
+func (s server) revokeOne(c echo.Context, caller issuer.Caller, in *request) (active int, _ issuer.Receipt, _ error) {
+	raw := strings.TrimSpace(*in.Key)
+	if in.Creator != "" {
+		if claims := s.iss.Verifier().Explain(raw, verifier.Request{}).Claims; claims != nil && claims.StoreID != string(in.Creator) {
+			return 0, issuer.Receipt{}, errNoKey
+		}
+	}
+	r, err := s.iss.RevokePresented(c.Request().Context(), caller, raw)
+	if _, notOurs := errors.AsType[jsonbody.Fields](err); notOurs || errors.Is(err, issuer.ErrNotFound) {
+		return 0, issuer.Receipt{}, errNoKey
+	}
+	if r.WasActive {
+		active = 1
+	}
+	return active, r.Receipt, err
+}
+
+func (s server) revokeAll(c echo.Context, caller issuer.Caller, in *request) (active int, r issuer.Receipt, err error) {
+	ctx, cut := c.Request().Context(), issuer.Cutoff{Store: string(in.Creator)}
+	if active, err = s.iss.CountActive(ctx, caller, cut); err == nil {
+		r, err = s.iss.RevokeAll(ctx, caller, cut)
+	}
+	return active, r, err
+}

@@ -1,0 +1,729 @@
+openapi: 3.0.3
+info:
+  title: Mintmark
+  version: "1"
+  description: >-
+    The native and OAuth routes of a Mintmark issuer. A request body is at most 64 KiB, and is read as JSON whatever
+    its Content-Type, apart from OAuth's forms and a restore. An unknown or repeated field is a 422.
+servers: [{url: /}]
+security: [{basic: []}, {bearer: []}, {oauth: []}]
+
+paths:
+  /v1/tokens:
+    post:
+      operationId: mintToken
+      summary: Mint a token. Needs TRANSACT.
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Mint"}}}}
+      responses:
+        "201": &minted
+          description: The record, with the token, which is shown only here.
+          headers: {Location: {required: true, schema: {type: string}}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
+        default: &error {$ref: "#/components/responses/Error"}
+    get:
+      operationId: listTokens
+      summary: List tokens, newest first. Needs VIEW.
+      parameters:
+        - {name: store_id, in: query, schema: {type: string}}
+        - {name: status, in: query, schema: &status {type: string, enum: [active, revoked, expired]}}
+        - {name: q, in: query, description: "A part of the name, or the suffix, or the id.", schema: {type: string}}
+        - {name: expires_before, in: query, schema: &time {type: string, format: date-time}}
+        - &limit {$ref: "#/components/parameters/Limit"}
+        - &cursor {$ref: "#/components/parameters/Cursor"}
+      responses:
+        "200":
+          description: A page. With a filter it may be short, or empty, and still have a cursor.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [tokens, next_cursor]
+                properties:
+                  tokens: {type: array, items: {$ref: "#/components/schemas/Token"}}
+                  next_cursor: &nextCursor {type: string, nullable: true, description: Null on the last page.}
+        default: *error
+  /v1/tokens/{id}:
+    parameters: &id [{name: id, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: getToken
+      summary: Read a token's record. Needs VIEW.
+      responses:
+        "200":
+          description: The record.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
+        default: *error
+    delete:
+      operationId: revokeToken
+      summary: Revoke a token. It may be repeated. Needs TRANSACT.
+      responses: &receipt
+        "200":
+          description: Who has the revocation.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Receipt"}}}
+        default: *error
+  /v1/tokens/{id}/usage:
+    parameters: *id
+    get:
+      operationId: getUsage
+      summary: Read a token's usage. Needs VIEW.
+      responses:
+        "200":
+          description: The totals, and the last 30 days, oldest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Usage"}}}
+        default: *error
+  /v1/tokens/{id}/rotate:
+    parameters: *id
+    post:
+      operationId: rotateToken
+      summary: Replace an active token with one of the same grant and lifetime. Needs TRANSACT.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              description: The old token lives on for grace, which is 24h by default.
+              properties: {grace: {$ref: "#/components/schemas/Duration"}}
+      responses: {"201": *minted, default: *error}
+  /v1/revocations:
+    post:
+      operationId: revoke
+      summary: Revoke a presented token, or all of a store's or a subject's so far. Needs TRANSACT.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              description: Either token, or store_id with or without subject.
+              properties:
+                token: {type: string}
+                store_id: &text {$ref: "#/components/schemas/TextOrInteger"}
+                subject: *text
+      responses: *receipt
+  /v1/verify:
+    post:
+      operationId: verify
+      summary: Check a token for a request. It counts as usage. Needs VERIFY.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [token]
+              properties:
+                token: {type: string}
+                origin: {type: string}
+                ip: {type: string}
+                scopes: &strings {type: array, items: {type: string}}
+                audience: {type: string, description: "By default, any of gate.audiences."}
+      responses:
+        "200":
+          description: The claims of a valid token, or else the refusal's code and message.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [valid]
+                properties:
+                  valid: {type: boolean}
+                  claims:
+                    type: object
+                    required: [iss, aud, sub, jti, iat, exp]
+                    properties: &claims
+                      iss: {type: string}
+                      aud: *strings
+                      sub: {type: string}
+                      jti: {type: string}
+                      iat: &integer {type: integer, format: int64}
+                      nbf: *integer
+                      exp: *integer
+                      store_id: {type: string}
+                      env: &env {type: string, enum: [live, test]}
+                      scope: {type: string}
+                      allowed_origins: *strings
+                      allowed_ips: *strings
+                      rate_limit_per_minute: *integer
+                      cfg: {type: object}
+                      credential: {type: string}
+                      api: {type: string}
+                      prefix: {type: string}
+                      domain: {type: string}
+                  code: {type: string}
+                  message: {type: string}
+        default: *error
+
+  /v1/credentials:
+    post:
+      operationId: createCredential
+      summary: Create a credential that has no more than the caller. Needs MANAGE.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [permissions]
+              properties:
+                name: &label {type: string, maxLength: 255}
+                permissions: &permissions
+                  type: array
+                  minItems: 1
+                  items: {type: string, enum: [VIEW, TRANSACT, MANAGE, VERIFY]}
+                store_id: *text
+      responses:
+        "201":
+          description: The credential, with its secret, which is shown only here.
+          headers: {Location: {required: true, schema: {type: string}}}
+          content: &credential {application/json: {schema: {$ref: "#/components/schemas/Credential"}}}
+        default: *error
+    get:
+      operationId: listCredentials
+      summary: List credentials, newest first. Needs VIEW.
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [credentials, next_cursor]
+                properties:
+                  credentials: {type: array, items: {$ref: "#/components/schemas/Credential"}}
+                  next_cursor: *nextCursor
+        default: *error
+  /v1/credentials/{id}:
+    parameters: *id
+    get:
+      operationId: getCredential
+      summary: Read a credential, by its id or its client id. Needs VIEW.
+      responses:
+        "200": {description: The credential., content: *credential}
+        default: *error
+    delete:
+      operationId: deleteCredential
+      summary: End a credential and its admin tokens. Needs MANAGE, and all that the credential has.
+      responses: *receipt
+  /v1/audit:
+    get:
+      operationId: listAuditEvents
+      summary: Read who did what and when, newest first. Needs VIEW.
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events, next_cursor]
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+                  next_cursor: *nextCursor
+        default: *error
+
+  /v1/keys:
+    get:
+      operationId: listKeys
+      summary: List the signing keys. Needs VIEW and no store.
+      responses:
+        "200":
+          description: The ring.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [keys]
+                properties: {keys: {type: array, items: {$ref: "#/components/schemas/Key"}}}
+        default: *error
+    post:
+      operationId: importKey
+      summary: Import a private key. Needs all four permissions.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [key]
+              properties:
+                key: {type: string, description: PEM or a JWK.}
+                immediate: &immediate {type: boolean, description: Sign with it before JWKS caches have had time to learn it.}
+      responses: &newKey
+        "201":
+          description: The new key.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Key"}}}
+        default: *error
+  /v1/keys/rotate:
+    post:
+      operationId: rotateKey
+      summary: Make a new signing key. Needs MANAGE and no store.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                alg: {type: string, enum: [ES256, ES384, ES512, EdDSA, RS256]}
+                immediate: *immediate
+      responses: *newKey
+  /v1/keys/{kid}:
+    parameters: [{name: kid, in: path, required: true, schema: {type: string}}]
+    delete:
+      operationId: revokeKey
+      summary: End every token that a key has signed. Needs MANAGE and no store.
+      responses: *receipt
+
+  /v1/feed:
+    parameters:
+      - {name: version, in: query, schema: {type: integer, enum: [1]}}
+      - {name: id, in: query, description: The verifier's identity., schema: *label}
+      - {name: run, in: query, description: Random for each process., schema: *label}
+    get:
+      operationId: pollFeed
+      summary: Wait for keys and revocations, and acknowledge those up to the cursor. Needs VERIFY.
+      parameters:
+        - {name: name, in: query, schema: *label}
+        - {name: cursor, in: query, schema: *label}
+        - {name: unsaved, in: query, schema: {type: boolean}}
+        - {name: trust, in: query, schema: *label}
+        - {name: wait_ms, in: query, schema: {type: integer, minimum: 0, default: 5000}}
+        - {name: max_staleness, in: query, schema: {type: integer, minimum: 0, default: 3600}}
+      responses:
+        "200":
+          description: Lines of JSON, which docs/feed.md describes.
+          content: &lines {application/x-ndjson: {schema: {type: string}}}
+        default: *error
+    delete:
+      operationId: signOff
+      summary: Take a verifier that has stopped off the list. Needs VERIFY.
+      responses: &done
+        "204": {description: Done.}
+        default: *error
+  /v1/usage:
+    post:
+      operationId: reportUsage
+      summary: Report a verifier's counts. A repeated report counts once. Needs VERIFY.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}
+      responses:
+        "200":
+          description: The fleet's hits on the rate-limited tokens.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [totals]
+                properties:
+                  totals:
+                    type: array
+                    items:
+                      type: object
+                      required: [id, hits]
+                      properties: {id: {type: string}, hits: {$ref: "#/components/schemas/Hits"}}
+        default: *error
+  /v1/verifiers:
+    get:
+      operationId: listVerifiers
+      summary: List the verifiers that could be serving. Needs VIEW and no store.
+      responses:
+        "200":
+          description: All of them.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [verifiers]
+                properties: {verifiers: {type: array, items: {$ref: "#/components/schemas/Verifier"}}}
+        default: *error
+  /v1/verifiers/{id}:
+    parameters: *id
+    delete:
+      operationId: forgetVerifier
+      summary: Stop naming a verifier that is gone for good in receipts. Needs MANAGE and no store.
+      responses: *done
+
+  /v1/backup:
+    get:
+      operationId: backup
+      summary: Download a backup. Needs all four permissions.
+      responses:
+        "200":
+          description: The file. The connection is broken if it cannot be finished.
+          content: &archive {application/gzip: {schema: {type: string, format: binary}}}
+        default: *error
+  /v1/restore:
+    post:
+      operationId: restore
+      summary: Merge a backup into the store. Needs all four permissions.
+      requestBody: {required: true, content: *archive}
+      responses:
+        "200":
+          description: >-
+            Lines of JSON, each with the counts done and total. The last also has a receipt or an error; an answer
+            with neither was cut short.
+          content: *lines
+        default: *error
+
+  /v1/check:
+    description: >-
+      The gate judges the request that it is sent, whatever its method. The token is in X-Custom-Token, X-API-Key or
+      a bearer Authorization. The original method and path are in the headers below or, if a path follows /v1/check,
+      those of the request itself.
+    parameters:
+      - {name: X-Forwarded-Method, in: header, schema: {type: string}}
+      - {name: X-Forwarded-Uri, in: header, schema: {type: string}}
+    get: &check
+      summary: Ask the gate about a request.
+      security: [{customToken: []}, {apiKey: []}, {storefront: []}, {}]
+      responses:
+        "200":
+          description: The request may pass.
+          headers:
+            X-Token-Id: &identity {required: true, description: "Percent-encoded, and - for nothing.", schema: {type: string}}
+            X-Token-Store: *identity
+            X-Token-Subject: *identity
+            X-Token-Env: *identity
+            X-Token-Scopes: *identity
+        default:
+          description: A refusal.
+          headers:
+            X-Token-Error: {required: true, description: The error's code., schema: {type: string}}
+            Retry-After: {schema: {type: integer}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    post: *check
+    put: *check
+    patch: *check
+    delete: *check
+  /healthz:
+    get:
+      operationId: liveness
+      summary: Whether the process is alive.
+      security: []
+      responses: &health
+        "200":
+          description: It is.
+          content:
+            application/json:
+              schema: {type: object, required: [status], properties: {status: {type: string, enum: [ok]}}}
+        default: *error
+  /readyz:
+    get:
+      operationId: readiness
+      summary: Whether the process can check tokens.
+      security: []
+      responses: *health
+
+  /.well-known/jwks.json:
+    get:
+      operationId: getJWKS
+      summary: The public keys (RFC 7517).
+      security: []
+      responses:
+        "200":
+          description: The key set, which any origin may read.
+          headers: &cached
+            ETag: {required: true, schema: {type: string}}
+            Cache-Control: {required: true, schema: {type: string}}
+          content:
+            application/json:
+              schema: {type: object, required: [keys], properties: {keys: {type: array, items: {type: object}}}}
+        "304": &unchanged {description: Unchanged since the ETag in If-None-Match.}
+        default: *error
+  /.well-known/oauth-authorization-server:
+    get:
+      operationId: getOAuthMetadata
+      summary: The OAuth metadata (RFC 8414).
+      security: []
+      responses: &document
+        "200":
+          description: The document, which any origin may read.
+          headers: *cached
+          content: {application/json: {schema: {type: object}}}
+        "304": *unchanged
+        default: *error
+  /openapi.json:
+    get:
+      operationId: getOpenAPI
+      summary: This document.
+      security: []
+      responses: *document
+
+  /oauth/token:
+    post:
+      operationId: issueAdminToken
+      summary: Trade a credential's secret for an admin token (RFC 6749, section 4.4).
+      security: &client [{basic: []}, {bearer: []}, {}]
+      requestBody:
+        required: true
+        content:
+          application/x-www-form-urlencoded:
+            schema:
+              type: object
+              required: [grant_type]
+              properties:
+                grant_type: {type: string, enum: [client_credentials]}
+                scope: {type: string, description: "Permissions, separated by spaces. By default, all of the credential's."}
+                client_id: {type: string}
+                client_secret: &clientSecret {type: string, description: "With client_id, in place of Authorization."}
+      responses:
+        "200":
+          description: The admin token.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [access_token, token_type, expires_in, scope]
+                properties:
+                  access_token: {type: string}
+                  token_type: &bearer {type: string, enum: [Bearer]}
+                  expires_in: {type: integer}
+                  scope: {type: string}
+        default: &oauthError {$ref: "#/components/responses/OAuthError"}
+  /oauth/introspect:
+    post:
+      operationId: introspect
+      summary: Check a token's signature, time and revocation (RFC 7662). It counts nothing. Needs VERIFY.
+      security: *client
+      requestBody: &tokenForm
+        required: true
+        content:
+          application/x-www-form-urlencoded:
+            schema:
+              type: object
+              required: [token]
+              properties:
+                token: {type: string}
+                token_type_hint: {type: string, description: Ignored.}
+                client_id: {type: string}
+                client_secret: *clientSecret
+      responses:
+        "200":
+          description: Whether the token is active and, if so, its claims.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [active]
+                properties:
+                  <<: *claims
+                  active: {type: boolean}
+                  token_type: *bearer
+                  client_id: {type: string, description: Of an admin token's credential.}
+        default: *oauthError
+  /oauth/revoke:
+    post:
+      operationId: revokeByOAuth
+      summary: Revoke a token (RFC 7009). Needs TRANSACT, unless it is the credential's own admin token.
+      security: *client
+      requestBody: *tokenForm
+      responses:
+        "200":
+          description: The token is revoked, or unknown.
+          headers:
+            X-Revocation-Pending: {description: The verifiers that may lack the revocation., schema: {type: string}}
+        default: *oauthError
+
+components:
+  securitySchemes:
+    basic: {type: http, scheme: basic, description: A credential's client id and secret.}
+    bearer: {type: http, scheme: bearer, description: "A credential's secret, or an admin token."}
+    oauth:
+      type: oauth2
+      flows:
+        clientCredentials:
+          tokenUrl: /oauth/token
+          scopes:
+            VIEW: Read tokens, usage, credentials, keys, verifiers and the audit log.
+            TRANSACT: Mint, rotate and revoke tokens.
+            MANAGE: Create and delete credentials. Rotate and revoke keys.
+            VERIFY: Follow the feed, report usage, verify and introspect.
+    customToken: {type: apiKey, in: header, name: X-Custom-Token}
+    apiKey: {type: apiKey, in: header, name: X-API-Key}
+    storefront: {type: http, scheme: bearer, bearerFormat: JWT, description: The token that the gate is to judge.}
+
+  parameters:
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+    Cursor: {name: cursor, in: query, description: The next_cursor of the page before., schema: {type: string}}
+
+  responses:
+    Error:
+      description: >-
+        400 bad_request, 401 unauthorized, 403 forbidden, 404 not_found, 409 conflict, 413 too_large,
+        422 validation_error or 503 unavailable.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    OAuthError:
+      description: An error of RFC 6749, section 5.2.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [error, error_description]
+            properties:
+              error:
+                type: string
+                enum: [invalid_request, invalid_client, invalid_scope, unsupported_grant_type, insufficient_scope,
+                  temporarily_unavailable, server_error]
+              error_description: {type: string}
+
+  schemas:
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error:
+          type: object
+          required: [code, message, details]
+          properties:
+            code: {type: string}
+            message: {type: string}
+            details:
+              type: object
+              properties:
+                fields: {type: object, description: Why each bad field of a 422 is bad., additionalProperties: {type: string}}
+                have_scopes: *strings
+                required_scope: {type: string}
+    TextOrInteger:
+      oneOf: [{type: string, minLength: 1, maxLength: 255}, {type: integer}]
+    Duration:
+      description: Seconds, or text such as 90s, 12h or 30d.
+      oneOf: [{type: number, minimum: 0}, {type: string}]
+    Mint:
+      type: object
+      additionalProperties: false
+      properties:
+        store_id: *text
+        name: *label
+        subject: *text
+        audience: {type: string, default: storefront}
+        env: *env
+        scopes: &list {type: array, maxItems: 100, items: {type: string}}
+        allowed_origins: *list
+        allowed_ips: *list
+        rate_limit_per_minute: {type: integer, format: int64, minimum: 1}
+        ttl: {$ref: "#/components/schemas/Duration"}
+        expires_at: *time
+        not_before: *time
+        cfg: {type: object, description: "Any object, nested at most 8 deep."}
+        alg: {type: string, description: "The signing key's, or an HS one if hs_secret is set."}
+    Token:
+      type: object
+      required: [id, status, store_id, name, subject, audience, env, scopes, allowed_origins, allowed_ips,
+        rate_limit_per_minute, cfg, alg, kid, suffix, created_at, not_before, expires_at, usage_count, last_used_at]
+      properties:
+        id: {type: string}
+        token: {type: string, maxLength: 7000, description: Only in the answer that mints it.}
+        status: *status
+        store_id: {type: string}
+        name: {type: string}
+        subject: {type: string}
+        audience: {type: string}
+        env: *env
+        scopes: *strings
+        allowed_origins: *strings
+        allowed_ips: *strings
+        rate_limit_per_minute: {type: integer, format: int64, nullable: true}
+        cfg: {type: object, nullable: true}
+        alg: {type: string}
+        kid: {type: string}
+        suffix: {type: string, description: The token's last four characters.}
+        created_at: *time
+        not_before: &timeOrNull {type: string, format: date-time, nullable: true}
+        expires_at: *time
+        ends_at: {type: string, format: date-time, description: When a rotated token's grace period ends.}
+        usage_count: *integer
+        last_used_at: *timeOrNull
+        api: {type: string, description: The compatible API that minted it.}
+        rotated_from: {type: string}
+        receipt: {$ref: "#/components/schemas/Receipt"}
+    Usage:
+      type: object
+      required: [count, refused, last_used_at, days]
+      properties:
+        count: *integer
+        refused: *integer
+        last_used_at: *timeOrNull
+        days:
+          type: array
+          items:
+            type: object
+            required: [date, count, refused]
+            properties: {date: {type: string, format: date}, count: *integer, refused: *integer}
+    Receipt:
+      type: object
+      required: [confirmed, pending]
+      properties:
+        confirmed: {type: integer, description: "How many verifiers, replicas included, have the revocation."}
+        pending: {type: array, items: {type: string}, description: The names of those that may not.}
+    Credential:
+      type: object
+      required: [id, client_id, name, permissions, store_id, created_at]
+      properties:
+        id: {type: string}
+        client_id: {type: string}
+        client_secret: {type: string, description: Only in the answer that creates it.}
+        name: {type: string}
+        permissions: *permissions
+        store_id: {type: string, nullable: true}
+        created_at: *time
+    Key:
+      type: object
+      required: [kid, alg, state, created_at, signs_from, last_token_expires_at]
+      properties:
+        kid: {type: string}
+        alg: {type: string}
+        state: {type: string, enum: [next, signing, retired, revoked]}
+        created_at: *time
+        signs_from: *time
+        last_token_expires_at: *timeOrNull
+    Verifier:
+      type: object
+      required: [id, name, kind, state, lag, last_contact]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        kind: {type: string, enum: [replica, edge]}
+        state: {type: string, enum: [current, behind, silent]}
+        lag: {type: number, description: The age in seconds of the oldest event that it has not acknowledged.}
+        last_contact: *time
+    Event:
+      type: object
+      required: [id, time, actor, action]
+      properties:
+        id: {type: string}
+        time: *time
+        actor: {type: string, description: A client id.}
+        action: {type: string}
+        store_id: {type: string}
+        target: {type: string}
+        detail: {type: string}
+    Report:
+      type: object
+      required: [stream, seq]
+      properties:
+        stream: {type: string, minLength: 1, maxLength: 64}
+        seq: {type: integer, format: int64, minimum: 1}
+        counts:
+          type: array
+          items:
+            type: object
+            required: [id, day]
+            properties:
+              id: {type: string}
+              day: {type: integer, description: UTC days since the Unix epoch.}
+              accepted: *integer
+              refused: *integer
+              last_used: *integer
+              hits: {$ref: "#/components/schemas/Hits"}
+              since: *integer
+    Hits:
+      type: array
+      description: n acceptances in each Unix second t.
+      items: {type: object, required: [t, "n"], properties: {t: *integer, "n": *integer}}

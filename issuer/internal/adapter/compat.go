@@ -1,0 +1,117 @@
+package adapter
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/issuer"
+)
+
+// Milliseconds is the layout of a UTC time as JavaScript and Rails write it.
+const Milliseconds = "2006-01-02T15:04:05.000Z"
+
+// Claim gives an API the paths at and below its roots: write answers every
+// failure there, unknown paths and wrong methods included. An Echo group would
+// turn the wrong methods into 404s.
+func Claim(e *echo.Echo, write func(echo.Context, *Problem) error, roots ...string) {
+	e.Use(func(next echo.HandlerFunc) echo.HandlerFunc {
+		claimed := Errors(write)(next)
+		return func(c echo.Context) error {
+			for _, root := range roots {
+				if rest, ok := strings.CutPrefix(c.Request().URL.Path, root); ok && (rest == "" || rest[0] == '/') {
+					return claimed(c)
+				}
+			}
+			return next(c)
+		}
+	})
+}
+
+// Require notes a blank value as a bad field, unless it is bad already.
+func Require(problems jsonbody.Fields, field, value string) {
+	if strings.TrimSpace(value) == "" && problems[field] == "" {
+		problems[field] = "is required"
+	}
+}
+
+// OneOf notes each entry of a list that is not among the known ones, and trims
+// the entries in place.
+func OneOf(problems jsonbody.Fields, field string, list []string, known ...string) {
+	for n := range list {
+		list[n] = strings.TrimSpace(list[n])
+		if at := fmt.Sprintf("%s[%d]", field, n); !slices.Contains(known, list[n]) && problems[at] == "" {
+			problems[at] = "must be one of " + strings.Join(known, ", ")
+		}
+	}
+}
+
+// Rename turns the issuer's names for bad fields into an API's own. What was
+// said under the API's own name stands. Other errors pass unchanged.
+func Rename(err error, names map[string]string) error {
+	fields, ok := errors.AsType[jsonbody.Fields](err)
+	if !ok {
+		return err
+	}
+	renamed := maps.Clone(fields)
+	for _, path := range slices.Sorted(maps.Keys(fields)) {
+		name, _, _ := strings.Cut(path, "[")
+		if own, ok := names[name]; ok {
+			delete(renamed, path)
+			if own += path[len(name):]; renamed[own] == "" {
+				renamed[own] = fields[path]
+			}
+		}
+	}
+	return renamed
+}
+
+// AllTokens lists the caller's tokens for an API that has no pages. An empty
+// store is every one that the caller sees.
+func AllTokens(ctx context.Context, iss *issuer.Issuer, caller issuer.Caller, store string) (all []issuer.Token, err error) {
+	q := issuer.Query{Store: store, Paging: issuer.Paging{Limit: 500}}
+	for {
+		var page []issuer.Token
+		if page, q.Cursor, err = iss.Tokens(ctx, caller, q); err != nil {
+			return nil, err
+		}
+		if all = append(all, page...); q.Cursor == "" {
+			return all, nil
+		}
+	}
+}
+
+// SetPending names the verifiers that may lack a revocation, for an API whose
+// body has no room for a receipt. Each name is percent-encoded.
+func SetPending(c echo.Context, r issuer.Receipt) {
+	// nginx answers 502 if the headers are above 4 KiB in all.
+	const maxSize = 3200
+	var names []string
+	size := 0
+	for n, name := range r.Pending {
+		name = url.PathEscape(name)
+		if size += len(name) + len(", "); size > maxSize {
+			names = append(names, fmt.Sprintf("and %d more", len(r.Pending)-n))
+			break
+		}
+		names = append(names, name)
+	}
+	if len(names) > 0 {
+		c.Response().Header().Set("X-Revocation-Pending", strings.Join(names, ", "))
+	}
+}
+
+// AtHome is [Admin] for an API that names no store. Its handler sees only that
+// API's tokens, in the credential's store or else the default one.
+func AtHome(iss *issuer.Issuer, api string, h Handler, need issuer.Permission) echo.HandlerFunc {
+	return Admin(iss, func(c echo.Context, caller issuer.Caller) error {
+		return h(c, iss.AtHome(caller).Through(api))
+	}, need)
+}
