@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
 )
 
 var errPublicOnly = errors.New("this is a public key only, which cannot sign; import the private key")
@@ -19,7 +21,7 @@ var pemBlock = regexp.MustCompile(`(?s)-{4,5} ?BEGIN ([A-Z0-9 ]+?) ?-{4,5}(.*?)-
 // Import reads a private key in PEM (PKCS #8, PKCS #1 or SEC 1) or as a JWK.
 // Errors name what is wrong with the key, and never quote it.
 func Import(text string) (*Key, error) {
-	text = strings.Trim(text, "\ufeff \t\r\n'\"")
+	text = unwrap(text)
 	parse := importPEM
 	if strings.HasPrefix(text, "{") {
 		parse = func(text string) (*Key, error) { return importJWK([]byte(text)) }
@@ -32,6 +34,16 @@ func Import(text string) (*Key, error) {
 		return nil, errors.New("the key's private and public parts do not belong together")
 	}
 	return key, nil
+}
+
+// unwrap undoes what copying from a web page, a shell or a JSON file does to a key.
+func unwrap(text string) string {
+	const padding = "\ufeff \t\r\n"
+	text = strings.Trim(strings.ReplaceAll(text, "\u00a0", " "), padding)
+	if unquoted, err := jsontext.AppendUnquote(nil, text); err == nil {
+		text = string(unquoted)
+	}
+	return strings.Trim(text, padding+`'"`)
 }
 
 // works reports whether k's signatures verify, also once it has been stored.
@@ -94,5 +106,6 @@ func fromDER(der []byte) (*Key, error) {
 	if private, err = x509.ParsePKCS1PrivateKey(der); err == nil {
 		return fromPrivate(private)
 	}
-	return nil, errors.New("the private key is damaged, or of an unsupported type such as secp256k1, Ed448 or DSA; " + usable)
+	return nil, errors.New("the private key is damaged, or of an unsupported type such as secp256k1, Ed448 or DSA; " + usable +
+		`; a curve must be named, as "openssl ec -param_enc named_curve" writes it`)
 }
