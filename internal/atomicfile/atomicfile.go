@@ -3,19 +3,31 @@
 package atomicfile
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
 )
 
 // Write replaces the file at path, readable by its owner alone, with what fill
-// writes. If fill fails, the old file stays.
+// writes. If fill fails, the old file stays. A symbolic link is followed, and
+// anything but a regular file is refused, since a rename would destroy it.
 func Write(path string, fill func(*os.File) error) error {
+	if info, err := os.Stat(path); err == nil {
+		if !info.Mode().IsRegular() {
+			return fmt.Errorf("%s is not a regular file", path)
+		}
+		if path, err = filepath.EvalSymlinks(path); err != nil {
+			return err
+		}
+	}
 	dir := filepath.Dir(path)
 	f, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*")
 	if err != nil {
-		return err
+		// The temporary file's name would mean nothing to the reader.
+		return fmt.Errorf("write %s: %w", path, cmp.Or(errors.Unwrap(err), err))
 	}
 	defer os.Remove(f.Name())
 	if err := fill(f); err != nil {
