@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/go-json-experiment/json"
 
@@ -30,9 +31,14 @@ type Client struct {
 
 // NewClient returns a client of the issuer at the URL server.
 func NewClient(server, secret string, h *http.Client) (*Client, error) {
+	// Values read from files usually end in a newline.
+	server, secret = strings.TrimSpace(server), strings.TrimSpace(secret)
+	if strings.ContainsFunc(secret, unicode.IsControl) {
+		return nil, errors.New("the secret holds a line break or another control character")
+	}
 	u, err := url.Parse(server)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery != "" {
-		return nil, errors.New("the server must be a URL such as https://auth.example.com, with no user or query")
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || strings.ContainsAny(server, "?#") {
+		return nil, errors.New("the server must be a URL such as https://auth.example.com, with no user, query or fragment")
 	}
 	return &Client{server: strings.TrimRight(server, "/"), secret: secret, http: h}, nil
 }

@@ -125,7 +125,8 @@ func writeFile(path string, h *header, set *revocation.Set, last record) error {
 // or is whole and not understood.
 func readFile(r io.Reader) (*contents, error) {
 	c := &contents{set: new(revocation.Set)}
-	lines := scanLines(r)
+	counted := &countingReader{r: r}
+	lines := scanLines(counted)
 	var offset int64
 	for n := 1; lines.Scan(); n++ {
 		start := offset
@@ -151,10 +152,22 @@ func readFile(r io.Reader) (*contents, error) {
 		c.damage = err
 	case err != nil:
 		return nil, err
-	case offset == 0 || offset < c.Length:
-		c.damage = fmt.Errorf("it is cut short after %d bytes", offset)
+	case offset == 0 || min(offset, counted.n) < c.Length:
+		c.damage = fmt.Errorf("it is cut short after %d bytes", counted.n)
 	}
 	return c, nil
+}
+
+// A countingReader reveals a missing last newline, which a scanner hides.
+type countingReader struct {
+	r io.Reader
+	n int64
+}
+
+func (c *countingReader) Read(p []byte) (int, error) {
+	n, err := c.r.Read(p)
+	c.n += int64(n)
+	return n, err
 }
 
 func (c *contents) readHeader(text []byte) error {
