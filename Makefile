@@ -1,0 +1,84 @@
+# Run "make help" for the targets.
+
+MODULES := . e2e bench
+
+TEST_PACKAGES := redis-server redis-sentinel nginx caddy chromium prometheus \
+	python3-jwt python3-cryptography ruby ruby-jwt nodejs npm gcc curl jq git openssl
+BENCH_PACKAGES := wrk haproxy redis-server
+
+# A tagged commit has the tag's version, and any other the chart's with "-dev".
+VERSION ?= $(or $(patsubst v%,%,$(shell git describe --tags --exact-match --match 'v[0-9]*' 2>/dev/null)),$(shell sed -n 's/^version: //p' charts/mintmark/Chart.yaml)-dev)
+COMMIT ?= $(shell git describe --always --dirty --abbrev=40 --exclude '*' 2>/dev/null)
+STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
+
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+DIST ?= dist
+FUZZTIME ?= 10s
+
+.PHONY: help build run demo test lint soak fuzz bench dist clean go test-packages
+.DELETE_ON_ERROR:
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-6s %s\n", $$1, $$2 }' Makefile
+
+build: go ## Build ./mintmark
+	go build -ldflags '$(STAMP)' -o mintmark ./cmd/mintmark
+
+run: build ## Build, and serve on 127.0.0.1:8080
+	./mintmark serve
+
+demo: go ## Run a storefront behind an edge
+	go run ./examples/storefront
+
+test: export MINTMARK_TEST_ALL := 1
+test: export MINTMARK_TEST_BINARY := $(CURDIR)/.bin/mintmark-race
+test: test-packages e2e/node_modules/.package-lock.json .bin/helm ## Install what is missing, and run every test with the race detector
+	go build -race -ldflags '$(STAMP)' -o .bin/mintmark-race ./cmd/mintmark
+	@failed=; \
+	(set -x; go test -race -count=1 -timeout 30m ./...) || failed="$$failed ."; \
+	(set -x; go -C e2e test -race -count=1 -timeout 30m -p 1 ./...) || failed="$$failed e2e"; \
+	(set -x; go -C bench test -race -count=1 -timeout 30m ./...) || failed="$$failed bench"; \
+	[ -z "$$failed" ] || { echo "Tests failed in these modules:$$failed" >&2; exit 1; }
+
+lint: go .bin/golangci-lint ## Run go vet and golangci-lint
+	@failed=; \
+	for module in $(MODULES); do \
+		echo "Linting $$module"; \
+		(cd $$module && go vet ./... && "$(CURDIR)/.bin/golangci-lint" run --allow-serial-runners ./...) || failed="$$failed $$module"; \
+	done; \
+	[ -z "$$failed" ] || { echo "Lint failed in these modules:$$failed" >&2; exit 1; }
+
+soak: export MINTMARK_TEST_ALL := 1
+soak: go ## Run each fault 100 times
+	@scripts/need.sh redis-server redis-sentinel
+	cd e2e && MINTMARK_SOAK_ROUNDS=100 go test -count=1 -timeout 0 ./faults
+
+fuzz: go ## Fuzz each target for FUZZTIME
+	@scripts/fuzz.sh $(FUZZTIME) $(MODULES)
+
+bench: go ## Measure Mintmark beside its peers, with BENCH_FLAGS
+	@scripts/need.sh $(BENCH_PACKAGES)
+	cd bench && go run . $(BENCH_FLAGS)
+
+dist: go .bin/helm ## Build archives for PLATFORMS, the chart and checksums into DIST
+	@scripts/dist.sh '$(DIST)' '$(VERSION)' '$(STAMP)' $(PLATFORMS)
+
+clean: ## Remove what was built; data/ stays
+	rm -rf mintmark .bin dist e2e/node_modules
+
+go:
+	@scripts/check-go.sh
+
+test-packages: go
+	@scripts/need.sh $(TEST_PACKAGES)
+
+e2e/node_modules/.package-lock.json: e2e/package.json e2e/package-lock.json | test-packages
+	cd e2e && npm ci --no-audit --no-fund
+
+.bin/golangci-lint: tools/go.mod tools/go.sum | go
+	go -C tools build -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	@touch $@
+
+.bin/helm: tools/helm/go.mod tools/helm/go.sum | go
+	go -C tools/helm build -o ../../$@ helm.sh/helm/v4/cmd/helm
+	@touch $@
