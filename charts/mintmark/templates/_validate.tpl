@@ -1,0 +1,68 @@
+{{/* Fails, listing them all, on the mistakes that the schema cannot put into words. */}}
+{{- define "mintmark.validate" -}}
+{{- $v := .Values -}}
+{{- $problems := list -}}
+
+{{- if $v.redis.enabled -}}
+  {{- if not $v.existingSecret -}}
+    {{- $problems = append $problems "redis.enabled needs existingSecret: the name of a Secret with redis_url, root_secret and master_key" -}}
+  {{- end -}}
+  {{- if $v.persistence.existingClaim -}}
+    {{- $problems = append $problems "persistence.existingClaim is for the embedded store: leave it empty with redis.enabled" -}}
+  {{- end -}}
+{{- else -}}
+  {{- if gt (int $v.replicaCount) 1 -}}
+    {{- $problems = append $problems (printf "replicaCount is %d, but the embedded store serves one replica: set redis.enabled=true, or replicaCount=1" (int $v.replicaCount)) -}}
+  {{- end -}}
+  {{- if $v.autoscaling.enabled -}}
+    {{- $problems = append $problems "autoscaling.enabled needs redis.enabled=true, since the embedded store serves one replica" -}}
+  {{- end -}}
+  {{- if $v.config.redis -}}
+    {{- $problems = append $problems "config.redis has no effect without redis.enabled=true" -}}
+  {{- end -}}
+{{- end -}}
+{{- if and $v.edge.enabled (not $v.existingSecret) -}}
+  {{- $problems = append $problems "edge.enabled needs existingSecret: the name of a Secret with root_secret and verify_secret" -}}
+{{- end -}}
+{{- if and $v.edge.enabled (not $v.edge.acceptHS) (hasPrefix "HS" (($v.config.keys).alg | default "" | toString | upper)) -}}
+  {{- $problems = append $problems "config.keys.alg signs with hs_secret, so the edges would refuse every token: set edge.acceptHS=true" -}}
+{{- end -}}
+
+{{- $parts := dict "" $v -}}
+{{- if $v.edge.enabled -}}
+  {{- $_ := set $parts "edge." $v.edge -}}
+{{- end -}}
+{{- range $at, $part := $parts -}}
+  {{- if and $part.ingress.enabled (not $part.ingress.host) -}}
+    {{- $problems = append $problems (printf "%singress.enabled needs %singress.host" $at $at) -}}
+  {{- end -}}
+  {{- if $part.autoscaling.enabled -}}
+    {{- if gt (int $part.autoscaling.minReplicas) (int $part.autoscaling.maxReplicas) -}}
+      {{- $problems = append $problems (printf "%sautoscaling.minReplicas must not exceed maxReplicas" $at) -}}
+    {{- end -}}
+    {{- if not (or (($part.resources).requests).cpu (($part.resources).limits).cpu) -}}
+      {{- $problems = append $problems (printf "%sautoscaling.enabled needs %sresources.requests.cpu, which it scales by" $at $at) -}}
+    {{- end -}}
+  {{- end -}}
+
+  {{- range $key := list "listen" "ops_listen" "data_dir" "name" "server" "issuer" "drain" -}}
+    {{- if hasKey $part.config $key -}}
+      {{- $instead := get (dict "listen" (printf "use %sservice.port" $at) "issuer" "use the value issuer" "drain" "use drainSeconds") $key -}}
+      {{- $problems = append $problems (printf "%sconfig.%s is set by the chart: %s" $at $key ($instead | default "leave it out")) -}}
+    {{- end -}}
+  {{- end -}}
+  {{- $keys := keys $part.config -}}
+  {{- range keys ($part.config.redis | default dict) -}}
+    {{- $keys = append $keys (print "redis." .) -}}
+  {{- end -}}
+  {{- range sortAlpha $keys -}}
+    {{- if regexMatch "(secrets?|master_keys?|^redis.url|password)$" (lower .) -}}
+      {{- $problems = append $problems (printf "%sconfig.%s would put a secret in a ConfigMap: put it in existingSecret" $at .) -}}
+    {{- end -}}
+  {{- end -}}
+{{- end -}}
+
+{{- if $problems -}}
+  {{- fail (printf "the values cannot work:\n- %s" (join "\n- " $problems)) -}}
+{{- end -}}
+{{- end -}}
