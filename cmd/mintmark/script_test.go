@@ -1,0 +1,57 @@
+package main
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testenv"
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"mintmark": main})
+}
+
+// TestScripts gives each script an issuer of its own.
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata",
+		Setup: func(env *testscript.Env) error {
+			t := env.T().(testing.TB)
+			env.Setenv("MINTMARK_SERVER", harness.Issuer(t).URL)
+			env.Setenv("MINTMARK_SECRET", harness.RootSecret)
+			env.Setenv("NOWHERE", "http://"+testenv.FreeAddr(t))
+			// Under the race detector, each short run would linger for a second.
+			env.Setenv("GORACE", "atexit_sleep_ms=0")
+			env.Values[testKey{}] = t
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"capture": capture, "exits": exits, "issuer": anotherIssuer},
+	})
+}
+
+type testKey struct{}
+
+// capture, as "capture NAME FILE PATTERN", sets a variable to the pattern's group.
+func capture(ts *testscript.TestScript, _ bool, args []string) {
+	m := regexp.MustCompile(args[2]).FindStringSubmatch(ts.ReadFile(args[1]))
+	if m == nil {
+		ts.Fatalf("no match for %s", args[2])
+	}
+	ts.Setenv(args[0], m[1])
+}
+
+// exits, as "exits CODE ARGS...", runs mintmark and requires its exit code.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	if err := ts.Exec("mintmark", args[1:]...); err == nil || !strings.HasSuffix(err.Error(), "exit status "+args[0]) {
+		ts.Fatalf("got %v, want exit status %s", err, args[0])
+	}
+}
+
+// anotherIssuer, as "issuer NAME FLAGS...", sets a variable to a new issuer's URL.
+func anotherIssuer(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Setenv(args[0], harness.Issuer(ts.Value(testKey{}).(testing.TB), args[1:]...).URL)
+}
