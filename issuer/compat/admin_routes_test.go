@@ -1,0 +1,143 @@
+package compat_test
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/pem"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/mintmark-auth/mintmark/internal/harness"
+)
+
+// home is the store that holds every target, and the issuer's default one.
+const home = "7"
+
+// A storeRule is what a route does for a credential of another store.
+type storeRule int
+
+const (
+	// hidden answers for a target in another store as for one that does not exist.
+	hidden storeRule = iota
+	// confined works, within the credential's own store.
+	confined
+	// closed is a 403, whatever the body.
+	closed
+)
+
+// An adminRoute is a route that needs a credential.
+type adminRoute struct {
+	route, need string
+	// status is that of a request that has the permissions.
+	status int
+	rule   storeRule
+	// target makes something for the request to act on. It stands in the route
+	// for a parameter, and in the query and the body for a dollar sign.
+	target      func() string
+	query, body string
+}
+
+// openRoutes need no credential, or exist to trade one for an admin token.
+func openRoutes() []string {
+	return []string{
+		"GET /.well-known/jwks.json", "GET /.well-known/oauth-authorization-server", "GET /openapi.json",
+		"POST /oauth/token", "POST /api/rest/admin/auth",
+		"POST /api/custom/tokens/validate", "GET /api/custom/tokens/permissions",
+		"POST /custom/tokens/validate", "GET /custom/tokens/permissions",
+	}
+}
+
+func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
+	const all = "VIEW TRANSACT MANAGE VERIFY"
+	made := func(path, body, member string) func() string {
+		return func() string { return field(t, iss.Root(post, path, strings.ReplaceAll(body, "$", rand.Text())), member) }
+	}
+	var (
+		none       = func() string { return "" }
+		store      = func() string { return home }
+		tokenID    = made("/v1/tokens", `{}`, "id")
+		token      = made("/v1/tokens", `{}`, "token")
+		credential = made("/v1/credentials", `{"permissions": ["MANAGE"], "store_id": 7}`, "id")
+		kid        = made("/v1/keys/rotate", `{}`, "kid")
+		rmzID      = made(rmzTokens, rmzBody("$", "development"), "data.id")
+		neviosID   = made(neviosKeys, `{"name": "a"}`, "storefront_key.id")
+		neviosFile = func() string { return neviosID() + ".json" }
+		apiKey     = made("/createApiKey", `{"name": "a", "creatorId": 7}`, "apiKey")
+		blipsID    = func() string { return "Token:" + credential() }
+		backup     = func() string { return iss.Root(get, "/v1/backup", "").Want(200).Body }
+	)
+	routes := []adminRoute{
+		{"POST /v1/tokens", "TRANSACT", 201, hidden, store, "", `{"store_id": $}`},
+		{"GET /v1/tokens", "VIEW", 200, hidden, store, "?store_id=$", ""},
+		{"GET /v1/tokens", "VIEW", 200, confined, tokenID, "", ""},
+		{"GET /v1/tokens/:id", "VIEW", 200, hidden, tokenID, "", ""},
+		{"GET /v1/tokens/:id/usage", "VIEW", 200, hidden, tokenID, "", ""},
+		{"DELETE /v1/tokens/:id", "TRANSACT", 200, hidden, tokenID, "", ""},
+		{"POST /v1/tokens/:id/rotate", "TRANSACT", 201, hidden, tokenID, "", ""},
+		{"POST /v1/revocations", "TRANSACT", 200, hidden, store, "", `{"store_id": $}`},
+		{"POST /v1/verify", "VERIFY", 200, closed, token, "", `{"token": "$"}`},
+
+		{"POST /v1/credentials", "MANAGE", 201, hidden, store, "", `{"permissions": ["MANAGE"], "store_id": $}`},
+		{"GET /v1/credentials", "VIEW", 200, confined, credential, "", ""},
+		{"GET /v1/credentials/:id", "VIEW", 200, hidden, credential, "", ""},
+		{"DELETE /v1/credentials/:id", "MANAGE", 200, hidden, credential, "", ""},
+		{"GET /v1/audit", "VIEW", 200, confined, tokenID, "", ""},
+
+		{"GET /v1/keys", "VIEW", 200, closed, none, "", ""},
+		{"POST /v1/keys", all, 201, closed, func() string { return privateKey(t) }, "", `{"key": $}`},
+		{"POST /v1/keys/rotate", "MANAGE", 201, closed, none, "", ""},
+		{"DELETE /v1/keys/:kid", "MANAGE", 200, closed, kid, "", ""},
+		{"GET /v1/feed", "VERIFY", 200, closed, none, "?wait_ms=0", ""},
+		{"DELETE /v1/feed", "VERIFY", 204, closed, rand.Text, "?id=$&run=$", ""},
+		{"POST /v1/usage", "VERIFY", 200, closed, rand.Text, "", `{"stream": "$", "seq": 1}`},
+		{"GET /v1/verifiers", "VIEW", 200, closed, none, "", ""},
+		// Only a verifier that has long been silent can be forgotten.
+		{"DELETE /v1/verifiers/:id", "MANAGE", 404, closed, rand.Text, "", ""},
+		{"GET /v1/backup", all, 200, closed, none, "", ""},
+		{"POST /v1/restore", all, 200, closed, backup, "", "$"},
+
+		{"POST /oauth/introspect", "VERIFY", 200, closed, token, "", "token=$"},
+		{"POST /oauth/revoke", "TRANSACT", 200, hidden, token, "", "token=$"},
+
+		{"POST /storefront_keys.json", "TRANSACT", 201, confined, none, "", `{"name": "a"}`},
+		{"GET /storefront_keys.json", "VIEW", 200, confined, neviosID, "", ""},
+		{"GET /storefront_keys/:file", "VIEW", 200, hidden, neviosFile, "", ""},
+		{"DELETE /storefront_keys/:file", "TRANSACT", 200, hidden, neviosFile, "", ""},
+
+		{"POST /createApiKey", "TRANSACT", 200, hidden, store, "", `{"name": "a", "creatorId": $}`},
+		{"GET /listApiKeys", "VIEW", 200, hidden, store, "?creatorId=$", ""},
+		{"POST /listApiKeys", "VIEW", 200, hidden, store, "", `{"creatorId": $}`},
+		{"POST /listApiKeys", "VIEW", 200, confined, made("/createApiKey", `{"name": "$", "creatorId": 7}`, "name"), "", ""},
+		{"POST /revokeApiKey", "TRANSACT", 200, hidden, apiKey, "", `{"apiKeyToRevoke": "$"}`},
+		{"POST /revokeApiKey", "TRANSACT", 200, hidden, store, "", `{"creatorId": $}`},
+
+		{"POST " + yetiTokens, "TRANSACT", 201, hidden, store, "", yetiBody("$")},
+
+		{"POST /tokens", "MANAGE", 201, confined, none, "", `{"name": "a", "permissions": ["MANAGE"]}`},
+		{"GET /tokens", "VIEW", 200, confined, blipsID, "", ""},
+		{"GET /tokens/:id", "VIEW", 200, hidden, blipsID, "", ""},
+		{"DELETE /tokens/:id", "MANAGE", 204, hidden, blipsID, "", ""},
+		{"POST /tokens/:id/revoke", "MANAGE", 204, hidden, blipsID, "", ""},
+	}
+	for _, root := range []string{rmzTokens, "/custom/tokens"} {
+		routes = append(routes, []adminRoute{
+			{"POST " + root, "TRANSACT", 200, confined, rand.Text, "", rmzBody("$", "development")},
+			{"GET " + root, "VIEW", 200, confined, rmzID, "", ""},
+			{"GET " + root + "/:id/stats", "VIEW", 200, hidden, rmzID, "", ""},
+			{"DELETE " + root + "/:id", "TRANSACT", 200, hidden, rmzID, "", ""},
+		}...)
+	}
+	return routes
+}
+
+// privateKey returns a new key in PEM, as a JSON string.
+func privateKey(t *testing.T) string {
+	_, key, _ := ed25519.GenerateKey(nil)
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return fmt.Sprintf("%q", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}))
+}

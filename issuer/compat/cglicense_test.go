@@ -1,0 +1,78 @@
+package compat_test
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"testing"
+
+	"github.com/mintmark-auth/mintmark/internal/harness"
+)
+
+const cgFailure = `{"success": false, "error": "~."}`
+
+func cgCall(iss *harness.Node, path, fields string) *harness.Response {
+	return iss.Do(post, path, `{"adminSecret": "`+harness.RootSecret+`", `+fields+`}`)
+}
+
+func cgKey(t *testing.T, iss *harness.Node, creator string) string {
+	t.Helper()
+	return field(t, cgCall(iss, "/createApiKey", `"name": "Key", "creatorId": "`+creator+`"`).Want(200), "apiKey")
+}
+
+func TestCGLicenseLifeCycle(t *testing.T) {
+	harness.EachStore(t, func(t *testing.T, flags []string) {
+		iss := harness.Issuer(t, flags...)
+		edge := harness.Edge(t, iss.URL)
+		made := cgCall(iss, "/createApiKey", `"creatorId": "ada", "name": "Shop", "unknown": 1`).Want(200)
+		wantJSON(t, made.Body, `{"success": true, "apiKey": "~^cgls_eyJ", "name": "Shop", "creatorId": "ada"}`)
+		key, other := field(t, made, "apiKey"), cgKey(t, iss, "bob")
+		wantLifetime(t, key, 3650*86400)
+		list := func(active bool) string {
+			return fmt.Sprintf(`{"success": true, "count": 1, "keys": [{"hash": "%x", "name": "Shop", "creatorId": "ada",
+				"active": %t, "createdAt": "~\\.000Z$"}]}`, sha256.Sum256([]byte(key)), active)
+		}
+		wantJSON(t, iss.Do(get, "/listApiKeys?creatorId=ada&adminSecret="+harness.RootSecret, "").Want(200).Body, list(true))
+		wantField(t, iss.Root(get, "/listApiKeys", ""), "count", "2")
+
+		edge.Do(get, "/v1/check", "", "X-API-Key", key).Want(200)
+		waitForUsage(t, iss, key, 1)
+
+		for _, count := range []string{"1", "0"} {
+			wantJSON(t, cgCall(iss, "/revokeApiKey", `"apiKeyToRevoke": "`+key+`"`).Want(200).Body, `{"success": true, "revoked": `+count+`}`)
+			edge.WantCheck("revoked", key)
+		}
+		wantJSON(t, cgCall(iss, "/listApiKeys", `"creatorId": "ada"`).Want(200).Body, list(false))
+
+		second, third, native := cgKey(t, iss, "ada"), cgKey(t, iss, "ada"), iss.Mint(`{"store_id": "ada"}`).Token
+		wantJSON(t, cgCall(iss, "/revokeApiKey", `"creatorId": "ada"`).Want(200).Body, `{"success": true, "revoked": 2}`)
+		later := cgKey(t, iss, "ada")
+		for token, want := range map[string]string{second: "revoked", third: "revoked", native: "ok", other: "ok", later: "ok"} {
+			edge.WantCheck(want, token)
+		}
+	})
+}
+
+func TestCGLicenseRefusals(t *testing.T) {
+	iss := harness.Issuer(t)
+	key := cgKey(t, iss, "ada")
+	for _, c := range []struct {
+		path, fields string
+		status       int
+		why          string
+	}{
+		{"/createApiKey", `"name": " "`, 400, "creatorId: is required; name: is required"},
+		{"/createApiKey", `"name": "a", "creatorId": "a\u0007"`, 400, "~^creatorId: .*control"},
+		{"/listApiKeys", `"creatorId": "a\u0007"`, 400, "~^creatorId: .*control"},
+		{"/listApiKeys", `"creatorId": []`, 400, "~^creatorId: must be text"},
+		{"/revokeApiKey", `"name": "a"`, 400, "apiKeyToRevoke or creatorId is required"},
+		{"/revokeApiKey", `"creatorId": " "`, 400, "creatorId: must not be empty"},
+		{"/revokeApiKey", `"apiKeyToRevoke": "", "creatorId": "ada"`, 400, "apiKeyToRevoke: is required"},
+		{"/revokeApiKey", `"apiKeyToRevoke": 5, "creatorId": "ada"`, 400, "~^apiKeyToRevoke: must be text"},
+		{"/revokeApiKey", `"apiKeyToRevoke": "` + key + `", "creatorId": "bob"`, 404, "no such API key"},
+		{"/revokeApiKey", `"apiKeyToRevoke": "` + iss.Mint(`{}`).Token + `"`, 404, "no such API key"},
+	} {
+		wantJSON(t, cgCall(iss, c.path, c.fields).Want(c.status).Body, `{"success": false, "error": "`+c.why+`"}`)
+	}
+	iss.WantCheck("ok", key)
+	wantJSON(t, iss.Do(post, "/listApiKeys", `{"adminSecret": "wrong"}`).Want(401).Body, cgFailure)
+}
