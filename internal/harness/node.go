@@ -129,6 +129,13 @@ func (n *Node) Stop() {
 	}
 	n.client.CloseIdleConnections()
 	n.run.stop()
+	n.Wait()
+}
+
+// Wait waits for a node that was told to stop, and fails the test unless it
+// stops cleanly.
+func (n *Node) Wait() {
+	n.t.Helper()
 	<-n.run.done
 	if n.run.result != nil {
 		n.t.Errorf("%s did not stop cleanly: %v", n.command, n.run.result)
