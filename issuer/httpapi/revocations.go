@@ -25,9 +25,19 @@ func (s *server) revokeByID(c echo.Context, caller issuer.Caller) error {
 
 func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
 	var in api.Revoke
-	problems, err := adapter.Decode(c, jsonbody.Strict, &in)
+	var nulls []string
+	problems, err := adapter.Decode(c, func(body []byte, into any) error {
+		nulls = jsonbody.Nulls(body)
+		return jsonbody.Strict(body, into)
+	}, &in)
 	if err != nil {
 		return err
+	}
+	if in.Token == nil && in.StoreID != nil && in.Subject == nil {
+		// A client's unset variable must not end every token of a store.
+		for _, name := range nulls {
+			problems[name] = "must not be null; leave it out to revoke the whole store"
+		}
 	}
 	ctx := c.Request().Context()
 	switch {
