@@ -1,0 +1,141 @@
+package issuer
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/revocation"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+func TestWhileRedisIsDown(t *testing.T) {
+	w := onRedis(t)
+	ctx, n := t.Context(), w.start()
+	edge := w.edge(verifier.Options{}, n)
+	good, revoked := n.mint(MintRequest{}), n.mint(MintRequest{})
+	credential, err := n.CreateCredential(ctx, n.root, CredentialRequest{Permissions: []string{"VERIFY"}})
+	noError(t, err)
+	n.revoke(revoked)
+
+	w.redis.Kill()
+	degraded := func() {
+		t.Helper()
+		start := time.Now()
+		_, err := n.Mint(ctx, n.root, MintRequest{})
+		wantError(t, err, ErrUnavailable)
+		_, err = n.Revoke(ctx, n.root, idOf(good))
+		wantError(t, err, ErrUnavailable)
+		_, err = n.RevokeAll(ctx, n.root, Cutoff{Store: "1"})
+		wantError(t, err, ErrUnavailable)
+		for _, p := range []feed.Poll{{}, {ID: "edge", Cursor: n.follower.State().Cursor, Wait: feed.MaxWait}} {
+			_, _, err = n.Feed(ctx, n.root, p)
+			wantError(t, err, ErrUnavailable)
+		}
+		wantEqual(t, "a refusal waited for the store's timeout", time.Since(start) >= 10*time.Second, false)
+
+		wantVerdict(t, good, nil, edge, n.Verifier())
+		wantVerdict(t, revoked, verifier.ErrRevoked, edge, n.Verifier())
+		_, err = n.Authenticate(ctx, "", credential.Secret)
+		noError(t, err)
+	}
+	degraded()
+	n.restart()
+	degraded()
+	if err := w.newNode().open(); err == nil || !strings.Contains(err.Error(), "cannot reach Redis") {
+		t.Fatalf("a replica with no state file started with the error %v", err)
+	}
+
+	w.redis.Start()
+	testenv.Eventually(t, "minting works again", func() bool {
+		_, err := n.Mint(ctx, n.root, MintRequest{})
+		return err == nil
+	})
+	n.revoke(good)
+	wantVerdict(t, good, verifier.ErrRevoked, edge, n.Verifier())
+}
+
+func TestStoppedReplicaRefillsAnEmptyRedis(t *testing.T) {
+	w := onRedis(t)
+	n := w.start()
+	good, revoked := n.mint(MintRequest{}), n.mint(MintRequest{})
+	credential, err := n.CreateCredential(t.Context(), n.root, CredentialRequest{Permissions: []string{"VIEW"}})
+	noError(t, err)
+	n.revoke(revoked)
+	n.halt()
+	w.redis.Do("flushall")
+	n.restart()
+
+	fresh := w.start()
+	wantVerdict(t, good, nil, fresh.Verifier())
+	wantVerdict(t, revoked, verifier.ErrRevoked, fresh.Verifier())
+	wantEqual(t, "the key that signs", fresh.mint(MintRequest{}).KeyID, good.KeyID)
+	_, err = fresh.Authenticate(t.Context(), "", credential.Secret)
+	noError(t, err)
+}
+
+func TestWriteBackThatIsLostIsRepeated(t *testing.T) {
+	w := onRedis(t)
+	n := w.start()
+	m := n.mint(MintRequest{})
+	restore := w.dump()
+	n.revoke(m)
+
+	// The second loss falls between the write-back and the next look at the log.
+	lostAgain := make(chan error, 1)
+	once := sync.OnceFunc(func() { n.tap().beforeWait.Store(new(func() { lostAgain <- restore() })) })
+	n.tap().beforeCommit.Store(new(func(store.Change) { once() }))
+	noError(t, restore())
+	noError(t, <-lostAgain)
+	testenv.Eventually(t, "the store has the revocation", func() bool { return len(storedEntries(t, n)) == 1 })
+}
+
+func TestCutoffOutlastsATokenWhoseMintWasLost(t *testing.T) {
+	w := onRedis(t)
+	nodes := w.startTogether(2)
+	a, b := nodes[0], nodes[1]
+	a.mint(MintRequest{})
+	b.mint(MintRequest{})
+	restore := w.dump()
+
+	// Only a knows of the long token when b makes the cutoff.
+	resumeA, resumeB := a.stall(), b.stall()
+	_, err := a.reserve(t.Context(), store.Marks{Expiry: w.now().Add(1000 * oneDay).Unix()})
+	noError(t, err)
+	lapse := a.replica.raise(store.Marks{}).CutoffLapse()
+	noError(t, restore())
+	_, err = b.commit(t.Context(), store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: "1"}})
+	noError(t, err)
+	resumeA()
+	resumeB()
+	testenv.Eventually(t, "the cutoff outlasts the token", func() bool { return storedEntries(t, b)[0].Lapse == lapse })
+}
+
+func TestReceiptNamesVerifiersThatTheStoreLost(t *testing.T) {
+	w := onRedis(t)
+	n := w.start()
+	m := n.mint(MintRequest{})
+	// Long ago, the store heard from one of them.
+	noError(t, n.store.Enrol(t.Context(), []store.Peer{{ID: "old", Name: "old", MaxStaleness: 60, Heard: w.now().Add(-2 * time.Minute)}}))
+	restore := w.dump()
+	for _, id := range []string{"old", "young"} {
+		_, _, err := n.Feed(t.Context(), n.root, feed.Poll{ID: id, MaxStaleness: time.Minute})
+		noError(t, err)
+	}
+
+	resume := n.stall()
+	noError(t, restore())
+	wantEqual(t, "pending", fmt.Sprint(n.revoke(m).Pending), "[old replica-1 young]")
+	resume()
+	testenv.Eventually(t, "the store lists them again", func() bool {
+		peers, now, err := n.store.Peers(t.Context())
+		noError(t, err)
+		return len(slices.DeleteFunc(peers, func(p store.Peer) bool { return !p.MayServe(now) })) == 3
+	})
+}
