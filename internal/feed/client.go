@@ -85,6 +85,9 @@ func (c *Client) do(ctx context.Context, method, path string, body []byte, wait 
 		return err
 	}
 	req.Header.Set("Authorization", "Bearer "+c.secret)
+	if len(body) > 0 {
+		req.Header.Set("Content-Type", "application/json")
+	}
 	resp, err := c.http.Do(req)
 	if err != nil {
 		if u, ok := errors.AsType[*url.Error](err); ok {
