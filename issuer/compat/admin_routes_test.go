@@ -52,7 +52,9 @@ func openRoutes() []string {
 func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 	const all = "VIEW TRANSACT MANAGE VERIFY"
 	made := func(path, body, member string) func() string {
-		return func() string { return field(t, iss.Root(post, path, strings.ReplaceAll(body, "$", rand.Text())), member) }
+		return func() string {
+			return field(t, iss.Root(post, path, strings.ReplaceAll(body, "$", rand.Text())), member)
+		}
 	}
 	var (
 		none       = func() string { return "" }

@@ -73,7 +73,9 @@ func TestOAuthIntrospectionAndRevocation(t *testing.T) {
 	harness.EachStore(t, func(t *testing.T, flags []string) {
 		iss := harness.Issuer(t, flags...)
 		edge := harness.Edge(t, iss.URL)
-		introspect := func(token string) *harness.Response { return iss.Root(post, "/oauth/introspect", "token="+token).Want(200) }
+		introspect := func(token string) *harness.Response {
+			return iss.Root(post, "/oauth/introspect", "token="+token).Want(200)
+		}
 		const inactive = `{"active": false}`
 
 		token := iss.Mint(`{"scopes": ["a", "b"], "allowed_origins": ["` + shop + `"], "rate_limit_per_minute": 1}`)

@@ -74,10 +74,10 @@ func TestRMZRefusesBadGrants(t *testing.T) {
 	}
 	for body, want := range map[string]string{
 		`{}`: `{"domain": ["~required"], "permissions": ["~at least one"], "environment": ["~development or production"]}`,
-		`{"domain": 1, "permissions": ["read_store", "all"], "environment": "development"}`: `{"domain": ["~text"], "permissions": ["~^permissions.1. must be one of"]}`,
-		rmzBody(strings.Repeat("é", 256), "development"):                                    `{"domain": ["~^domain must be at most 255"]}`,
-		rmzBody("https://*.example.com", "production"):                                      `{"domain": ["~wildcard"]}`,
-		rmzBody(shop+"/cart", "production"):                                                 `{"domain": ["~path"]}`,
+		`{"domain": 1, "permissions": ["read_store", "all"], "environment": "development"}`:                                        `{"domain": ["~text"], "permissions": ["~^permissions.1. must be one of"]}`,
+		rmzBody(strings.Repeat("é", 256), "development"):                                                                           `{"domain": ["~^domain must be at most 255"]}`,
+		rmzBody("https://*.example.com", "production"):                                                                             `{"domain": ["~wildcard"]}`,
+		rmzBody(shop+"/cart", "production"):                                                                                        `{"domain": ["~path"]}`,
 		`{"domain": "a", "environment": "development", "permissions": [` + strings.Repeat(`"read_store",`, 100) + `"read_store"]}`: `{"permissions": ["~limit"]}`,
 	} {
 		wantJSON(t, iss.Root(post, rmzTokens, body).Want(422).Body, `{"message": "~.", "errors": `+want+`}`)

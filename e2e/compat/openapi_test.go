@@ -1,0 +1,129 @@
+package compat
+
+import (
+	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/pem"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testenv"
+)
+
+func TestOpenAPIHasEveryRoute(t *testing.T) {
+	served := harness.Routes(t, "--compat-rmz=false", "--compat-nevios=false", "--compat-cglicense=false", "--compat-yeti=false", "--compat-blips=false")
+	// These stand in front of the router.
+	served = append(served, "GET /healthz", "GET /readyz", "GET /v1/check", "POST /v1/check", "PUT /v1/check", "PATCH /v1/check", "DELETE /v1/check")
+	described := operations(loadOpenAPI(t, harness.Issuer(t)))
+	for _, route := range served {
+		route = regexp.MustCompile(`:(\w+)`).ReplaceAllString(route, "{$1}")
+		if described[route] == nil {
+			t.Errorf("the document lacks %s", route)
+		}
+		delete(described, route)
+	}
+	if len(described) > 0 {
+		t.Errorf("the issuer lacks %v", slices.Sorted(maps.Keys(described)))
+	}
+}
+
+// A caller sends requests as root, with the content type that the document names.
+type caller struct{ *harness.Node }
+
+func (c caller) call(status int, route, body string) *harness.Response {
+	method, path, _ := strings.Cut(route, " ")
+	kind := "application/json"
+	if strings.HasPrefix(path, "/oauth/") {
+		kind = "application/x-www-form-urlencoded"
+	} else if path == "/v1/restore" {
+		kind = "application/gzip"
+	}
+	return c.Do(method, path, body, "Authorization", "Bearer "+harness.RootSecret, "Content-Type", kind).Want(status)
+}
+
+func TestTrafficFollowsOpenAPI(t *testing.T) {
+	iss := caller{harness.Issuer(t)}
+	doc := loadOpenAPI(t, iss.Node)
+	ref := putRefereeBefore(t, iss.Node, doc)
+	edge := harness.Edge(t, iss.URL)
+
+	tokenTraffic(t, iss, edge)
+	operatorTraffic(t, iss)
+	edge.Stop()
+	for _, path := range []string{"/healthz", "/readyz", "/openapi.json", "/.well-known/jwks.json", "/.well-known/oauth-authorization-server"} {
+		iss.Do("GET", path, "").Want(200)
+	}
+
+	for route, op := range operations(doc) {
+		method, path, _ := strings.Cut(route, " ")
+		if op.Security == nil || len(*op.Security) > 0 {
+			iss.Do(method, strings.NewReplacer("{", "", "}", "").Replace(path), "").Want(401)
+		}
+		// Only a verifier that has been silent for 15 s can be forgotten, so that route shows only its failures.
+		if _, ok := ref.succeeded.Load(route); !ok && route != "DELETE /v1/verifiers/{id}" {
+			t.Errorf("no request to %s succeeded", route)
+		}
+	}
+}
+
+func tokenTraffic(t *testing.T, iss caller, edge *harness.Node) {
+	plain := harness.Decode[api.Token](iss.call(201, "POST /v1/tokens", `{}`))
+	full := harness.Decode[api.Token](iss.call(201, "POST /v1/tokens", `{"store_id": 42, "name": "Web", "subject": "ada",
+		"audience": "storefront", "env": "test", "scopes": ["a"], "allowed_origins": ["https://shop.example.com"], "allowed_ips": ["127.0.0.1"],
+		"rate_limit_per_minute": 9, "ttl": "7d", "not_before": "2020-01-01T00:00:00Z", "cfg": {"a": [1]}, "alg": "ES256"}`))
+	edge.WantCheck("ok", full.Token, "Origin", "https://shop.example.com")
+	testenv.Eventually(t, "the edge has reported", func() bool { return iss.Usage(full.ID).Count == 1 })
+	for _, method := range []string{"GET", "POST", "PUT", "PATCH", "DELETE"} {
+		iss.As(plain.Token, method, "/v1/check", "").Want(200)
+	}
+	iss.As(full.Token, "GET", "/v1/check", "").Want(403)
+	iss.call(200, "POST /v1/verify", `{"token": "`+full.Token+`", "origin": "https://shop.example.com", "ip": "127.0.0.1", "scopes": ["a"]}`)
+	iss.call(200, "POST /v1/verify", `{"token": "nonsense"}`)
+
+	iss.call(200, "POST /oauth/token", "grant_type=client_credentials&scope=VIEW")
+	iss.call(400, "POST /oauth/token", "grant_type=password")
+	iss.call(200, "POST /oauth/introspect", "token="+full.Token)
+	iss.call(200, "POST /oauth/introspect", "token=nonsense")
+	iss.call(200, "POST /oauth/revoke", "token="+plain.Token)
+
+	iss.call(201, "POST /v1/tokens/"+full.ID+"/rotate", `{"grace": 60}`)
+	iss.call(409, "POST /v1/tokens/"+full.ID+"/rotate", `{}`)
+	iss.call(200, "GET /v1/tokens/"+full.ID, "")
+	iss.call(200, "GET /v1/tokens", "")
+	iss.call(200, "GET /v1/tokens?store_id=42&status=active&q=web&expires_before=2999-01-01T00:00:00Z&limit=1", "")
+	iss.call(200, "DELETE /v1/tokens/"+full.ID, "")
+	iss.call(200, "POST /v1/revocations", `{"store_id": "42", "subject": "ada"}`)
+	iss.call(400, "POST /v1/tokens", `{`)
+	iss.call(404, "GET /v1/tokens/1", "")
+	iss.call(413, "POST /v1/tokens", strings.Repeat(" ", 65<<10))
+	iss.call(422, "POST /v1/tokens", `{"env": "staging"}`)
+}
+
+func operatorTraffic(t *testing.T, iss caller) {
+	bound := harness.Decode[api.Credential](iss.call(201, "POST /v1/credentials", `{"name": "a", "permissions": ["VIEW"], "store_id": 42}`))
+	iss.call(201, "POST /v1/credentials", `{"permissions": ["VERIFY"]}`)
+	iss.As(bound.ClientSecret, "GET", "/v1/keys", "").Want(403)
+	iss.call(200, "GET /v1/credentials?limit=1", "")
+	iss.call(200, "GET /v1/credentials/"+bound.ID, "")
+	iss.call(200, "DELETE /v1/credentials/"+bound.ID, "")
+
+	_, private, _ := ed25519.GenerateKey(nil)
+	der, err := x509.MarshalPKCS8PrivateKey(private)
+	must(t, err)
+	iss.call(201, "POST /v1/keys", fmt.Sprintf(`{"key": %q, "immediate": true}`, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})))
+	next := harness.Decode[api.Key](iss.call(201, "POST /v1/keys/rotate", `{"alg": "ES384"}`))
+	iss.call(200, "GET /v1/keys", "")
+	iss.call(200, "DELETE /v1/keys/"+next.ID, "")
+
+	verifiers := harness.Decode[api.Verifiers](iss.call(200, "GET /v1/verifiers", "")).Verifiers
+	edge := slices.IndexFunc(verifiers, func(v api.Verifier) bool { return v.Kind == "edge" })
+	iss.call(409, "DELETE /v1/verifiers/"+verifiers[edge].ID, "")
+	iss.call(200, "POST /v1/restore", iss.call(200, "GET /v1/backup", "").Body)
+	iss.call(200, "GET /v1/audit", "")
+}
