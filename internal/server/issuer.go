@@ -20,6 +20,7 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer/compat/nevios"
 	"github.com/mintmark-auth/mintmark/issuer/compat/rmz"
 	"github.com/mintmark-auth/mintmark/issuer/compat/yeti"
+	"github.com/mintmark-auth/mintmark/issuer/console"
 	"github.com/mintmark-auth/mintmark/issuer/httpapi"
 	"github.com/mintmark-auth/mintmark/keys"
 )
@@ -77,6 +78,9 @@ func Routes(iss *issuer.Issuer, cfg *config.Config, log *slog.Logger) *echo.Echo
 	}
 	if cfg.Compat.Blips {
 		blips.Mount(e, iss)
+	}
+	if cfg.Console {
+		console.Mount(e, iss, cfg.Gate.Env)
 	}
 	return e
 }

@@ -1,0 +1,39 @@
+package console
+
+import (
+	"errors"
+
+	"github.com/mintmark-auth/mintmark/issuer"
+)
+
+// A confirmation asks before something that cannot be undone. Its form posts
+// to Action, and hands on the fields in Carry.
+type confirmation struct {
+	Title, Target string
+	Consequences  []string
+	Button        string
+	Action, Back  string
+	Carry         []string
+}
+
+// An outcome says what has been done.
+type outcome struct {
+	Title, Target, Message string
+	// Receipt is nil for an act that verifiers need not hear of.
+	Receipt *issuer.Receipt
+	Back    string
+	// SignedOut says that the act ended the session that made it.
+	SignedOut bool
+}
+
+func (v *visit) confirm(c confirmation) error { return v.show("confirm", c) }
+
+// done answers an act directly. After a redirect, the receipt would have to
+// travel in the address, and the session might be gone.
+func (v *visit) done(o outcome) error {
+	if _, err := v.resume(v.c); errors.Is(err, issuer.ErrUnauthorized) {
+		o.SignedOut, v.caller = true, issuer.Caller{}
+		v.setCookie(sessionCookie, "", -1)
+	}
+	return v.show("done", o)
+}

@@ -1,0 +1,99 @@
+package console
+
+import (
+	"errors"
+	"net/netip"
+
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/origin"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+var errNotOurs = errors.New("this is not one of your store's tokens. It may be cut short, altered, somebody else's, or signed with a revoked key")
+
+// examine explains the form's token. To a caller who is bound to a store, another
+// store's token and every kind of false one look alike.
+func (v *visit) examine(req verifier.Request) (verifier.Explanation, error) {
+	raw := v.form.token("token")
+	if raw == "" {
+		return verifier.Explanation{}, jsonbody.Fields{"token": "paste a token here"}
+	}
+	e := v.iss.Verifier().Explain(raw, req)
+	if errors.Is(e.Err(), verifier.ErrStale) {
+		return verifier.Explanation{}, verifier.ErrStale
+	}
+	if own := v.caller.Store(); own != "" && (e.Claims == nil || e.Claims.StoreID != own) {
+		return verifier.Explanation{Steps: []verifier.Step{{Name: "signature", Err: errNotOurs}}}, nil
+	}
+	return e, nil
+}
+
+type inspection struct {
+	Accepted bool
+	Checks   []check
+	Claims   *verifier.Claims
+}
+
+// A check is a step's result. Failure is empty if it passed.
+type check struct{ Label, Failure string }
+
+func (v *visit) inspectForm() error { return v.show("inspector", nil) }
+
+func (v *visit) inspect() error {
+	req := verifier.Request{Scopes: v.form.list("scopes"), Audience: v.form.Text("audience"), Env: v.env}
+	problems := jsonbody.Fields{}
+	if ip := parsed(v.form, problems, "ip", "one IP address, such as 203.0.113.7", netip.ParseAddr); ip != nil {
+		req.IP = *ip
+	}
+	if typed := v.form.Text("origin"); typed != "" {
+		site, err := origin.Parse(typed)
+		if req.Origin = site.String(); err != nil {
+			problems["origin"] = err.Error()
+		} else if site.HasWildcard() {
+			problems["origin"] = "must be one website, with no *"
+		}
+	}
+	if len(problems) > 0 {
+		return v.retry(problems, v.inspectForm)
+	}
+	e, err := v.examine(req)
+	if err != nil {
+		return v.retry(err, v.inspectForm)
+	}
+	result := inspection{Accepted: e.Err() == nil, Claims: e.Claims}
+	for _, step := range e.Steps {
+		if step.Name == "route" {
+			continue // no path is asked about
+		}
+		c := check{Label: describeStep(step.Name)}
+		if step.Err != nil {
+			c.Failure = sentence(step.Err.Error())
+		}
+		result.Checks = append(result.Checks, c)
+	}
+	return v.show("inspector", &result)
+}
+
+func describeStep(name string) string {
+	switch name {
+	case "signature":
+		return "Issued here, and unaltered"
+	case "time":
+		return "Within its dates"
+	case "revocation":
+		return "Not revoked"
+	case "audience":
+		return "Meant for this service"
+	case "env":
+		return "Right environment"
+	case "origin":
+		return "Website allowed"
+	case "address":
+		return "IP address allowed"
+	case "scope":
+		return "Has the scopes"
+	case "rate":
+		return "Under its rate limit"
+	}
+	return name
+}

@@ -1,0 +1,121 @@
+package console
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+func (v *visit) revokeForm() error { return v.show("revoke", nil) }
+
+func tokenConfirmation(name, action, field, back string) confirmation {
+	return confirmation{
+		Title: "Revoke this token?", Target: name, Button: "Revoke token", Action: action, Carry: []string{field}, Back: back,
+		Consequences: []string{"Every website and app that uses it is refused at once.", "A revoked token can never be brought back."},
+	}
+}
+
+func (v *visit) tokenRevoked(name, back string, r *issuer.Revocation) error {
+	o := outcome{Title: "Token revoked", Target: name, Message: "It can never be used again.", Receipt: &r.Receipt, Back: back}
+	if !r.WasActive {
+		o.Message = "It had already stopped working."
+	}
+	return v.done(o)
+}
+
+func (v *visit) confirmRevoke() error {
+	name, err := v.tokenName()
+	if err != nil {
+		return err
+	}
+	return v.confirm(tokenConfirmation(name, "/tokens/revoke", "id", v.tokenPath()))
+}
+
+func (v *visit) revoke() error {
+	r, err := v.iss.Revoke(v.ctx(), v.caller, v.form.Text("id"))
+	if err != nil {
+		return v.retry(err, v.confirmRevoke)
+	}
+	return v.tokenRevoked(nameOf(&r.Token), v.tokenPath(), &r)
+}
+
+// pasted returns the name of the token in the form, if the caller may know of it.
+func (v *visit) pasted() (string, error) {
+	e, err := v.examine(verifier.Request{})
+	if err != nil {
+		return "", err
+	}
+	if e.Claims == nil {
+		return "", jsonbody.Fields{"token": e.Err().Error()}
+	}
+	return "Token " + e.Claims.ID, nil
+}
+
+func (v *visit) confirmRevokePasted() error {
+	if id := v.form.token("token"); id != "" && strings.Trim(id, "0123456789") == "" {
+		return v.redirect("/tokens/revoke?id=" + id)
+	}
+	name, err := v.pasted()
+	if err != nil {
+		return v.retry(err, v.revokeForm)
+	}
+	return v.confirm(tokenConfirmation(name, "/revoke/pasted", "token", "/revoke"))
+}
+
+func (v *visit) revokePasted() error {
+	name, err := v.pasted()
+	if err != nil {
+		return v.retry(err, v.revokeForm)
+	}
+	r, err := v.iss.RevokePresented(v.ctx(), v.caller, v.form.token("token"))
+	if err != nil {
+		return v.retry(err, v.revokeForm)
+	}
+	return v.tokenRevoked(name, "/", &r)
+}
+
+// cutoff reads which tokens to end, and says so in words.
+func (v *visit) cutoff() (cut issuer.Cutoff, target string) {
+	cut = issuer.Cutoff{Store: cmp.Or(v.form.Text("store_id"), v.caller.Store()), Subject: v.form.optional("subject")}
+	if target = "Store " + cut.Store; cut.Subject != nil {
+		target += ", subject " + *cut.Subject
+	}
+	return cut, target
+}
+
+func (v *visit) confirmRevokeStore() error {
+	cut, target := v.cutoff()
+	n, err := v.iss.CountActive(v.ctx(), v.caller, cut)
+	if err != nil {
+		return v.retry(err, v.revokeForm)
+	}
+	count := "This ends " + plural(int64(n), "active token") + " at once, for good."
+	if n == 0 {
+		count = "No active token is on record for it. Check the spelling before you go on."
+	}
+	return v.confirm(confirmation{
+		Title: "Revoke all of its tokens?", Target: target, Button: "Revoke all tokens",
+		Action: "/revoke/store", Carry: []string{"store_id", "subject"}, Back: "/revoke",
+		Consequences: []string{count, "Tokens that you create afterwards work as usual."},
+	})
+}
+
+func (v *visit) revokeStore() error {
+	// A second cutoff would end the tokens that were minted since the first.
+	if v.repeated() {
+		return v.confirmRevokeStore()
+	}
+	cut, target := v.cutoff()
+	receipt, err := v.iss.RevokeAll(v.ctx(), v.caller, cut)
+	if err != nil {
+		return v.retry(err, v.revokeForm)
+	}
+	v.spendTicket()
+	return v.done(outcome{
+		Title: "All tokens revoked", Target: target, Receipt: &receipt, Back: "/",
+		Message: "None of its earlier tokens can be used again. New ones work as usual.",
+	})
+}

@@ -1,0 +1,94 @@
+package console
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mintmark-auth/mintmark/issuer"
+)
+
+type handler func(*visit) error
+
+// A route is a page for those who are signed in, and what its form does.
+type route struct {
+	path, section string
+	access        access
+	get, post     handler
+}
+
+// access says whom a page is of use to. The issuer has the last word.
+type access struct {
+	anyOf []issuer.Permission
+	// unbound keeps out a credential that is bound to a store.
+	unbound bool
+}
+
+func needs(anyOf ...issuer.Permission) access { return access{anyOf: anyOf} }
+
+func needsUnbound(anyOf ...issuer.Permission) access { return access{anyOf, true} }
+
+func (a access) check(c issuer.Caller) error {
+	if a.unbound && c.Store() != "" {
+		return forbidden("this page concerns every store, and your credential is for one")
+	}
+	if slices.ContainsFunc(a.anyOf, c.Can) {
+		return nil
+	}
+	names := make([]string, len(a.anyOf))
+	for n, p := range a.anyOf {
+		names[n] = string(p)
+	}
+	return forbidden("this page needs the " + strings.Join(names, " or ") + " permission, which your credential lacks")
+}
+
+func routes() []route {
+	const view, transact, manage, verify = issuer.View, issuer.Transact, issuer.Manage, issuer.Verify
+	return []route{
+		{"/", "", needs(issuer.Permissions()...), (*visit).home, nil},
+
+		{"/tokens", "/tokens", needs(view), (*visit).listTokens, nil},
+		{"/tokens/:id", "/tokens", needs(view), (*visit).showToken, nil},
+		{"/tokens/new", "/tokens/new", needs(transact), (*visit).mintForm, (*visit).mint},
+		{"/tokens/rotate", "/tokens", needs(transact), (*visit).rotateForm, (*visit).rotate},
+		{"/tokens/revoke", "/tokens", needs(transact), (*visit).confirmRevoke, (*visit).revoke},
+		{"/revoke", "/revoke", needs(transact), (*visit).revokeForm, (*visit).confirmRevokePasted},
+		{"/revoke/pasted", "/revoke", needs(transact), nil, (*visit).revokePasted},
+		{"/revoke/store", "/revoke", needs(transact), (*visit).confirmRevokeStore, (*visit).revokeStore},
+		{"/inspector", "/inspector", needs(view, verify), (*visit).inspectForm, (*visit).inspect},
+
+		{"/credentials", "/credentials", needs(view, manage), (*visit).listCredentials, nil},
+		{"/credentials/new", "/credentials", needs(manage), (*visit).credentialForm, (*visit).createCredential},
+		{"/credentials/delete", "/credentials", needs(manage), (*visit).confirmDeleteCredential, (*visit).deleteCredential},
+
+		{"/keys", "/keys", needsUnbound(view, manage), (*visit).listKeys, nil},
+		{"/keys/rotate", "/keys", needsUnbound(manage), (*visit).rotateKeyForm, (*visit).rotateKey},
+		{"/keys/revoke", "/keys", needsUnbound(manage), (*visit).confirmRevokeKey, (*visit).revokeKey},
+
+		{"/verifiers", "/verifiers", needsUnbound(view), (*visit).listVerifiers, nil},
+		{"/verifiers/forget", "/verifiers", needsUnbound(manage), (*visit).confirmForget, (*visit).forget},
+		{"/audit", "/audit", needs(view), (*visit).listAudit, nil},
+	}
+}
+
+// A link is an entry of the navigation.
+type link struct{ Path, Label, Icon string }
+
+// navigation lists the sections that a caller may open.
+func navigation(c issuer.Caller) []link {
+	all := routes()
+	return slices.DeleteFunc([]link{
+		{"/tokens", "Tokens", "token"},
+		{"/tokens/new", "New token", "plus"},
+		{"/revoke", "Revoke", "ban"},
+		{"/inspector", "Inspector", "search"},
+		{"/credentials", "Credentials", "person"},
+		{"/keys", "Keys", "key"},
+		{"/verifiers", "Verifiers", "shield"},
+		{"/audit", "Audit log", "clock"},
+	}, func(l link) bool {
+		return !slices.ContainsFunc(all, func(r route) bool { return r.path == l.Path && r.access.check(c) == nil })
+	})
+}
+
+// home leads to the first section. Each permission opens at least one.
+func (v *visit) home() error { return v.redirect(navigation(v.caller)[0].Path) }

@@ -1,0 +1,51 @@
+package console
+
+import "github.com/mintmark-auth/mintmark/issuer"
+
+func (v *visit) listVerifiers() error {
+	peers, err := v.iss.Verifiers(v.ctx(), v.caller)
+	if err != nil {
+		return err
+	}
+	return v.show("verifiers", peers)
+}
+
+// verifierName is the name of the form's verifier, or its id if that is unknown.
+func (v *visit) verifierName() string {
+	id := v.form.Text("id")
+	peers, _ := v.iss.Verifiers(v.ctx(), v.caller) // forgetting needs no permission to list
+	for _, p := range peers {
+		if p.ID == id {
+			return p.Name
+		}
+	}
+	return id
+}
+
+func (v *visit) verifiersPath() string {
+	if !v.caller.Can(issuer.View) {
+		return "/"
+	}
+	return "/verifiers"
+}
+
+func (v *visit) confirmForget() error {
+	return v.confirm(confirmation{
+		Title: "Forget this verifier?", Target: v.verifierName(),
+		Button: "Forget verifier", Action: "/verifiers/forget", Carry: []string{"id"}, Back: v.verifiersPath(),
+		Consequences: []string{
+			"Receipts will no longer warn you that it may have missed a revocation.",
+			"This does not stop it, so make sure that it is switched off.",
+		},
+	})
+}
+
+func (v *visit) forget() error {
+	name := v.verifierName()
+	if err := v.iss.ForgetVerifier(v.ctx(), v.caller, v.form.Text("id")); err != nil {
+		return v.retry(err, v.confirmForget)
+	}
+	return v.done(outcome{
+		Title: "Verifier forgotten", Target: name, Message: "If it gets in touch again, it returns to the list.", Back: v.verifiersPath(),
+	})
+}
