@@ -75,7 +75,13 @@ func (i *Issuer) RevokePresented(ctx context.Context, c Caller, raw string) (Rev
 	})
 	id, _ := parseID(e.Claims.ID)
 	change := store.Change{Entries: []revocation.Entry{tokenEntry(id, e.Claims.Expires)}}
-	r.Receipt, err = i.publish(ctx, change, i.event(0, c, "token.revoke", e.Claims.StoreID, e.Claims.ID))
+	action := "token.revoke"
+	if slices.Contains(e.Claims.Audience, sessionAudience) {
+		action = "console.sign_out"
+	} else if e.Claims.Credential != "" {
+		action = "admin_token.revoke"
+	}
+	r.Receipt, err = i.publish(ctx, change, i.event(0, c, action, e.Claims.StoreID, e.Claims.ID))
 	return r, err
 }
 
