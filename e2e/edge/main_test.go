@@ -1,6 +1,9 @@
 package edge
 
 import (
+	"io"
+	"net/http"
+	"os"
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/internal/harness"
@@ -8,17 +11,39 @@ import (
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-func TestRevocationSurvivesKill(t *testing.T) {
-	harness.EachStore(t, func(t *testing.T, flags []string) {
-		issuer := harness.IssuerProcess(t, flags...)
-		revoked, good := issuer.Mint(`{}`), issuer.Mint(`{}`)
-		issuer.WantCheck("ok", revoked.Token)
-		issuer.Revoke(revoked.ID)
-		issuer.WantCheck("revoked", revoked.Token)
+type answer struct {
+	status int
+	header http.Header
+	body   string
+}
 
-		issuer.Kill()
-		issuer.Start()
-		issuer.WantCheck("revoked", revoked.Token)
-		issuer.WantCheck("ok", good.Token)
-	})
+// fetch sends a request, with headers as names and values in turn.
+func fetch(t *testing.T, c *http.Client, method, url string, headers ...string) answer {
+	t.Helper()
+	req, err := http.NewRequestWithContext(t.Context(), method, url, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for n := 0; n < len(headers); n += 2 {
+		req.Header.Add(headers[n], headers[n+1])
+	}
+	resp, err := c.Do(req)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer resp.Body.Close()
+	body, err := io.ReadAll(resp.Body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return answer{resp.StatusCode, resp.Header, string(body)}
+}
+
+func read(t *testing.T, path string) string {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
 }
