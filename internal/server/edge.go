@@ -8,6 +8,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/config"
 	"github.com/mintmark-auth/mintmark/verifier"
+	"github.com/mintmark-auth/mintmark/verifier/gate"
 )
 
 // Edge runs a verifier with a gate until ctx ends. It calls ready once it
@@ -40,10 +41,28 @@ func Edge(ctx context.Context, cfg *config.Config, log *slog.Logger, ready func(
 	if err != nil {
 		return err
 	}
-	handler := g.ForwardAuth(health(v, http.NotFoundHandler()))
+	handler := g.ForwardAuth(health(v, http.HandlerFunc(gate.NotFound)))
+	var draining func()
+	if cfg.Gate.Upstream != nil {
+		proxy, err := p.proxy(g)
+		if err != nil {
+			return err
+		}
+		defer proxy.Close()
+		// Every path is the upstream's, so health is on ops_listen alone.
+		handler, draining = proxy, proxy.EndStreams
+	}
 	log.Info("serving", "listen", p.main.Addr().String(), "server", cfg.Server)
 	ready()
-	return p.serve(ctx, handler, v, nil)
+	return p.serve(ctx, handler, v, draining)
+}
+
+func (p *process) proxy(g *gate.Gate) (*gate.Proxy, error) {
+	trust, err := config.TLS{CAFile: p.cfg.TLS.CAFile}.Load()
+	if err != nil {
+		return nil, err
+	}
+	return g.Proxy(gate.ProxyOptions{Upstream: p.cfg.Gate.Upstream, TLS: trust, TrustedProxies: p.cfg.TrustedProxies, Log: p.log}), nil
 }
 
 // HTTPClient returns a client that trusts tls.ca_file besides the system's
