@@ -42,7 +42,7 @@ func openFile(path string) (*bbolt.DB, error) {
 }
 
 func openBolt(path string, o bbolt.Options) (*bbolt.DB, error) {
-	o.Timeout = time.Nanosecond // one try for the lock; zero would wait for ever
+	o.Timeout = time.Second // a lock can outlast its holder for a moment, in a child that is being started
 	db, err := bbolt.Open(path, 0o600, &o)
 	switch {
 	case errors.Is(err, bberrors.ErrTimeout):
