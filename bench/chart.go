@@ -9,9 +9,9 @@ import (
 
 // The chart's columns, in pixels. Labels end where bars begin.
 const (
-	chartWidth = 920
+	chartWidth = 950
 	padding    = 24
-	barsLeft   = 430
+	barsLeft   = 450
 	barsWidth  = 280
 	rowHeight  = 22
 	// widestMargin is the factor from a target at which a bar is cut off.
@@ -118,6 +118,6 @@ func (c *canvas) goals(goals []goal) {
 		c.bar(at(1), at(g.margin()), bar)
 		c.text(barsLeft+barsWidth+70, "end", text, g.unit.format(g.value))
 		c.text(barsLeft+barsWidth+78, "start", "note", g.target())
-		c.text(chartWidth-14, "end", text, g.verdict())
+		c.text(chartWidth-padding, "end", text, g.verdict())
 	}
 }

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -125,10 +126,12 @@ func run(ctx context.Context, o options, out, progress io.Writer) (*report, erro
 	var void error
 	for _, s := range chosen {
 		before := *r
-		if err := timed(s.name, func() error { return l.runSection(ctx, s, r) }); ctx.Err() != nil {
-			return nil, context.Cause(ctx)
-		} else if err != nil {
-			*r, void = before, errors.Join(void, fmt.Errorf("%s is void: %w", s.name, err))
+		if err := timed(s.name, func() error { return l.runSection(ctx, s, r) }); err != nil {
+			*r, void = before, errors.Join(void, fmt.Errorf("%s is void: %w", s.name, cmp.Or(context.Cause(ctx), err)))
+		}
+		if ctx.Err() != nil {
+			void = cmp.Or(void, context.Cause(ctx))
+			break
 		}
 	}
 	r.print(out)
