@@ -42,7 +42,8 @@ func Routes(t testing.TB, flags ...string) (routes []string) {
 	defer iss.Close()
 
 	for _, r := range server.Routes(iss, cfg, log).Routes() {
-		if r.Method != http.MethodHead && r.Method != http.MethodOptions && !strings.HasPrefix(r.Path, "/console") {
+		console := r.Path == "/" || strings.HasPrefix(r.Path, "/console") // the root redirects there
+		if r.Method != http.MethodHead && r.Method != http.MethodOptions && !console {
 			routes = append(routes, r.Method+" "+r.Path)
 		}
 	}

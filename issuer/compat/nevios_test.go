@@ -43,7 +43,7 @@ func TestNeviosLifeCycle(t *testing.T) {
 		wantJSON(t, iss.Root(get, neviosKeys, "").Body, `{"storefront_keys": []}`)
 		wantJSON(t, iss.Root(get, neviosKeys+"?include_revoked=true", "").Body, `{"storefront_keys": [{`+record("revoked")+`}]}`)
 
-		limited := field(t, iss.Root(post, neviosKeys, `{"name": "CI", "env": "test", "rate_limit_per_minute": 1}`).Want(201), "storefront_key.key")
+		limited := field(t, iss.Root(post, neviosKeys, `{"name": "CI", "env": " test ", "rate_limit_per_minute": 1}`).Want(201), "storefront_key.key")
 		edge.WantCheck("invalid_token", "pk_live_"+strings.TrimPrefix(limited, "pk_test_"))
 		edge.WantCheck("ok", limited)
 		edge.WantCheck("rate_limited", limited)

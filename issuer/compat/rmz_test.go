@@ -105,7 +105,7 @@ func TestRMZHasOneTokenForEachDomain(t *testing.T) {
 	iss.As(storeAdmin(iss, "2"), post, rmzTokens, rmzBody("https://käse.example", "production")).Want(200)
 
 	iss.Root(post, rmzTokens, rmzBody("localhost:3000", "development")).Want(200)
-	iss.Root(post, rmzTokens, rmzBody("http://LocalHost:3000/", "development")).Want(409)
+	iss.Root(post, rmzTokens, rmzBody("http://LocalHost:3000/", " development ")).Want(409)
 
 	successor := field(t, iss.Root(post, "/v1/tokens/"+id+"/rotate", `{"grace": 0}`).Want(201), "token")
 	rmzValidate(iss, successor, "Origin", "https://xn--kse-qla.example").Want(200)

@@ -86,6 +86,7 @@ func (s server) create(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
+	in.Env = strings.TrimSpace(in.Env)
 	adapter.Require(problems, "name", in.Name)
 	adapter.OneOf(problems, "scopes", in.Scopes, allScopes()...)
 	minted, err := s.iss.Mint(c.Request().Context(), caller, issuer.MintRequest{

@@ -68,7 +68,7 @@ func readRequest(c echo.Context) (in request, _ error) {
 	if err != nil {
 		return in, err
 	}
-	in.Domain = strings.TrimSpace(in.Domain)
+	in.Domain, in.Environment = strings.TrimSpace(in.Domain), strings.TrimSpace(in.Environment)
 	adapter.Require(problems, "domain", in.Domain)
 	if err := feed.CheckLabel("", in.Domain); err != nil {
 		problems["domain"] = strings.TrimSpace(err.Error())
