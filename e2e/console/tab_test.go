@@ -1,0 +1,138 @@
+// Package console tests the web console in Chromium. With MINTMARK_SCREENSHOTS
+// set to a folder, it leaves a picture of each page there.
+package console
+
+import (
+	"context"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+
+	"github.com/mintmark-auth/mintmark/e2e/internal/browser"
+	"github.com/mintmark-auth/mintmark/internal/harness"
+)
+
+// A tab shows one issuer's console. Any complaint of the browser's, such as a
+// violation of the content security policy, fails the test.
+type tab struct {
+	t    *testing.T
+	ctx  context.Context
+	node *harness.Node
+}
+
+func newTab(t *testing.T, node *harness.Node) *tab {
+	b := &tab{t, browser.New(t), node}
+	listening, stop := context.WithCancel(b.ctx)
+	messages, done := chromedp.Console(listening), make(chan struct{})
+	go func() {
+		defer close(done)
+		for m, err := range messages {
+			if err != nil {
+				return
+			}
+			// The browser also logs the status of a page that refuses a form.
+			refusedPage := m.Source == "network" && !strings.Contains(m.URL, "/assets/") && strings.Contains(m.URL, "/console/")
+			if m.IsException() || (m.Type == "error" || m.Type == "warning") && !refusedPage {
+				t.Errorf("the browser complained about %s: %s", m.URL, m.Text)
+			}
+		}
+	}()
+	t.Cleanup(func() {
+		stop()
+		<-done
+	})
+	return b
+}
+
+func (b *tab) must(err error) {
+	b.t.Helper()
+	if err != nil {
+		b.t.Fatal(err)
+	}
+}
+
+func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
+	b.t.Helper()
+	b.must(chromedp.Do(b.ctx, steps...))
+}
+
+// load runs a step that leads to another page.
+func (b *tab) load(step chromedp.Action[chromedp.Void]) {
+	b.t.Helper()
+	_, err := chromedp.RunResponse(b.ctx, step)
+	b.must(err)
+}
+
+func (b *tab) open(path string) {
+	b.t.Helper()
+	b.do(chromedp.Navigate(b.node.URL + path))
+}
+
+// press follows the link or button that has this text.
+func (b *tab) press(label string) {
+	b.t.Helper()
+	b.load(chromedp.Click(`(//main//*[self::a or self::button][normalize-space()=` + strconv.Quote(label) + `])[1]`))
+}
+
+func (b *tab) fill(id, text string) {
+	b.t.Helper()
+	b.do(chromedp.SetValue(chromedp.ID(id), text))
+}
+
+func (b *tab) signIn(secret string) {
+	b.t.Helper()
+	b.open("/")
+	b.fill("secret", secret)
+	b.press("Sign in")
+}
+
+func evaluate[T any](b *tab, expression string) T {
+	b.t.Helper()
+	value, err := chromedp.Run(b.ctx, chromedp.Evaluate[T](expression, chromedp.EvalAwaitPromise))
+	b.must(err)
+	return value
+}
+
+func (b *tab) text(selector string) string {
+	b.t.Helper()
+	return evaluate[string](b, `document.querySelector(`+strconv.Quote(selector)+`)?.innerText ?? ""`)
+}
+
+func (b *tab) want(selector, text string) {
+	b.t.Helper()
+	if got := b.text(selector); !strings.Contains(got, text) {
+		b.t.Fatalf("%s shows %q, want %q, on this page:\n%s", selector, got, text, b.text("body"))
+	}
+}
+
+func (b *tab) emulate(width int64, scheme string) {
+	b.t.Helper()
+	b.do(chromedp.EmulateViewport(width, 800))
+	_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
+	})
+	b.must(err)
+}
+
+// look checks that the page fits each width, and that its inputs have labels.
+func (b *tab) look(name string) {
+	b.t.Helper()
+	for _, screen := range []struct {
+		name, scheme string
+		width        int64
+	}{{"phone", "light", 375}, {"tablet", "light", 768}, {"dark", "dark", 1024}, {"light", "light", 1280}} {
+		b.emulate(screen.width, screen.scheme)
+		if over := evaluate[int](b, `document.documentElement.scrollWidth - document.documentElement.clientWidth`); over > 0 {
+			b.t.Errorf("%s is %d px too wide at %d px", name, over, screen.width)
+		}
+		browser.Screenshot(b.ctx, b.t, name+"-"+screen.name)
+	}
+	const unlabelled = `[...document.querySelectorAll("input:not([type=hidden]), select, textarea")]
+		.filter((e) => !e.labels.length && !e.ariaLabel).map((e) => e.name)`
+	if names := evaluate[[]string](b, unlabelled); len(names) > 0 {
+		b.t.Errorf("%s has inputs with no label: %v", name, names)
+	}
+}
