@@ -15,11 +15,11 @@ FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /out/mintmark /usr/local/bin/
 COPY --from=build --chown=65532:65532 /out/data /data
-ENV PATH=/usr/local/bin
+ENV PATH=/usr/local/bin MINTMARK_LISTEN=:8080
 USER 65532:65532
 # From here, the default data_dir is /data.
 WORKDIR /
 VOLUME /data
 EXPOSE 8080
 ENTRYPOINT ["mintmark"]
-CMD ["serve", "--listen", ":8080"]
+CMD ["serve"]

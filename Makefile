@@ -3,7 +3,7 @@
 MODULES := . e2e bench
 
 TEST_PACKAGES := redis-server redis-sentinel nginx caddy chromium prometheus \
-	python3-jwt python3-cryptography ruby ruby-jwt nodejs npm gcc curl jq git openssl
+	python3-jwt python3-cryptography ruby ruby-jwt nodejs npm gcc curl jq git openssl zip
 BENCH_PACKAGES := wrk haproxy redis-server
 
 # A tagged commit has the tag's version, and any other the chart's with "-dev".

@@ -1,5 +1,8 @@
 // Package config turns flags, MINTMARK_* variables and a file into one checked
 // value. Every setting is described in docs/settings.md.
+//
+// It is a part of the mintmark program. Services that check tokens want package
+// verifier.
 package config
 
 import (

@@ -93,7 +93,7 @@ func (c Caller) draftCredential(req CredentialRequest) (store.Credential, error)
 		return stored, err
 	}
 	if stored.Store != "" && slices.Contains(stored.Permissions, string(Verify)) {
-		return stored, badField("permissions", "cannot hold VERIFY with a store_id, since the feed concerns every store")
+		return stored, fail(ErrForbidden, "a credential that is bound to a store cannot hold VERIFY, which concerns every store")
 	}
 	return stored, nil
 }

@@ -91,7 +91,7 @@ func (i *Issuer) draftTimes(p problems, req *MintRequest, r *store.Record) {
 		p.add("ttl", "give ttl or expires_at, not both")
 		p.add("expires_at", "give ttl or expires_at, not both")
 	case life < 1:
-		p.add(field, "must leave the token at least a second to live")
+		p.add(field, "must end the token at least a second from now")
 	case life > int64(i.opts.MaxTTL/time.Second):
 		p.add(field, "is beyond the limit of %s (max_ttl)", duration.Format(i.opts.MaxTTL))
 	case req.NotBefore != nil:

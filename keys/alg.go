@@ -1,6 +1,9 @@
 // Package keys makes, imports, seals and publishes signing keys.
 //
 // A key fixes its algorithm, so a token's header never chooses one.
+//
+// It is a part of the mintmark program. Services that check tokens want package
+// verifier.
 package keys
 
 import (

@@ -2,6 +2,9 @@
 //
 // The set only grows, until entries lapse. Merging is commutative and
 // idempotent, so every copy converges whatever the order or the retries.
+//
+// It is a part of the mintmark program. Services that check tokens want package
+// verifier.
 package revocation
 
 import (

@@ -36,7 +36,8 @@ for platform; do
 	echo "Building $name"
 	mkdir -p "$work/$name"
 	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -ldflags "-s -w $ldflags" -o "$work/$name/" ./cmd/mintmark
-	cp -R README.md docs "$work/$name"
+	# The manual links to the examples and the chart.
+	cp -R README.md docs examples charts "$work/$name"
 	if [ "$os" = windows ]; then
 		(cd "$work" && zip -qrX "release/$name.zip" "$name")
 	else
@@ -48,9 +49,9 @@ done
 
 sha256=sha256sum
 command -v sha256sum >/dev/null || sha256='shasum -a 256'
-(cd "$work/release" && $sha256 mintmark* >SHA256SUMS)
-
 mkdir -p "$out"
 mv "$work"/release/* "$out"
+# The sums also cover what earlier runs left there.
+(cd "$out" && $sha256 $(ls -d mintmark_*.tar.gz mintmark_*.zip mintmark-*.tgz 2>/dev/null) >SHA256SUMS)
 echo "Wrote $out/SHA256SUMS:"
 cat "$out/SHA256SUMS"

@@ -3,7 +3,6 @@ package verifier_test
 import (
 	"net/netip"
 	"strconv"
-	"sync"
 	"testing"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -12,39 +11,34 @@ import (
 	"github.com/mintmark-auth/mintmark/verifier/verifiertest"
 )
 
-var _ = jwt.New
-
-func benchTokens(issuer *verifiertest.Issuer, n int) []string {
-	tokens := make([]string, n)
-	var wg sync.WaitGroup
+// BenchmarkSeen sets the whole check of a token seen before beside golang-jwt's
+// parse. "make bench" has the other peers, and a million revocations.
+func BenchmarkSeen(b *testing.B) {
+	f := newForge(b)
+	tokens := make([]string, 1000)
 	for i := range tokens {
-		wg.Go(func() {
-			tokens[i] = issuer.Mint(verifiertest.Grant{
-				StoreID: strconv.Itoa(i), Scopes: []string{"read_products", "write_cart"}, RateLimitPerMinute: 1e9,
-				AllowedOrigins: []string{"https://*.example.com"}, AllowedIPs: []string{"10.20.30.0/24"},
-			}).Raw
+		tokens[i] = f.Mint(verifiertest.Grant{
+			StoreID: strconv.Itoa(i), Scopes: []string{"read_products", "write_cart"}, RateLimitPerMinute: 1e9,
+			AllowedOrigins: []string{"https://*.example.com"}, AllowedIPs: []string{"10.20.30.0/24"},
+		}).Raw
+	}
+	run := func(name string, check func(raw string)) {
+		for _, raw := range tokens {
+			check(raw)
+		}
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for i := 0; b.Loop(); i++ {
+				check(tokens[i%len(tokens)])
+			}
 		})
 	}
-	wg.Wait()
-	return tokens
-}
 
-func BenchmarkSeen(b *testing.B) {
-	issuer := verifiertest.NewIssuer(b)
-	v, tokens := issuer.Verifier(verifier.Options{}), benchTokens(issuer, 1000)
+	v := f.Verifier(verifier.Options{})
 	req := verifier.Request{Origin: "https://www.example.com", IP: netip.MustParseAddr("10.20.30.7"), Scopes: []string{"write_cart"}}
-	for _, raw := range tokens {
-		if _, err := v.Verify(raw, req); err != nil {
-			b.Fatal(err)
-		}
-	}
-	b.ReportAllocs()
-	b.ResetTimer()
-	b.RunParallel(func(pb *testing.PB) {
-		for i := 0; pb.Next(); i++ {
-			if _, err := v.Verify(tokens[i%len(tokens)], req); err != nil {
-				b.Error(err)
-			}
-		}
-	})
+	run("mintmark", func(raw string) { sure(v.Verify(raw, req)) })
+
+	parser := jwt.NewParser(jwt.WithValidMethods([]string{"ES256"}))
+	key := func(*jwt.Token) (any, error) { return &f.private.PublicKey, nil }
+	run("golang-jwt", func(raw string) { sure(parser.ParseWithClaims(raw, new(jwt.RegisteredClaims), key)) })
 }

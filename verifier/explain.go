@@ -2,9 +2,8 @@ package verifier
 
 // An Explanation tells a person how a token would fare, step by step.
 type Explanation struct {
-	// Claims and KeyID are set if the signature is genuine, whatever else fails.
+	// Claims is set if the signature is genuine, whatever else fails.
 	Claims *Claims
-	KeyID  string
 	// Steps are in the order of the check. None follows a failed signature.
 	Steps []Step
 }
@@ -35,7 +34,7 @@ func (v *Verifier) Explain(raw string, req Request) Explanation {
 	if err != nil {
 		return Explanation{Steps: []Step{{"signature", err}}}
 	}
-	return Explanation{Claims: new(t.Claims()), KeyID: t.KeyID(), Steps: []Step{
+	return Explanation{Claims: new(t.Claims()), Steps: []Step{
 		{"signature", nil},
 		{"time", v.checkTime(t, now)},
 		{"revocation", v.checkRevocation(s, t, now)},

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -53,6 +54,17 @@ func saveBackup(cmd *cobra.Command, path string) error {
 			p.line("Saved and verified %s (%s).", path, counts)
 		}
 	})
+}
+
+// checkTarget refuses to have a device, a link or a folder replaced by a file.
+func checkTarget(path string) error {
+	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s exists and is not a plain file; name a file to write", path)
+	}
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return nil
 }
 
 func restoreCommand() *cobra.Command {

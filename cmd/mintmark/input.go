@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"strings"
 	"unicode"
 
@@ -96,14 +95,3 @@ func readID(cmd *cobra.Command, arg string) (string, error) {
 }
 
 func isID(text string) bool { return strings.Trim(text, "0123456789") == "" }
-
-// checkTarget refuses to have a device, a link or a folder replaced by a file.
-func checkTarget(path string) error {
-	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
-		return fmt.Errorf("%s exists and is not a plain file; name a file to write", path)
-	}
-	if _, err := os.Stat(filepath.Dir(path)); err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, err)
-	}
-	return nil
-}

@@ -17,7 +17,8 @@ import (
 
 const verifySecret = "verify-secret-for-tests-0123456789abcdef"
 
-// exec runs the CLI inside a pod, as the chart's notes advise.
+// exec runs the CLI inside a pod, as the chart's notes advise, but with the port
+// that the pod has here.
 func (c *cluster) exec(p *pod, args ...string) string {
 	c.t.Helper()
 	var problems bytes.Buffer

@@ -31,15 +31,16 @@ func needHelm(t *testing.T) string {
 func TestArchive(t *testing.T) {
 	const version, name = "1.2.3-rc.1", "mintmark_1.2.3-rc.1_" + runtime.GOOS + "_" + runtime.GOARCH
 	helm, source, out := needHelm(t), checkout(t), shell{t: t, dir: filepath.Join(t.TempDir(), "my downloads")}
+	testenv.Program(t, "zip")
 	commit := source.run("git", "rev-parse", "HEAD")
-	source.run(testenv.Program(t, "make"), "dist", "PLATFORMS="+host, "VERSION="+version, "DIST="+out.dir)
+	source.run(testenv.Program(t, "make"), "dist", "PLATFORMS="+host+" windows/amd64", "VERSION="+version, "DIST="+out.dir)
 
 	sums, err := os.ReadFile(filepath.Join(out.dir, "SHA256SUMS"))
 	if err != nil {
 		t.Fatal(err)
 	}
 	archive, chart := name+".tar.gz", "mintmark-"+version+".tgz"
-	for _, file := range []string{archive, chart} {
+	for _, file := range []string{archive, chart, "mintmark_" + version + "_windows_amd64.zip"} {
 		content, err := os.ReadFile(filepath.Join(out.dir, file))
 		if line := fmt.Sprintf("%x  %s\n", sha256.Sum256(content), file); err != nil || !strings.Contains(string(sums), line) {
 			t.Errorf("SHA256SUMS lacks %q (%v):\n%s", line, err, sums)

@@ -61,6 +61,13 @@ func (p Pattern) String() string {
 	return p.scheme + "://" + p.host + ":" + p.port
 }
 
+// Site is [Pattern.String] without the final dot of a host's name. Browsers tell
+// the two spellings apart, but they name one site.
+func (p Pattern) Site() string {
+	p.host = strings.TrimSuffix(p.host, ".")
+	return p.String()
+}
+
 // Scheme returns the scheme, in lower case.
 func (p Pattern) Scheme() string { return p.scheme }
 

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testenv"
 )
 
 const blipsFailure = `{"status": "#", "code": "~^[A-Z_]+$", "message": "~.", "details": {}}`
@@ -14,7 +15,8 @@ const blipsFailure = `{"status": "#", "code": "~^[A-Z_]+$", "message": "~.", "de
 func TestBlipsLifeCycle(t *testing.T) {
 	harness.EachStore(t, func(t *testing.T, flags []string) {
 		iss := harness.Issuer(t, flags...)
-		edge, admin := harness.Edge(t, iss.URL, "--gate-audiences", "admin"), storeAdmin(iss, "42")
+		ops := testenv.FreeAddr(t)
+		edge, admin := harness.Edge(t, iss.URL, "--gate-audiences", "admin", "--ops-listen", ops), storeAdmin(iss, "42")
 		const record = `"id": "~^Token:[0-9a-f-]{36}$", "clientId": "~^[0-9a-f]{32}$", "name": "Reports", "permissions": ["VIEW"],
 			"createdAt": "~Z$", "updatedAt": "~Z$"`
 		for _, revoke := range [][2]string{{del, ""}, {post, "/revoke"}} {
@@ -37,6 +39,15 @@ func TestBlipsLifeCycle(t *testing.T) {
 			edge.WantCheck("revoked", token)
 			wantField(t, iss.Do(get, "/tokens", "", own...).Want(401), "code", "UNAUTHORIZED")
 			wantField(t, iss.As(admin, get, "/tokens/"+id, "").Want(404), "code", "TOKEN_NOT_FOUND")
+		}
+
+		// An admin token has no record, so only the edge counts it.
+		edge.URL = "http://" + ops
+		metrics := edge.Do(get, "/metrics", "").Want(200).Body
+		for _, result := range []string{"ok", "revoked"} {
+			if want := `mintmark_checks_total{result="` + result + `"} 2` + "\n"; !strings.Contains(metrics, want) {
+				t.Errorf("the edge's metrics lack %s", want)
+			}
 		}
 	})
 }

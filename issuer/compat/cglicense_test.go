@@ -33,6 +33,7 @@ func TestCGLicenseLifeCycle(t *testing.T) {
 		}
 		wantJSON(t, iss.Do(get, "/listApiKeys?creatorId=ada&adminSecret="+harness.RootSecret, "").Want(200).Body, list(true))
 		wantField(t, iss.Root(get, "/listApiKeys", ""), "count", "2")
+		wantJSON(t, iss.Root(post, "/listApiKeys?creatorId=ada", "").Want(200).Body, list(true))
 
 		edge.Do(get, "/v1/check", "", "X-API-Key", key).Want(200)
 		waitForUsage(t, iss, key, 1)
@@ -67,6 +68,7 @@ func TestCGLicenseRefusals(t *testing.T) {
 		{"/revokeApiKey", `"name": "a"`, 400, "apiKeyToRevoke or creatorId is required"},
 		{"/revokeApiKey", `"creatorId": " "`, 400, "creatorId: must not be empty"},
 		{"/revokeApiKey", `"apiKeyToRevoke": "", "creatorId": "ada"`, 400, "apiKeyToRevoke: is required"},
+		{"/revokeApiKey", `"apiKeyToRevoke": null, "creatorId": "ada"`, 400, "apiKeyToRevoke: is required"},
 		{"/revokeApiKey", `"apiKeyToRevoke": 5, "creatorId": "ada"`, 400, "~^apiKeyToRevoke: must be text"},
 		{"/revokeApiKey", `"apiKeyToRevoke": "` + key + `", "creatorId": "bob"`, 404, "no such API key"},
 		{"/revokeApiKey", `"apiKeyToRevoke": "` + iss.Mint(`{}`).Token + `"`, 404, "no such API key"},

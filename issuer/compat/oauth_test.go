@@ -49,6 +49,7 @@ func TestOAuthErrors(t *testing.T) {
 		{"token", "Bearer " + iss.Mint(`{"scopes": ["MANAGE"]}`).Token, grant, 401, "invalid_client", "Bearer"},
 		{"token", good, grant + "&client_id=root&client_secret=" + harness.RootSecret, 400, "invalid_request", ""},
 		{"token", good, `{"grant_type": "client_credentials"}`, 400, "invalid_request", ""},
+		{"token", "", `{"client_id": "root", "client_secret": "` + harness.RootSecret + `"}`, 400, "invalid_request", ""},
 		{"token", good, grant + "&" + grant, 400, "invalid_request", ""},
 		{"token", good, grant + "&x=%", 400, "invalid_request", ""},
 		{"token", good, grant + "&x=" + strings.Repeat("x", 64<<10), 413, "invalid_request", ""},

@@ -102,6 +102,9 @@ func TestRMZHasOneTokenForEachDomain(t *testing.T) {
 	id := field(t, iss.Root(post, rmzTokens, rmzBody("https://käse.example", "production")).Want(200), "data.id")
 	wantJSON(t, iss.Root(post, rmzTokens, rmzBody(" HTTPS://XN--KSE-QLA.example:443/", "production")).Want(409).Body, rmzFailure)
 	iss.Root(post, rmzTokens, rmzBody("https://käse.example", "development")).Want(200)
+	for _, environment := range []string{"production", "development"} {
+		iss.Root(post, rmzTokens, rmzBody("https://käse.example.", environment)).Want(409)
+	}
 	iss.As(storeAdmin(iss, "2"), post, rmzTokens, rmzBody("https://käse.example", "production")).Want(200)
 
 	iss.Root(post, rmzTokens, rmzBody("localhost:3000", "development")).Want(200)

@@ -15,7 +15,8 @@ type auditList struct {
 
 type auditRow struct {
 	store.AuditEvent
-	Who, What string
+	// Name is the actor's, which anybody may choose, and so never stands alone.
+	Name, What string
 	// OfToken says that the target is a token's id.
 	OfToken bool
 }
@@ -39,7 +40,7 @@ func (v *visit) listAudit() error {
 	}
 	list := auditList{Pager: v.pager(next)}
 	for _, e := range events {
-		list.Rows = append(list.Rows, auditRow{e, cmp.Or(names[e.Actor], e.Actor), describeAction(e.Action), strings.HasPrefix(e.Action, "token.")})
+		list.Rows = append(list.Rows, auditRow{e, names[e.Actor], describeAction(e.Action), strings.HasPrefix(e.Action, "token.")})
 	}
 	return v.show("audit", list)
 }

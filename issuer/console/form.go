@@ -48,6 +48,21 @@ func readForm(r *http.Request) (*form, error) {
 // Text is a field without the blanks around it.
 func (f *form) Text(name string) string { return strings.TrimSpace(f.values.Get(name)) }
 
+// Exact is a field as it was sent.
+func (f *form) Exact(name string) string { return f.values.Get(name) }
+
+// trim drops the blanks around fields, and reports whether there were any. They
+// are most often a slip, but a store or a subject may really be spelt with them.
+func (f *form) trim(names ...string) (changed bool) {
+	for _, name := range names {
+		if text := f.Text(name); text != f.Exact(name) {
+			f.values.Set(name, text)
+			changed = true
+		}
+	}
+	return changed
+}
+
 // Has reports whether a box is ticked.
 func (f *form) Has(name, value string) bool { return slices.Contains(f.values[name], value) }
 

@@ -81,6 +81,29 @@ func TestRevokingWithTransactAlone(t *testing.T) {
 	}
 }
 
+func TestBlanksAroundAStore(t *testing.T) {
+	node := harness.Issuer(t)
+	c := signIn(t, node.URL, harness.RootSecret)
+	padded, plain := node.Mint(`{"store_id": "77 ", "name": "Padded"}`), node.Mint(`{"store_id": "77", "name": "Plain"}`)
+	c.get("/tokens?store_id=77+").want(http.StatusOK, "Padded")
+	c.get("/tokens?store_id=+77").want(http.StatusOK, "Plain")
+
+	c.get("/revoke/store?store_id=77+").submit().want(http.StatusOK)
+	node.WantCheck("revoked", padded.Token)
+	node.WantCheck("ok", plain.Token)
+	c.get("/revoke/store?store_id=+77&subject=+").submit().want(http.StatusOK)
+	node.WantCheck("revoked", plain.Token)
+}
+
+func TestAFormOutlivesItsSession(t *testing.T) {
+	c := signIn(t, harness.Issuer(t).URL, harness.RootSecret)
+	form := c.get("/tokens/new")
+	c.send(http.MethodPost, "/sign-out", nil)
+	form.submit().want(http.StatusUnauthorized, "sign in from a new tab")
+	c.get("/sign-in").submit("secret", harness.RootSecret)
+	form.submit("allowed_ips", "203.0.113.7").want(http.StatusOK, "Copy it now", "only from the token's IP addresses")
+}
+
 func TestRevokingTheSigningKeySignsOut(t *testing.T) {
 	node := harness.Issuer(t)
 	token := node.Mint(`{}`)

@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -59,13 +60,31 @@ func TestASearchSaysWhenItHasNotFinished(t *testing.T) {
 	}
 }
 
+func TestSearchFindsWhatPeoplePaste(t *testing.T) {
+	node := harness.Issuer(t)
+	token, c := node.Mint(`{"name": "Sought"}`), signIn(t, node.URL, harness.RootSecret)
+	for _, typed := range []string{"Bearer " + token.Token, "••••" + token.Suffix} {
+		if p := c.get("/tokens?q="+url.QueryEscape(typed)).want(http.StatusOK, "Sought"); strings.Contains(p.body, token.Token) {
+			t.Error("the page shows the token again")
+		}
+	}
+}
+
+func TestANameCannotPassForRootInTheAuditLog(t *testing.T) {
+	node := harness.Issuer(t)
+	impostor := node.Credential(`{"name": "root", "permissions": ["TRANSACT"]}`)
+	node.As(impostor.ClientSecret, http.MethodPost, "/v1/tokens", "").Want(http.StatusCreated)
+	signIn(t, node.URL, harness.RootSecret).get("/audit").want(http.StatusOK, "Client "+impostor.ClientID[:12])
+}
+
 func TestExpiryWarning(t *testing.T) {
 	node := harness.Issuer(t)
 	node.Mint(`{"name": "Lasting", "ttl": "8d"}`)
 	node.Revoke(node.Mint(`{"name": "Dead", "ttl": "1d"}`).ID)
+	node.Root(http.MethodPost, "/v1/tokens/"+node.Mint(`{"name": "Twice", "ttl": "2d"}`).ID+"/rotate", "").Want(http.StatusCreated)
 	node.Mint(`{"name": "Fading", "ttl": "6d"}`)
-	p := signIn(t, node.URL, harness.RootSecret).get("/tokens").want(http.StatusOK, "1 token will expire").follow("See which")
-	if strings.Contains(p.body, "Lasting") || strings.Contains(p.body, "Dead") {
+	p := signIn(t, node.URL, harness.RootSecret).get("/tokens").want(http.StatusOK, "2 tokens will expire").follow("See which")
+	if strings.Contains(p.body, "Lasting") || strings.Contains(p.body, "Dead") || strings.Contains(p.body, "Replaced") {
 		t.Error("the list holds a token that is not about to expire")
 	}
 	p.follow("Fading").want(http.StatusOK, "Expires soon", "This token expires in 6 days")

@@ -2,17 +2,12 @@ package console
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"embed"
-	"fmt"
 	"html/template"
 	"io/fs"
-	"net/http"
 	"path"
 	"strings"
 	"time"
-
-	"github.com/labstack/echo/v4"
 
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
@@ -58,27 +53,6 @@ func embedded(pattern string) []string {
 	return names
 }
 
-// assetURLs gives each asset an address that changes with its content.
-func assetURLs() map[string]string {
-	urls := map[string]string{}
-	for _, file := range embedded("assets/*") {
-		content, _ := files.ReadFile(file) // it has just been listed
-		urls[path.Base(file)] = fmt.Sprintf("%s/%s?v=%.6x", root, file, sha256.Sum256(content))
-	}
-	return urls
-}
-
-func serveAsset(c echo.Context) error {
-	content, err := files.ReadFile("assets/" + c.Param("name"))
-	if err != nil {
-		return echo.ErrNotFound
-	}
-	// Not mime.TypeByExtension, which follows the host's own, sometimes wrong, tables.
-	types := map[string]string{".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml"}
-	c.Response().Header().Set("Cache-Control", "public, max-age=86400")
-	return c.Blob(http.StatusOK, types[path.Ext(c.Param("name"))], content)
-}
-
 // show draws a whole page before sending any of it.
 func (v *visit) show(name string, body any) error {
 	p := page{
@@ -90,41 +64,4 @@ func (v *visit) show(name string, body any) error {
 		return err
 	}
 	return v.c.HTMLBlob(v.status, html.Bytes())
-}
-
-type problemPage struct {
-	Title, Message string
-	SignIn         bool
-}
-
-func (s *console) writeProblem(c echo.Context, p *adapter.Problem) error {
-	v := &visit{console: s, c: c, form: &form{}, status: p.Status}
-	v.caller, _ = s.resume(c) // without a session, the page lacks its navigation
-	body := problemPage{Title: "That did not work", Message: explain(p)}
-	switch p.Status {
-	case http.StatusUnauthorized:
-		body.Title, body.SignIn = "You are signed out", true
-	case http.StatusForbidden:
-		body.Title = "Not allowed"
-	case http.StatusNotFound:
-		body.Title = "Not found"
-	}
-	return v.show("problem", body)
-}
-
-// explain words a problem for somebody to whom a store is a shop.
-func explain(p *adapter.Problem) string {
-	switch {
-	case p.Status == http.StatusUnauthorized:
-		return "Nothing was changed. To keep what you typed, sign in from a new tab and then reload this page."
-	case p.Status == http.StatusServiceUnavailable:
-		return "Mintmark cannot reach its database just now. Try again shortly."
-	case p.Status == http.StatusInternalServerError:
-		return "Something went wrong inside Mintmark. Its log has the cause."
-	case p.Status == http.StatusRequestEntityTooLarge:
-		return "The form is larger than the limit of 64 KiB. Go back and shorten it."
-	case p.Message == "not found":
-		return "There is no page at this address."
-	}
-	return sentence(p.Message)
 }

@@ -2,10 +2,12 @@ package console
 
 import (
 	"cmp"
+	"errors"
 	"strings"
 
 	"github.com/mintmark-auth/mintmark/internal/jsonbody"
 	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -79,7 +81,7 @@ func (v *visit) revokePasted() error {
 
 // cutoff reads which tokens to end, and says so in words.
 func (v *visit) cutoff() (cut issuer.Cutoff, target string) {
-	cut = issuer.Cutoff{Store: cmp.Or(v.form.Text("store_id"), v.caller.Store()), Subject: v.form.optional("subject")}
+	cut = issuer.Cutoff{Store: cmp.Or(v.form.Exact("store_id"), v.caller.Store()), Subject: adapter.Optional(v.form.Exact("subject"))}
 	if target = "Store " + cut.Store; cut.Subject != nil {
 		target += ", subject " + *cut.Subject
 	}
@@ -89,6 +91,9 @@ func (v *visit) cutoff() (cut issuer.Cutoff, target string) {
 func (v *visit) confirmRevokeStore() error {
 	cut, target := v.cutoff()
 	n, err := v.iss.CountActive(v.ctx(), v.caller, cut)
+	if n == 0 && !errors.Is(err, issuer.ErrUnavailable) && v.form.trim("store_id", "subject") {
+		return v.confirmRevokeStore()
+	}
 	if err != nil {
 		return v.retry(err, v.revokeForm)
 	}

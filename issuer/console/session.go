@@ -86,7 +86,10 @@ func (v *visit) signIn() error {
 		return v.retry(err, v.signInForm)
 	}
 	v.setCookie(sessionCookie, session.Raw, int(session.Lifetime/time.Second))
-	v.spendTicket()
+	// A form that is waiting in another tab keeps its ticket.
+	if cookie(v.c, ticketCookie) == "" {
+		v.spendTicket()
+	}
 	return v.c.Redirect(http.StatusSeeOther, within(v.form.Text("next")))
 }
 

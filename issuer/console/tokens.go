@@ -2,7 +2,9 @@ package console
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/issuer"
@@ -46,13 +48,19 @@ func (v *visit) listTokens() error {
 	list := tokenList{Statuses: []choice{
 		{"", "Any status"}, {"active", "Active"}, {"expiring", "Expires soon"}, {"revoked", "Revoked"}, {"expired", "Expired"},
 	}}
-	q := issuer.Query{Text: v.form.Text("q"), Store: v.form.Text("store_id"), Status: issuer.Status(v.form.Text("status")), Paging: v.paging()}
+	q := issuer.Query{Text: v.search(), Store: v.form.Exact("store_id"), Status: issuer.Status(v.form.Text("status")), Paging: v.paging()}
 	if q.Status == "expiring" {
 		q.Status, q.ExpiresBefore = issuer.Active, v.iss.Now().Add(soon)
 	}
 	tokens, next, err := v.iss.Tokens(v.ctx(), v.caller, q)
+	if len(tokens) == 0 && next == "" && v.form.trim("store_id") {
+		return v.listTokens()
+	}
 	if err != nil {
 		return err
+	}
+	if !q.ExpiresBefore.IsZero() {
+		tokens = slices.DeleteFunc(tokens, func(t issuer.Token) bool { return !expiring(&t, v.iss.Now()) })
 	}
 	list.Tokens, list.Pager, list.Short = tokens, v.pager(next), next != "" && len(tokens) < pageSize
 	if !v.form.Any("q", "store_id", "status", "cursor") {
@@ -61,6 +69,15 @@ func (v *visit) listTokens() error {
 		}
 	}
 	return v.show("tokens", list)
+}
+
+// search is what to look for. Of a pasted token, or of one as the list masks it,
+// that is the suffix. A token is not shown again.
+func (v *visit) search() string {
+	if raw := v.form.token("q"); strings.Contains(raw, "eyJ") && strings.Count(raw, ".") == 2 {
+		v.form.values.Set("q", raw[len(raw)-4:])
+	}
+	return strings.TrimLeft(v.form.Text("q"), "•")
 }
 
 func (v *visit) countExpiring() (string, error) {

@@ -41,7 +41,7 @@ func TestNativeCredentials(t *testing.T) {
 		}
 		n.As(lesser.ClientSecret, "DELETE", "/v1/credentials/"+shop.ID, "").Want(403)
 		wantBadFields(t, n.Root("POST", "/v1/credentials", `{"permissions":["VIEW","ALL"],"store":1,"name":"\n"}`), "permissions[1]", "store", "name")
-		wantBadFields(t, n.Root("POST", "/v1/credentials", `{"permissions":["VERIFY"],"store_id":1}`), "permissions")
+		n.Root("POST", "/v1/credentials", `{"permissions":["VERIFY"],"store_id":1}`).Want(403)
 		wantBadFields(t, n.Root("POST", "/v1/credentials", ""), "permissions")
 
 		n.Root("DELETE", "/v1/credentials/"+shop.ID, "").Want(200)

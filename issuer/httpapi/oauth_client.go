@@ -28,8 +28,10 @@ func readForm(r *http.Request) (form, error) {
 	if errors.Is(err, jsonbody.ErrTooLarge) {
 		return nil, err
 	}
-	values, syntax := url.ParseQuery(strings.TrimSpace(string(body)))
-	if err != nil || syntax != nil {
+	text := strings.TrimSpace(string(body))
+	values, syntax := url.ParseQuery(text)
+	// JSON would pass for a form with one long name.
+	if err != nil || syntax != nil || strings.HasPrefix(text, "{") {
 		return nil, adapter.BadRequest("the body must be application/x-www-form-urlencoded")
 	}
 	f := form{}

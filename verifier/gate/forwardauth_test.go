@@ -2,6 +2,7 @@ package gate_test
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/verifier/gate"
@@ -58,6 +59,14 @@ func TestForwardAuth(t *testing.T) {
 		"another path":             {"GET /v1/checkout", []string{auth}, 404, "not_found"},
 	} {
 		t.Run(name, func(t *testing.T) { open(t, s, c.request, c.headers...).answer().want(t, c.status, c.code) })
+	}
+}
+
+func TestMissingForwardedHeadersAreNamed(t *testing.T) {
+	g, issuer := newGate(t, cartRoutes())
+	s := serve(t, g.ForwardAuth(http.NotFoundHandler()))
+	if body := open(t, s, "GET /v1/check", bearer(issuer.Mint(verifiertest.Grant{}))).answer().text(t); !strings.Contains(body, "X-Forwarded-Uri") {
+		t.Errorf("the refusal is %s", body)
 	}
 }
 

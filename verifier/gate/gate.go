@@ -3,6 +3,7 @@
 package gate
 
 import (
+	"errors"
 	"net/http"
 	"strings"
 
@@ -40,12 +41,16 @@ func (g *Gate) judge(w http.ResponseWriter, r *http.Request, method, uri string)
 		return nil, true
 	}
 	req := verifier.Request{Scopes: match.Scopes, Store: match.Store, NoRoute: !match.Found, Env: g.env}
-	if t, err = g.verifier.VerifyHTTP(r, req); err != nil {
+	switch t, err = g.verifier.VerifyHTTP(r, req); {
+	case err == nil:
+		return t, true
+	case errors.Is(err, verifier.ErrNoRoute) && (method == "" || uri == ""):
+		refuse(w, http.StatusForbidden, verifier.ErrNoRoute.Code(), "no route matches without X-Forwarded-Method and X-Forwarded-Uri; the proxy must send both")
+	default:
 		allowAnyPage(w.Header())
 		verifier.WriteError(w, err)
-		return nil, false
 	}
-	return t, true
+	return nil, false
 }
 
 // target returns a request's path and query as they were sent, without the

@@ -13,7 +13,8 @@ them is decided here, and the other templates range over the list:
 {{- include "mintmark.validate" . -}}
 {{- $v := .Values -}}
 {{- $name := include "mintmark.fullname" . -}}
-{{- $common := dict "ops_listen" ":9090" "data_dir" "/data" "drain" (printf "%ds" (int $v.drainSeconds)) -}}
+{{- /* The image's own MINTMARK_LISTEN would beat any other port here. */ -}}
+{{- $common := dict "listen" ":8080" "ops_listen" ":9090" "data_dir" "/data" "drain" (printf "%ds" (int $v.drainSeconds)) -}}
 
 {{- $secrets := dict "root_secret" true "master_key" $v.redis.enabled "verify_secret" $v.edge.enabled "hs_secret" $v.edge.acceptHS -}}
 {{- range list "previous_root_secrets" "previous_verify_secrets" "previous_master_keys" "previous_hs_secrets" -}}
@@ -24,7 +25,7 @@ them is decided here, and the other templates range over the list:
 {{- $secrets = merge $secrets (dict "redis_url" true "redis_password" false "redis_sentinel_password" false) -}}
 {{- $claim = "" -}}
 {{- end -}}
-{{- $settings := mergeOverwrite (deepCopy $v.config) $common (dict "listen" ":8080" "issuer" (include "mintmark.issuerURL" .)) -}}
+{{- $settings := mergeOverwrite (deepCopy $v.config) $common (dict "issuer" (include "mintmark.issuerURL" .)) -}}
 {{- $components := list (dict "role" "issuer" "name" $name "command" "serve" "port" 8080 "values" $v "settings" $settings "secrets" $secrets "claim" $claim) -}}
 
 {{- if $v.edge.enabled -}}
@@ -34,11 +35,11 @@ them is decided here, and the other templates range over the list:
 {{- end -}}
 {{- /* Of TLS, an edge inherits the authorities and not the issuer's certificate. */ -}}
 {{- $settings = omit (deepCopy $v.config) "tls" "redis" "keys" "compat" -}}
-{{- with dig "tls" "ca_file" "" $v.config -}}
+{{- with ($v.config.tls).ca_file -}}
 {{- $_ := set $settings "tls" (dict "ca_file" .) -}}
 {{- end -}}
-{{- $settings = mergeOverwrite $settings (deepCopy $v.edge.config) $common (dict "listen" ":8081" "server" (include "mintmark.serviceURL" .)) -}}
-{{- $components = append $components (dict "role" "edge" "name" (print $name "-edge") "command" "edge" "port" 8081 "values" $v.edge "settings" $settings "secrets" $secrets "claim" "") -}}
+{{- $settings = mergeOverwrite $settings (deepCopy $v.edge.config) $common (dict "server" (include "mintmark.serviceURL" .)) -}}
+{{- $components = append $components (dict "role" "edge" "name" (print $name "-edge") "command" "edge" "port" 8080 "values" $v.edge "settings" $settings "secrets" $secrets "claim" "") -}}
 {{- end -}}
 
 {{- range $components -}}

@@ -19,7 +19,7 @@ helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" | 
 
 {{/* The issuer's URL inside the cluster. */}}
 {{- define "mintmark.serviceURL" -}}
-{{- $scheme := dig "tls" "cert_file" "" .Values.config | empty | ternary "http" "https" -}}
+{{- $scheme := (.Values.config.tls).cert_file | empty | ternary "http" "https" -}}
 {{- printf "%s://%s.%s.svc:%d" $scheme (include "mintmark.fullname" .) .Release.Namespace (int .Values.service.port) -}}
 {{- end -}}
 

@@ -27,6 +27,15 @@
 {{- if and $v.edge.enabled (not $v.edge.acceptHS) (hasPrefix "HS" (($v.config.keys).alg | default "" | toString | upper)) -}}
   {{- $problems = append $problems "config.keys.alg signs with hs_secret, so the edges would refuse every token: set edge.acceptHS=true" -}}
 {{- end -}}
+{{- if and (not $v.existingSecret) (hasPrefix "HS" (($v.config.keys).alg | default "" | toString | upper)) -}}
+  {{- $problems = append $problems "config.keys.alg needs existingSecret: the name of a Secret with root_secret and hs_secret" -}}
+{{- end -}}
+{{- if and (not $v.edge.enabled) (or $v.edge.ingress.enabled ($v.edge.config.gate).upstream ($v.config.gate).upstream) -}}
+  {{- $problems = append $problems "gate.upstream and edge.ingress have no effect without edge.enabled=true" -}}
+{{- end -}}
+{{- if not (regexMatch "^[a-z]" (include "mintmark.fullname" .)) -}}
+  {{- $problems = append $problems "a Service's name must start with a letter: rename the release, or set fullnameOverride" -}}
+{{- end -}}
 
 {{- $parts := dict "" $v -}}
 {{- if $v.edge.enabled -}}

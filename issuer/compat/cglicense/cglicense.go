@@ -2,8 +2,10 @@
 package cglicense
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/labstack/echo/v4"
@@ -49,13 +51,22 @@ type request struct {
 	problems jsonbody.Fields
 }
 
+// decode takes a null key for a blank one rather than for none.
+func (in *request) decode(body []byte, into any) error {
+	err := jsonbody.Lenient(body, into)
+	if slices.Contains(jsonbody.Nulls(body), "apiKeyToRevoke") {
+		in.Key = new("")
+	}
+	return err
+}
+
 // admin reads the request before it authenticates, since the secret is in it.
 func (s server) admin(h func(echo.Context, issuer.Caller, *request) error, need issuer.Permission) echo.HandlerFunc {
 	return func(c echo.Context) (err error) {
 		var in request
 		if c.Request().Method == http.MethodGet {
-			in.Secret, in.Creator = c.QueryParam("adminSecret"), jsonbody.Text(c.QueryParam("creatorId"))
-		} else if in.problems, err = adapter.Decode(c, jsonbody.Lenient, &in); err != nil {
+			in.Secret = c.QueryParam("adminSecret")
+		} else if in.problems, err = adapter.Decode(c, in.decode, &in); err != nil {
 			return err
 		}
 		var caller issuer.Caller
@@ -95,7 +106,7 @@ func (s server) list(c echo.Context, caller issuer.Caller, in *request) error {
 	if len(in.problems) > 0 {
 		return in.problems
 	}
-	tokens, err := adapter.AllTokens(c.Request().Context(), s.iss, caller, string(in.Creator))
+	tokens, err := adapter.AllTokens(c.Request().Context(), s.iss, caller, cmp.Or(string(in.Creator), c.QueryParam("creatorId")))
 	if err != nil {
 		return err
 	}

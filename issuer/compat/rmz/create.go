@@ -99,7 +99,7 @@ func forDevelopment(req *issuer.MintRequest) error {
 		place = "http://" + place
 	}
 	if site, err := origin.Parse(place); err == nil {
-		place = site.String()
+		place = site.Site()
 	}
 	req.Env, req.TTL, req.Unique = new("test"), new(30*day), development+" "+place
 	return nil
@@ -117,7 +117,7 @@ func forProduction(req *issuer.MintRequest) error {
 	case site.HasWildcard():
 		return jsonbody.Fields{"domain": "must be one origin, with no wildcard"}
 	}
-	req.Env, req.TTL, req.Unique = new("live"), new(365*day), production+" "+site.String()
+	req.Env, req.TTL, req.Unique = new("live"), new(365*day), production+" "+site.Site()
 	req.Origins = []string{site.String()}
 	return nil
 }

@@ -1,0 +1,45 @@
+package verifier_test
+
+import (
+	"runtime"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+func liveHeap() int64 {
+	var m runtime.MemStats
+	for range 2 { // the second collection empties the pools
+		runtime.GC()
+	}
+	runtime.ReadMemStats(&m)
+	return int64(m.HeapAlloc)
+}
+
+func TestCacheStaysWithinItsSize(t *testing.T) {
+	const size, secret = 4 << 20, "a shared secret of thirty-two characters"
+	list := func(item string) string { return "[" + strings.Repeat(item+",", 99) + item + "]" }
+	f := newForge(t)
+	for name, extra := range map[string]string{
+		"small":     `"scope":"a"`,
+		"long":      `"cfg":{"a":"` + strings.Repeat("x", 4000) + `"}`,
+		"origins":   `"allowed_origins":` + list(`"http://a.io"`),
+		"addresses": `"allowed_ips":` + list(`"::1"`),
+	} {
+		t.Run(name, func(t *testing.T) {
+			v := f.Verifier(verifier.Options{CacheSize: size, HSSecrets: []string{secret}})
+			before := liveHeap()
+			// Each token holds well over 500 bytes besides its text.
+			for id, sent := 1, 0; sent < 3*size; id++ {
+				raw := signHS("hs256", strings.Replace(f.claims, `"jti":"77"`, `"jti":"`+strconv.Itoa(id)+`",`+extra, 1), []byte(secret))
+				sure(v.Introspect(raw))
+				sent += 500 + len(raw)
+			}
+			if held := liveHeap() - before; held > size || held < size/4 {
+				t.Errorf("a full cache of %d bytes holds %d", size, held)
+			}
+		})
+	}
+}
