@@ -30,8 +30,8 @@ func readForm(r *http.Request) (form, error) {
 	}
 	text := strings.TrimSpace(string(body))
 	values, syntax := url.ParseQuery(text)
-	// JSON would pass for a form with one long name.
-	if err != nil || syntax != nil || strings.HasPrefix(text, "{") {
+	// JSON would pass for a form with no secret in it.
+	if err != nil || syntax != nil || strings.HasPrefix(text, "{") && r.Header.Get("Authorization") == "" {
 		return nil, adapter.BadRequest("the body must be application/x-www-form-urlencoded")
 	}
 	f := form{}
