@@ -72,8 +72,10 @@ func (i *Issuer) mergeBackup(ctx context.Context, c Caller, from io.Reader, summ
 	var done backup.Counts
 	progress(done, summary.Counts)
 
-	// The marks go first, so that every cutoff from now on outlasts the backup's tokens.
-	serial, err := i.reserve(ctx, summary.Marks)
+	// The marks go first, so that every cutoff from now on outlasts the backup's
+	// tokens, and any that were minted after it and then lost with their store.
+	floor := summary.Marks.Join(store.Marks{Expiry: i.now().Add(i.opts.MaxTTL).Unix()})
+	serial, err := i.reserve(ctx, floor)
 	if err != nil {
 		return Receipt{}, err
 	}
@@ -86,7 +88,7 @@ func (i *Issuer) mergeBackup(ctx context.Context, c Caller, from io.Reader, summ
 	if err != nil {
 		return Receipt{}, i.unavailable(err)
 	}
-	if err := i.extendCutoffs(ctx, summary.Marks.CutoffLapse()); err != nil {
+	if err := i.extendCutoffs(ctx, floor.CutoffLapse()); err != nil {
 		return Receipt{}, err
 	}
 	_, err = backup.Read(from, func(batch store.Change) error {

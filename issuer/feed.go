@@ -24,7 +24,7 @@ func (i *Issuer) Feed(ctx context.Context, c Caller, p feed.Poll) (iter.Seq[revo
 	// The verifier is listed before its answer is cut, so that a revocation is
 	// either in that answer or waits for it.
 	if p.ID != "" {
-		if err := i.replica.ack(ctx, peerOf(p)); err != nil {
+		if err := i.replica.hear(ctx, p, peerOf(p)); err != nil {
 			return nil, feed.Reply{}, i.unavailable(err)
 		}
 	}
@@ -107,7 +107,7 @@ func (i *Issuer) SignOff(ctx context.Context, c Caller, p feed.Poll) error {
 	}
 	peer := peerOf(p)
 	peer.Left = true
-	if err := i.replica.ack(ctx, peer); err != nil {
+	if err := i.replica.hear(ctx, p, peer); err != nil {
 		return i.unavailable(err)
 	}
 	return nil

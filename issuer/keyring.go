@@ -59,12 +59,20 @@ func (r *keyring) merge(vault *keys.Vault, stored store.Ring, marks store.Marks,
 	for _, k := range stored.Keys {
 		merged.keys = append(merged.keys, r.reopen(vault, k))
 	}
-	for n, k := range r.keys {
-		if merged.find(k.ID) == nil && !r.spent(n, marks, now) {
-			merged.keys = append(merged.keys, k)
+	onlyOurs := map[string]bool{}
+	for _, k := range r.keys {
+		if merged.find(k.ID) == nil {
+			merged.keys, onlyOurs[k.ID] = append(merged.keys, k), true
 		}
 	}
 	slices.SortFunc(merged.keys, func(a, b ringKey) int { return cmp.Or(cmp.Compare(a.Serial, b.Serial), cmp.Compare(a.ID, b.ID)) })
+	var kept []ringKey
+	for n, k := range merged.keys {
+		if !onlyOurs[k.ID] || !merged.spent(n, marks, now) {
+			kept = append(kept, k)
+		}
+	}
+	merged.keys = kept
 	return merged
 }
 
@@ -80,8 +88,15 @@ func (r *keyring) reopen(vault *keys.Vault, stored store.Key) ringKey {
 			k = reopened
 		}
 	}
-	k.Started = held.Started || stored.Started
-	k.SignsFrom = earlier(held.SignsFrom, stored.SignsFrom)
+	// A key that was imported again has a later place in the ring, and new times.
+	switch k.Serial = max(held.Serial, stored.Serial); {
+	case held.Serial < stored.Serial:
+		k.Started, k.SignsFrom = stored.Started, stored.SignsFrom
+	case held.Serial > stored.Serial:
+		k.Started, k.SignsFrom = held.Started, held.SignsFrom
+	default:
+		k.Started, k.SignsFrom = held.Started || stored.Started, earlier(held.SignsFrom, stored.SignsFrom)
+	}
 	return k
 }
 

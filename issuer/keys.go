@@ -97,7 +97,8 @@ func (i *Issuer) RotateKey(ctx context.Context, c Caller, alg string, immediate 
 }
 
 // ImportKey is RotateKey with a private key in PEM or as a JWK. Whoever holds
-// that key can sign anything, so it needs every permission.
+// that key can sign anything, so it needs every permission. A key that is
+// waiting, or has retired, may be imported again.
 func (i *Issuer) ImportKey(ctx context.Context, c Caller, text string, immediate bool) (Key, error) {
 	if err := c.needUnbound(Permissions()...); err != nil {
 		return Key{}, err
@@ -112,8 +113,8 @@ func (i *Issuer) ImportKey(ctx context.Context, c Caller, text string, immediate
 	}
 	if kid := private.Checker().ID(); s.Set.HasKey(kid) {
 		return Key{}, fail(ErrConflict, "the key %s was revoked, and can never sign again", kid)
-	} else if i.replica.keyring().find(kid) != nil {
-		return Key{}, fail(ErrConflict, "the key %s is already in the ring", kid)
+	} else if signing := i.replica.keyring().signing(s.Set, i.now()); signing != nil && signing.ID == kid {
+		return Key{}, fail(ErrConflict, "the key %s is already signing", kid)
 	}
 	return i.install(ctx, c, private, immediate, "key.import")
 }
@@ -124,7 +125,7 @@ func (i *Issuer) install(ctx context.Context, c Caller, private *keys.Key, immed
 		lead = takeover
 	}
 	ring, at, err := i.replica.editRing(ctx, func(e *ringEdit) error {
-		if e.find(kid) != nil {
+		if n := len(e.keys); n > 0 && e.keys[n-1].ID == kid {
 			return nil
 		}
 		return i.replica.addKey(ctx, e, private, lead, c.clientID, action)

@@ -131,6 +131,53 @@ func TestChangedAlgorithmSetting(t *testing.T) {
 	})
 }
 
+func TestImportedKeyCanReturn(t *testing.T) {
+	w := onRedis(t)
+	nodes := w.startTogether(2)
+	text, _ := newPEM(t)
+	imports := func(immediate bool, state string) Key {
+		t.Helper()
+		k, err := nodes[0].ImportKey(t.Context(), nodes[0].root, text, immediate)
+		noError(t, err)
+		wantEqual(t, "the imported key", k.State, state)
+		return k
+	}
+	imports(false, "next")
+	own := imports(true, "signing")
+	_, err := nodes[0].ImportKey(t.Context(), nodes[0].root, text, true)
+	wantError(t, err, ErrConflict)
+	before := nodes[1].mint(MintRequest{})
+
+	other := nodes[1].rotateKey("", true)
+	imports(false, "next")
+	wantEqual(t, "the key that signs meanwhile", nodes[1].mint(MintRequest{}).KeyID, other.ID)
+	imports(true, "signing")
+	for _, n := range nodes {
+		wantEqual(t, "the key that signs again", n.mint(MintRequest{}).KeyID, own.ID)
+		wantVerdict(t, before, nil, n.Verifier())
+	}
+}
+
+// The sleeper's registry file holds a key that has since left the ring, sealed
+// with a master key that is gone.
+func TestReplicaThatMissedAChangeOfMasterKey(t *testing.T) {
+	w := onRedis(t)
+	awake, sleeper := w.start(), w.start()
+	sleeper.halt()
+	current := awake.rotateKey("", true)
+	_, _, err := awake.replica.editRing(t.Context(), func(e *ringEdit) error {
+		e.keys = e.keys[1:]
+		e.keys[0].SignsFrom = e.now.Add(-time.Hour)
+		return nil
+	})
+	noError(t, err)
+	const second = "second-master-key-0123456789abcdefghij"
+	awake.restart(func(o *Options) { o.MasterKey, o.PreviousMasterKeys = second, []string{firstMaster} })
+
+	sleeper.restart(func(o *Options) { o.MasterKey = second })
+	wantEqual(t, "the key that signs", sleeper.mint(MintRequest{}).KeyID, current.ID)
+}
+
 func TestFastClockDropsNoKey(t *testing.T) {
 	w := onRedis(t)
 	n := w.start()

@@ -70,7 +70,11 @@ func TestStoppedReplicaRefillsAnEmptyRedis(t *testing.T) {
 	n.revoke(revoked)
 	n.halt()
 	w.redis.Do("flushall")
-	n.restart()
+	// A start with the address spelt otherwise must lose nothing.
+	n.restart(func(o *Options) { o.StoreName = "mistyped" })
+	n.halt()
+	w.redis.Do("flushall")
+	n.restart(func(o *Options) { o.StoreName = w.redis.Addr() })
 
 	fresh := w.start()
 	wantVerdict(t, good, nil, fresh.Verifier())
@@ -115,6 +119,28 @@ func TestCutoffOutlastsATokenWhoseMintWasLost(t *testing.T) {
 	resumeA()
 	resumeB()
 	testenv.Eventually(t, "the cutoff outlasts the token", func() bool { return storedEntries(t, b)[0].Lapse == lapse })
+}
+
+func TestReceiptTellsApartVerifiersWithOneID(t *testing.T) {
+	onBolt(t, func(t *testing.T, w *world) {
+		n := w.start()
+		poll := func(run string, wait time.Duration) {
+			_, _, err := n.Feed(t.Context(), n.root, feed.Poll{ID: "copied", Run: run, Name: run, Wait: wait})
+			noError(t, err)
+		}
+		pending := func() string { return fmt.Sprint(n.revoke(n.mint(MintRequest{})).Pending) }
+		poll("crashed", 0)
+		poll("original", 0)
+		poll("original", time.Second)
+		wantEqual(t, "pending after a restart", pending(), "[original]")
+
+		poll("copy", 0)
+		poll("original", time.Second)
+		poll("copy", time.Second)
+		wantEqual(t, "pending with a copy", pending(), "[copy original]")
+		noError(t, n.SignOff(t.Context(), n.root, feed.Poll{ID: "copied", Run: "original"}))
+		wantEqual(t, "pending once the original has left", pending(), "[copy]")
+	})
 }
 
 func TestReceiptNamesVerifiersThatTheStoreLost(t *testing.T) {

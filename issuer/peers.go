@@ -6,8 +6,38 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/feed"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
+
+// hear lists the sender of a poll, or of a goodbye.
+//
+// A copied state file gives two processes one id, and each would acknowledge for
+// the other. So a run that polls on after another has taken its place is listed
+// apart. A run's first poll does not wait, and takes that place.
+func (r *replica) hear(ctx context.Context, poll feed.Poll, p store.Peer) error {
+	apart := p.ID + "." + p.Run
+	displaces := func(other store.Peer) bool { return other.ID == poll.ID && other.Run != p.Run && !other.Left }
+	r.mu.Lock()
+	_, listedApart := r.peers[apart]
+	suspect := !listedApart && poll.Wait > 0 && displaces(r.peers[p.ID])
+	r.mu.Unlock()
+	if suspect {
+		// The first poll may have gone to another replica a moment ago.
+		stored, now, err := r.store.Peers(ctx)
+		if err != nil {
+			return err
+		}
+		n := slices.IndexFunc(stored, displaces)
+		if listedApart = n >= 0 && now.Sub(stored[n].Heard) <= silence; listedApart {
+			r.log.Warn("two verifiers have one id; was a state file copied?", "name", p.Name, "other", stored[n].Name)
+		}
+	}
+	if listedApart {
+		p.ID = apart
+	}
+	return r.ack(ctx, p)
+}
 
 // ack lists a verifier in the store, and in memory in case the store loses it.
 func (r *replica) ack(ctx context.Context, p store.Peer) error {

@@ -45,20 +45,11 @@ func (r *replica) loadRegistry() error {
 	if r.opts.StateFile == "" {
 		return nil
 	}
-	text, err := os.ReadFile(r.registryPath())
+	saved, err := atomicfile.ReadOwn(r.registryPath(), hash(r.opts.StoreName), r.log, readRegistry)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
-	}
-	var saved registry
-	err = json.Unmarshal(text, &saved)
-	if saved.Version > registryVersion {
-		return fmt.Errorf("%s has format version %d, which is newer than this Mintmark's", r.registryPath(), saved.Version)
-	}
-	if err != nil || saved.Owner != hash(r.opts.StoreName) {
-		r.log.Warn("ignoring a registry file that is damaged or another store's", "file", r.registryPath())
-		return nil //nolint:nilerr // the store has it all, unless that is lost too
 	}
 	r.marks = saved.Marks
 	r.credentials.add(saved.Credentials)
@@ -67,6 +58,22 @@ func (r *replica) loadRegistry() error {
 	}
 	r.ring.Store(r.keyring().merge(r.vault, saved.Ring, r.marks, r.now()))
 	return nil
+}
+
+// readRegistry takes a damaged file for an empty one that has no owner.
+func readRegistry(path string) (saved registry, owner string, _ error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return saved, "", err
+	}
+	damaged := json.Unmarshal(text, &saved) != nil
+	switch {
+	case saved.Version > registryVersion:
+		return saved, "", fmt.Errorf("%s has format version %d, which is newer than this Mintmark's", path, saved.Version)
+	case damaged:
+		return registry{}, "", nil
+	}
+	return saved, saved.Owner, nil
 }
 
 func (r *replica) saveRegistryIfDue() {

@@ -61,7 +61,7 @@ func (r *replica) editRing(ctx context.Context, edit func(*ringEdit) error) (*ke
 func sameRing(a, b store.Ring) bool {
 	return a.Configured == b.Configured && slices.Equal(a.Issuers, b.Issuers) &&
 		slices.EqualFunc(a.Keys, b.Keys, func(a, b store.Key) bool {
-			return a.ID == b.ID && a.Started == b.Started && a.SignsFrom.Equal(b.SignsFrom) && slices.Equal(a.Private, b.Private)
+			return a.ID == b.ID && a.Serial == b.Serial && a.Started == b.Started && a.SignsFrom.Equal(b.SignsFrom) && slices.Equal(a.Private, b.Private)
 		})
 }
 
@@ -75,7 +75,7 @@ func (r *replica) addKey(ctx context.Context, e *ringEdit, private *keys.Key, le
 	if err := k.seal(r.vault); err != nil {
 		return err
 	}
-	e.keys = append(e.keys, k)
+	e.keys = append(slices.DeleteFunc(e.keys, func(old ringKey) bool { return old.ID == k.ID }), k)
 	e.change.Audit = &store.AuditEvent{ID: serial, Time: e.now, Actor: actor, Action: action, Target: k.ID, Detail: k.Alg}
 	return nil
 }

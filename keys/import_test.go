@@ -160,6 +160,7 @@ func TestImportRefuses(t *testing.T) {
 	_, _, other := generated(keys.ES256)
 	members["d"] = other["d"]
 	lines := strings.SplitAfter(text, "\n")
+	_, _, rsa := generated(keys.RS256)
 	for why, text := range map[string]string{
 		"no key found":           text[:len(text)/2],
 		"several private keys":   text + text,
@@ -168,6 +169,7 @@ func TestImportRefuses(t *testing.T) {
 		"OpenSSH":                strings.ReplaceAll(text, "PRIVATE", "OPENSSH PRIVATE"),
 		"do not belong together": asJSON(members),
 		"hs_secret":              `{"kty":"oct","k":"c2VjcmV0LXNlY3JldC1zZWNyZXQ"}`,
+		"lacks its primes":       asJSON(map[string]string{"kty": "RSA", "n": rsa["n"], "e": rsa["e"], "d": rsa["d"]}),
 		"0 keys":                 `{"keys":[]}`,
 	} {
 		t.Run(why, func(t *testing.T) { wantRefused(t, text, why) })

@@ -81,6 +81,9 @@ func importJWK(text []byte) (*Key, error) {
 	if private, _ := jwk.IsPrivateKey(key); !private {
 		return nil, errPublicOnly
 	}
+	if rsa, ok := key.(jwk.RSAPrivateKey); ok && (len(rsa.P()) == 0 || len(rsa.Q()) == 0) {
+		return nil, errors.New(`this RSA JWK lacks its primes, "p" and "q"; export the whole key`)
+	}
 	var private crypto.PrivateKey
 	if err := key.Raw(&private); err != nil {
 		return nil, errors.New("this JWK's numbers do not form a key; " + usable)

@@ -100,7 +100,7 @@ func TestSharedSecrets(t *testing.T) {
 }
 
 func TestParseAlg(t *testing.T) {
-	for typed, want := range map[string]keys.Alg{" es256 ": keys.ES256, "EDDSA": keys.EdDSA, "none": "", "PS256": "", "": ""} {
+	for typed, want := range map[string]keys.Alg{"\tes256\n": keys.ES256, "EDDSA": keys.EdDSA, "none": "", "PS256": "", "": ""} {
 		if got, err := keys.ParseAlg(typed); got != want || (err == nil) != (want != "") {
 			t.Errorf("ParseAlg(%q) = %q, %v", typed, got, err)
 		}

@@ -59,7 +59,7 @@ func (v *Vault) Seal(k *Key) (stored []byte, sealed bool, err error) {
 	if err != nil || v.current == nil {
 		return der, false, err
 	}
-	return v.current.Seal(nil, nil, der, []byte(k.checker.id)), true, nil
+	return v.current.Seal(nil, nil, der, []byte(k.checker.id)), true, nil //nolint:gosec // this AEAD draws its own nonce
 }
 
 // Open reverses Seal for the key kid. It also reports whether Seal would

@@ -39,6 +39,6 @@ func BenchmarkSeen(b *testing.B) {
 	run("mintmark", func(raw string) { sure(v.Verify(raw, req)) })
 
 	parser := jwt.NewParser(jwt.WithValidMethods([]string{"ES256"}))
-	key := func(*jwt.Token) (any, error) { return &f.private.PublicKey, nil }
+	var key jwt.Keyfunc = func(*jwt.Token) (any, error) { return &f.private.PublicKey, nil }
 	run("golang-jwt", func(raw string) { sure(parser.ParseWithClaims(raw, new(jwt.RegisteredClaims), key)) })
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/mintmark-auth/mintmark/keys"
 )
 
-// NoLimit, as [Options.MaxStaleness], lets a verifier serve for ever without
-// the issuer.
+// NoLimit is the [Options.MaxStaleness] that lets a verifier serve for ever
+// without the issuer.
 const NoLimit time.Duration = -1
 
 // Options configure a [Verifier]. Server and Secret are enough.

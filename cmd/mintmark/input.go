@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/asn1"
 	"errors"
 	"fmt"
 	"io"
@@ -59,6 +60,9 @@ func readText(cmd *cobra.Command, name string) (string, error) {
 	}
 	text, err := textfile.Decode(data)
 	if err != nil {
+		if _, notDER := asn1.Unmarshal(data, new(asn1.RawValue)); notDER == nil && data[0] == 0x30 {
+			err = errors.New(`this is DER or PKCS #12; convert it to PEM with "openssl pkey -in FILE" or "openssl pkcs12 -nodes -nocerts -in FILE"`)
+		}
 		return "", fmt.Errorf("%s: %w", name, err)
 	}
 	if text = strings.TrimSpace(text); text == "" {

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"encoding/pem"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -29,7 +31,7 @@ func TestScripts(t *testing.T) {
 			env.Values[testKey{}] = t
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"capture": capture, "exits": exits, "issuer": anotherIssuer},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"capture": capture, "exits": exits, "issuer": anotherIssuer, "der": der},
 	})
 }
 
@@ -49,6 +51,12 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	if err := ts.Exec("mintmark", args[1:]...); err == nil || !strings.HasSuffix(err.Error(), "exit status "+args[0]) {
 		ts.Fatalf("got %v, want exit status %s", err, args[0])
 	}
+}
+
+// der, as "der PEM FILE", saves a key in binary.
+func der(ts *testscript.TestScript, _ bool, args []string) {
+	block, _ := pem.Decode([]byte(ts.ReadFile(args[0])))
+	ts.Check(os.WriteFile(ts.MkAbs(args[1]), block.Bytes, 0o600))
 }
 
 // anotherIssuer, as "issuer NAME FLAGS...", sets a variable to a new issuer's URL.

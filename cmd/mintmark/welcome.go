@@ -25,7 +25,7 @@ func welcome(cmd *cobra.Command, cfg *config.Config) func() {
 	secret, signIn := "$(cat "+shellWord(file)+")", "the secret in "+file
 	switch {
 	case file == "":
-		secret, signIn, intro = "$MINTMARK_ROOT_SECRET", "the root secret", "with the root secret exported as MINTMARK_ROOT_SECRET"
+		secret, signIn, intro = "$MINTMARK_ROOT_SECRET", "the root secret", "with the root secret exported as MINTMARK_ROOT_SECRET" //nolint:gosec // its name, not its value
 	case file != filepath.Join("data", "root.secret"):
 		cliFlags = " --secret-file " + shellWord(file)
 	}
@@ -54,7 +54,7 @@ func welcome(cmd *cobra.Command, cfg *config.Config) func() {
 // secret is all that it holds, as cat would pass on anything else.
 func rootSecretFile(cmd *cobra.Command, cfg *config.Config) string {
 	file := cmp.Or(cmd.Flag("root-secret-file").Value.String(), os.Getenv("MINTMARK_ROOT_SECRET_FILE"))
-	if info, err := os.Stat(file); err != nil || !info.Mode().IsRegular() {
+	if info, err := os.Stat(file); err != nil || !info.Mode().IsRegular() { //nolint:gosec // the operator names the file
 		return ""
 	}
 	if text, err := os.ReadFile(file); err != nil || strings.TrimRight(string(text), "\n") != string(cfg.RootSecret) { //nolint:gosec // the operator names it

@@ -184,7 +184,8 @@ func TestByKeyboardWithoutScript(t *testing.T) {
 	}
 
 	b.open("/")
-	b.do(chromedp.WaitReady(chromedp.CSS("#secret:focus")), chromedp.KeyEvent(harness.RootSecret))
+	testenv.Eventually(t, "the secret has the focus", func() bool { return evaluate[string](b, "document.activeElement.id") == "secret" })
+	b.do(chromedp.KeyEvent(harness.RootSecret))
 	enter("Sign in")
 	enter("New token")
 	tabTo("name")

@@ -119,7 +119,7 @@ func (f front) passes(t *testing.T) {
 		"X-Token-Id: -", "Access-Control-Request-Method: POST")
 	dialEcho(t, f.url+"/cart", token.Token)
 
-	resp, err := http.Post(f.url+"/cart?token="+token.Token, "text/plain", strings.NewReader("one tea\n"))
+	resp, err := http.Post(f.url+"/cart?token="+token.Token, "text/plain", strings.NewReader(strings.Repeat("one tea\n", 30_000)+"and milk\n"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -128,7 +128,7 @@ func (f front) passes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantSeen(t, answer{resp.StatusCode, resp.Header, string(body)}, "one tea")
+	wantSeen(t, answer{resp.StatusCode, resp.Header, string(body)}, "and milk")
 
 	scopes := make([]string, 100)
 	for n := range scopes {
@@ -166,7 +166,8 @@ func (f front) forgedHeaders(t *testing.T) {
 	forged := []string{"Connection", "X-Token-Store, Upgrade"}
 	for name := range strings.FieldsSeq(`X-Token-Id X-Token-Store X-Token-Subject X-Token-Env X-Token-Scopes X-Token-Error
 		X_Token_Store X.Token.Store X-Forwarded-For X-Forwarded-Host X-Forwarded-Proto X-Forwarded-Uri X-Forwarded-Method
-		X-Forwarded-Prefix Forwarded X-Real-IP X-Original-URL X-HTTP-Method-Override Upgrade`) {
+		X-Forwarded-Prefix X-Forwarded-Scheme X-Forwarded-Server X-Forwarded-Ssl X-Forwarded-User
+		Forwarded X-Real-IP X-Original-URL X-HTTP-Method-Override Upgrade`) {
 		forged = append(forged, name, "forged")
 	}
 	for request, store := range map[string]string{"GET /cart": "1", "GET /status": "-"} {

@@ -155,6 +155,23 @@ func TestCutoffsOutlastTheOtherSidesTokens(t *testing.T) {
 	}
 }
 
+func TestCutoffsOutlastTokensThatTheBackupLacks(t *testing.T) {
+	t.Parallel()
+	lost, heir := harness.Issuer(t), harness.Issuer(t)
+	data := save(t, lost)
+	token := lost.Mint(`{"store_id": 7, "ttl": "300d"}`)
+	restore(t, heir, data)
+	heir.Root(http.MethodPost, "/v1/revocations", `{"store_id": 7}`).Want(http.StatusOK)
+	heir.WantCheck("revoked", token.Token)
+	_, batches, err := readAll(save(t, heir))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if lapse := batches[0].Entries[0].Lapse; lapse < token.ExpiresAt.Unix() {
+		t.Errorf("the cutoff lapses at %d, before the token expires", lapse)
+	}
+}
+
 func TestNewerKeyIsPublishedBeforeItSigns(t *testing.T) {
 	t.Parallel()
 	target, source := harness.Issuer(t), harness.Issuer(t)

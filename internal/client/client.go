@@ -110,7 +110,7 @@ func (c *Client) do(ctx context.Context, method, path string, body io.Reader, re
 			return body.Read(p)
 		}))
 	}
-	resp, err := c.http.Do(req)
+	resp, err := c.http.Do(req) //nolint:bodyclose // deferred below
 	if err != nil {
 		return c.transportError(err)
 	}

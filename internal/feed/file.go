@@ -1,6 +1,7 @@
 package feed
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
@@ -57,23 +59,30 @@ func openFile(path, owner string, log *slog.Logger) (*stateFile, *contents, erro
 		f.ID = rand.Text()
 	}
 	// Saved reports must not outlive the issuer's memory of having counted them.
-	info, err := os.Stat(path)
-	f.rewrite = err != nil || info.Size() != c.Length || c.damage != nil || len(c.reports) > 0
+	f.rewrite = !hasSize(path, c.Length) || c.damage != nil || len(c.reports) > 0
 	return f, c, nil
+}
+
+func hasSize(path string, size int64) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Size() == size
 }
 
 // loadOwn returns what may be believed of the file at path.
 func loadOwn(path, owner string, log *slog.Logger) (*contents, error) {
-	blank := &contents{set: new(revocation.Set)}
-	c, err := readPath(path)
+	c, err := atomicfile.ReadOwn(path, owner, log, func(path string) (*contents, string, error) {
+		c, err := readPath(path)
+		if err != nil || c.Version == 0 && c.set.Len() == 0 && c.trust == nil {
+			return c, "", err
+		}
+		// With its header damaged, a file is most likely ours.
+		return c, cmp.Or(c.Owner, owner), nil
+	})
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return blank, nil
+		return &contents{set: new(revocation.Set)}, nil
 	case err != nil:
 		return nil, err
-	case c.Owner != "" && c.Owner != owner, c.Version == 0 && c.set.Len() == 0 && c.trust == nil:
-		log.Warn("the state file is unreadable or another issuer's; starting afresh", "moved_to", path+".old")
-		return blank, os.Rename(path, path+".old")
 	case c.damage != nil:
 		log.Warn("the state file is damaged; nothing is served until the issuer answers", "file", path, "damage", c.damage)
 		c.Cursor, c.Fresh = "", 0

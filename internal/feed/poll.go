@@ -91,7 +91,7 @@ func ParsePoll(q url.Values) (Poll, error) {
 		if err != nil {
 			problems = append(problems, fmt.Errorf("%s must be a whole number from 0 to 2^33-1", name))
 		}
-		return time.Duration(n) * unit //nolint:gosec // 33 bits of seconds fit
+		return time.Duration(n) * unit // 33 bits of seconds fit
 	}
 	p := Poll{
 		ID: text("id"), Run: text("run"), Name: text("name"), Cursor: text("cursor"), Trust: text("trust"),

@@ -61,7 +61,7 @@ func (b *batch) unpack() ([]revocation.Entry, error) {
 	}
 	entries := append(make([]revocation.Entry, 0, b.len()), b.Entries...)
 	for i := 0; i < len(b.Revoked); i += 2 {
-		id := uint64(max(b.Revoked[i], 0)) //nolint:gosec // not negative
+		id := uint64(max(b.Revoked[i], 0))
 		entries = append(entries, revocation.Entry{Kind: revocation.KindToken, ID: id, Lapse: b.Revoked[i+1]})
 	}
 	for _, e := range entries {

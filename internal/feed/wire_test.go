@@ -57,9 +57,15 @@ func TestBrokenReplyChangesNothing(t *testing.T) {
 		broken = append(broken, whole[:n])
 	}
 	for _, change := range [][2]string{
-		{`"version":1`, `"version":2`}, {`"kind":"key"`, `"kind":"tenant"`}, {`"count":6`, `"count":7`},
-		{`"cursor":"2"`, `"cursor":""`}, {`"keys":[`, `"keys":[],"was":[`}, {`"kty":"EC"`, `"kty":"AKP"`},
-		{`"issuers":[`, `"issuers":[],"was":[`}, {`"revoked":[`, `"revoked":[5,`}, {`"revoked":[`, `"revoked":[-`},
+		{`"version":1`, `"version":2`},
+		{`"kind":"key"`, `"kind":"tenant"`},
+		{`"count":6`, `"count":7`},
+		{`"cursor":"2"`, `"cursor":""`},
+		{`"keys":[`, `"keys":[],"was":[`},
+		{`"kty":"EC"`, `"kty":"AKP"`},
+		{`"issuers":[`, `"issuers":[],"was":[`},
+		{`"revoked":[`, `"revoked":[5,`},
+		{`"revoked":[`, `"revoked":[-`},
 	} {
 		broken = append(broken, strings.Replace(whole, change[0], change[1], 1))
 	}
@@ -105,8 +111,12 @@ func TestClient(t *testing.T) {
 		}
 	}
 	for _, c := range [][2]string{
-		{"auth.example.com", "s"}, {"ftp://example.com", "s"}, {"https://u:hunter2@example.com", "s"},
-		{"https://example.com?", "s"}, {"https://example.com/#/tokens", "s"}, {"https://example.com", "hunter2\nmore"},
+		{"auth.example.com", "s"},
+		{"ftp://example.com", "s"},
+		{"https://u:hunter2@example.com", "s"},
+		{"https://example.com?", "s"},
+		{"https://example.com/#/tokens", "s"},
+		{"https://example.com", "hunter2\nmore"},
 	} {
 		if _, err := NewClient(c[0], c[1], nil); err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("NewClient(%q): %v", c, err)

@@ -139,6 +139,8 @@ func (p *process) run(ctx context.Context, s *http.Server, l net.Listener) error
 		p.log.Warn("cutting off requests that outlasted the drain", "drain", p.cfg.Drain)
 		err = s.Close()
 	}
-	<-failed
+	if stopped := <-failed; !errors.Is(stopped, http.ErrServerClosed) {
+		return errors.Join(err, stopped)
+	}
 	return err
 }

@@ -92,7 +92,7 @@ func (w *window) learn(now int64, fleet []Hit) {
 			w.buckets = slices.Insert(w.buckets, i, bucket{})
 		}
 		b := &w.buckets[i]
-		if n := int32(min(h.N, MaxLimit)) + b.unsent; n > b.n { //nolint:gosec // bounded by MaxLimit
+		if n := int32(min(h.N, MaxLimit)) + b.unsent; n > b.n {
 			w.total += int64(n - b.n)
 			b.n, b.last = n, max(b.last, min(h.Second*1000+999, now))
 		}

@@ -46,7 +46,7 @@ func (v *visit) listAudit() error {
 }
 
 func describeAction(action string) string {
-	return cmp.Or(map[string]string{
+	return cmp.Or(map[string]string{ //nolint:gosec // labels, not credentials
 		"token.mint":         "Created a token",
 		"token.rotate":       "Rotated a token",
 		"token.revoke":       "Revoked a token",

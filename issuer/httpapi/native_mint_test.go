@@ -42,7 +42,7 @@ func mintCases(t *testing.T, n *harness.Node, file, field string) (cases restric
 	}
 	for _, c := range cases.Accepted {
 		tok := rootGet[api.Token](n, "/v1/tokens/"+n.Mint(listBody(field, c.Typed)).ID)
-		if got := append(tok.Origins, tok.IPs...); !slices.Equal(got, []string{c.Stored}) {
+		if got := slices.Concat(tok.Origins, tok.IPs); !slices.Equal(got, []string{c.Stored}) {
 			t.Errorf("%q is stored as %q, want %q", c.Typed, got, c.Stored)
 		}
 	}
