@@ -62,7 +62,7 @@ type golangClaims struct {
 // golangParser returns golang-jwt's check of a token's signature and standard claims.
 func golangParser(alg string, key crypto.PublicKey) func(raw string) (*golangClaims, error) {
 	parser := jwt.NewParser(jwt.WithValidMethods([]string{alg}), jwt.WithIssuer(issuerName), jwt.WithAudience(audience), jwt.WithExpirationRequired())
-	keyFunc := func(*jwt.Token) (any, error) { return key, nil }
+	var keyFunc jwt.Keyfunc = func(*jwt.Token) (any, error) { return key, nil }
 	return func(raw string) (*golangClaims, error) {
 		var c golangClaims
 		_, err := parser.ParseWithClaims(raw, &c, keyFunc)
