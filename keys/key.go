@@ -30,7 +30,8 @@ type Checker struct {
 	alg    Alg
 	method jwt.SigningMethod
 	key    crypto.PublicKey
-	jwk    []byte // nil for a shared secret, which is never published
+	jwk    []byte   // nil for a shared secret, which is never published
+	macs   *macPool // nil for a key pair
 }
 
 // Generate makes a key for an asymmetric algorithm.
@@ -64,7 +65,8 @@ func Shared(secret string) []*Key {
 	var shared []*Key
 	for _, alg := range []Alg{HS256, HS384, HS512} {
 		if len(secret) >= alg.secretSize() {
-			c := &Checker{id: strings.ToLower(string(alg)), alg: alg, method: alg.method(), key: []byte(secret)}
+			c := &Checker{id: strings.ToLower(string(alg)), alg: alg, method: alg.method()}
+			c.macs = newMACPool(c.method.(*jwt.SigningMethodHMAC).Hash, []byte(secret))
 			shared = append(shared, newKey(c, []byte(secret)))
 		}
 	}
@@ -144,5 +146,8 @@ func (c *Checker) String() string { return string(c.alg) + " key " + c.id }
 
 // Signed reports whether signature is the key's over a JWT's signing input.
 func (c *Checker) Signed(input string, signature []byte) bool {
+	if c.macs != nil {
+		return c.macs.signed(input, signature)
+	}
 	return c.method.Verify(input, signature, c.key) == nil
 }

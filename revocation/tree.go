@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"iter"
 	"slices"
+	"sort"
 )
 
 // leafSize balances what one insertion copies: a leaf, and a pointer per leaf.
@@ -25,6 +26,26 @@ type leaf[K cmp.Ordered, V any] struct {
 
 func (l *leaf[K, V]) add(k K, v V) {
 	l.keys, l.vals = append(l.keys, k), append(l.vals, v)
+}
+
+func (l *leaf[K, V]) slice(from, to int) leaf[K, V] {
+	return leaf[K, V]{l.keys[from:to], l.vals[from:to]}
+}
+
+// with returns a copy of l with the pairs of batch put over its own.
+func (l *leaf[K, V]) with(batch leaf[K, V]) *leaf[K, V] {
+	size := len(l.keys) + len(batch.keys)
+	out, rest := &leaf[K, V]{make([]K, 0, size), make([]V, 0, size)}, *l
+	for i, k := range batch.keys {
+		n, replaces := slices.BinarySearch(rest.keys, k)
+		out.keys, out.vals = append(out.keys, rest.keys[:n]...), append(out.vals, rest.vals[:n]...)
+		if out.add(k, batch.vals[i]); replaces {
+			n++
+		}
+		rest = rest.slice(n, len(rest.keys))
+	}
+	out.keys, out.vals = append(out.keys, rest.keys...), append(out.vals, rest.vals...)
+	return out
 }
 
 func (t *tree[K, V]) get(k K) (v V, ok bool) {
@@ -57,33 +78,22 @@ func (t *tree[K, V]) with(batch leaf[K, V]) tree[K, V] {
 		return *t
 	}
 	out := t.blank()
-	var run leaf[K, V]
-	next := 0
 	for i, l := range t.leaves {
-		if next == len(batch.keys) || batch.keys[next] > t.lasts[i] {
-			if i < len(t.leaves)-1 || next == len(batch.keys) {
-				out.share(l)
-				continue
-			}
-		}
-		for j, k := range l.keys {
-			v := l.vals[j]
-			for ; next < len(batch.keys) && batch.keys[next] <= k; next++ {
-				if batch.keys[next] == k {
-					v = batch.vals[next]
-				} else {
-					run.add(batch.keys[next], batch.vals[next])
-				}
-			}
-			run.add(k, v)
-		}
+		// Keys beyond the last leaf join it, so that rising ids fill leaves up.
+		n := len(batch.keys)
 		if i < len(t.leaves)-1 {
-			out.flush(&run)
+			n = sort.Search(n, func(j int) bool { return batch.keys[j] > t.lasts[i] })
+		}
+		if n > 0 {
+			l, batch = l.with(batch.slice(0, n)), batch.slice(n, len(batch.keys))
+		}
+		if len(l.keys) <= leafSize {
+			out.share(l)
+		} else {
+			out.flush(l)
 		}
 	}
-	// Keys beyond the last leaf join it, so that rising ids fill leaves up.
-	run.keys, run.vals = append(run.keys, batch.keys[next:]...), append(run.vals, batch.vals[next:]...)
-	out.flush(&run)
+	out.flush(&batch)
 	return out
 }
 

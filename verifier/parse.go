@@ -19,6 +19,8 @@ type header struct {
 	Alg  keys.Alg `json:"alg"`
 	Kid  string   `json:"kid"`
 	Type string   `json:"typ"`
+
+	encoded string
 }
 
 // parse bounds a token, checks its signature, and only then reads its claims.
@@ -57,10 +59,15 @@ func (v *Verifier) parse(s *feed.State, raw string) (*Token, error) {
 
 // signer returns the key that made a signature.
 func (v *Verifier) signer(s *feed.State, encodedHeader, input string, signature []byte) (*keys.Checker, error) {
-	var h header
-	text, ok := decode(encodedHeader)
-	if !ok || json.Unmarshal(text, &h, json.RejectUnknownMembers(true)) != nil || h.Type != "" && h.Type != "JWT" {
-		return nil, invalid("does not have the header of a Mintmark token")
+	// Most tokens have the signing key's header, and so the same as the last.
+	h := v.lastHeader.Load()
+	if h == nil || h.encoded != encodedHeader {
+		h = &header{encoded: strings.Clone(encodedHeader)}
+		text, ok := decode(encodedHeader)
+		if !ok || json.Unmarshal(text, h, json.RejectUnknownMembers(true)) != nil || h.Type != "" && h.Type != "JWT" {
+			return nil, invalid("does not have the header of a Mintmark token")
+		}
+		v.lastHeader.Store(h)
 	}
 	candidates := v.shared[h.Kid]
 	if key := s.Trust.Key(h.Kid); key != nil {

@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/feed"
@@ -34,6 +35,8 @@ type Verifier struct {
 	follower *feed.Follower
 	ledger   *usage.Ledger
 	close    func() error
+
+	lastHeader atomic.Pointer[header]
 }
 
 // New returns a verifier once it can check tokens: when the issuer has

@@ -95,9 +95,9 @@ func (l *Ledger) spill(m *meter) {
 	}
 }
 
-// collect takes the unreported counts out of the ledger: all of them, or only
-// the urgent ones.
-func (l *Ledger) collect(now time.Time, all bool) (counts []Count) {
+// collect hands the unreported counts over to take: all of them, or only the
+// urgent ones. take must not call the ledger.
+func (l *Ledger) collect(now time.Time, all bool, take func(Count)) {
 	l.mu.Lock()
 	meters := slices.AppendSeq(make([]*meter, 0, len(l.meters)), maps.Values(l.meters))
 	l.mu.Unlock()
@@ -112,7 +112,7 @@ func (l *Ledger) collect(now time.Time, all bool) (counts []Count) {
 			if m.limit > 0 {
 				c.Since = max(min(m.synced, second)-lateness, second-minuteMS/1000)
 			}
-			counts = append(counts, c)
+			take(c)
 		} else if isIdle(m) {
 			idle = append(idle, m)
 		}
@@ -128,9 +128,12 @@ func (l *Ledger) collect(now time.Time, all bool) (counts []Count) {
 	}
 
 	l.spillMu.Lock()
-	defer l.spillMu.Unlock()
-	counts, l.spilled = append(counts, l.spilled...), nil
-	return counts
+	spilled := l.spilled
+	l.spilled = nil
+	l.spillMu.Unlock()
+	for _, c := range spilled {
+		take(c)
+	}
 }
 
 // learn takes in the reply to a report.

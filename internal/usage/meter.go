@@ -1,6 +1,7 @@
 package usage
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,16 +24,17 @@ type Account struct {
 	meter atomic.Pointer[meter]
 }
 
-// A meter holds one token's unreported counts and its window.
+// A meter holds one token's unreported counts and its window. What a check
+// writes comes first, and fills one cache line of its two.
 type meter struct {
 	mu                sync.Mutex
 	accepted, refused int64
-	day               int64
 	lastUsed          int64 // Unix seconds, like touched and synced
 	touched           int64
 	window            window
 
 	id     uint64
+	day    int64
 	limit  int64
 	synced int64 // when the fleet's hits were last learnt
 	// retired says that the ledger has let go, and a new meter must be fetched.
@@ -77,7 +79,8 @@ func (l *Ledger) Wait(a *Account, now time.Time) time.Duration {
 	}
 	m := l.lock(a, now.Unix())
 	defer m.mu.Unlock()
-	trial := window{append([]bucket(nil), m.window.buckets...), m.window.total}
+	trial := m.window
+	trial.buckets = slices.Clone(trial.buckets)
 	return trial.take(now.UnixMilli(), m.limit)
 }
 

@@ -91,7 +91,7 @@ func (r *Reporter) run(ctx context.Context) {
 // cut moves counts from the ledger into queued reports.
 func (r *Reporter) cut(all bool) {
 	room := 0
-	for _, c := range r.ledger.collect(r.now(), all) {
+	r.ledger.collect(r.now(), all, func(c Count) {
 		weight := countWeight + hitWeight*len(c.Hits)
 		if weight > room {
 			r.sequence++
@@ -99,7 +99,7 @@ func (r *Reporter) cut(all bool) {
 		}
 		last := &r.queue[len(r.queue)-1]
 		last.Counts, room = append(last.Counts, c), room-weight
-	}
+	})
 }
 
 func (r *Reporter) send(ctx context.Context) error {

@@ -223,7 +223,8 @@ func TestAFloodIsBoundedAndResetsNoBusyToken(t *testing.T) {
 	if l.Wait(busy, now) == 0 {
 		t.Error("the flood reset the busy token's window")
 	}
-	counts := l.collect(now, true)
+	var counts []Count
+	l.collect(now, true, func(c Count) { counts = append(counts, c) })
 	kept := int64(0)
 	for _, c := range counts {
 		kept += c.Accepted + c.Refused
@@ -231,7 +232,7 @@ func TestAFloodIsBoundedAndResetsNoBusyToken(t *testing.T) {
 	if len(counts) > maxMeters+maxSpilled || kept+l.Lost() != flood+101 {
 		t.Errorf("%d counts hold %d requests and %d are lost, of %d", len(counts), kept, l.Lost(), flood+101)
 	}
-	if l.collect(now.Add(2*time.Minute), true); len(l.meters) != 0 {
+	if l.collect(now.Add(2*time.Minute), true, func(Count) {}); len(l.meters) != 0 {
 		t.Errorf("%d idle meters were kept", len(l.meters))
 	}
 }

@@ -17,8 +17,11 @@ const (
 // second leaves it a minute after its last acceptance, so no minute ever holds
 // more than the limit. Times are Unix milliseconds.
 type window struct {
+	total int64
+	// open takes the acceptances of the present second, so that most checks write
+	// nothing outside their meter. Whatever reads buckets closes it first.
+	open    bucket
 	buckets []bucket // oldest first
-	total   int64
 }
 
 type bucket struct {
@@ -30,9 +33,21 @@ type bucket struct {
 
 func (b bucket) second() int64 { return b.last / 1000 }
 
+// close moves the open bucket's count to the others.
+func (w *window) close() {
+	if w.open.n == 0 {
+		return
+	}
+	if n := len(w.buckets); n == 0 || w.buckets[n-1].second() < w.open.second() {
+		w.buckets = append(w.buckets, bucket{})
+	}
+	b := &w.buckets[len(w.buckets)-1]
+	*b, w.open = bucket{max(b.last, w.open.last), b.n + w.open.n, b.unsent + w.open.n}, bucket{}
+}
+
 // advance moves the window's end to now.
 func (w *window) advance(now int64) {
-	if len(w.buckets) == 0 {
+	if w.close(); len(w.buckets) == 0 {
 		return
 	}
 	if ahead := w.buckets[len(w.buckets)-1].last - now; ahead > stepMS {
@@ -51,7 +66,9 @@ func (w *window) advance(now int64) {
 
 // take admits one request and returns zero, or returns how long until it could.
 func (w *window) take(now, limit int64) time.Duration {
-	w.advance(now)
+	if w.total >= limit || w.open.second() != now/1000 {
+		w.advance(now)
+	}
 	if excess := w.total - limit; excess >= 0 {
 		for _, b := range w.buckets {
 			if excess -= int64(b.n); excess < 0 {
@@ -59,19 +76,15 @@ func (w *window) take(now, limit int64) time.Duration {
 			}
 		}
 	}
-	if n := len(w.buckets); n == 0 || w.buckets[n-1].second() < now/1000 {
-		w.buckets = append(w.buckets, bucket{})
-	}
-	b := &w.buckets[len(w.buckets)-1]
-	b.last = max(b.last, now)
-	b.n++
-	b.unsent++
+	w.open.last = max(w.open.last, now)
+	w.open.n++
 	w.total++
 	return 0
 }
 
 // send returns the hits that no report has carried, and marks them as carried.
 func (w *window) send() (hits []Hit) {
+	w.close()
 	for i := range w.buckets {
 		if b := &w.buckets[i]; b.unsent > 0 {
 			hits = append(hits, Hit{b.second(), int64(b.unsent)})
@@ -83,6 +96,7 @@ func (w *window) send() (hits []Hit) {
 
 // learn takes in the fleet's hits, which include all that we have sent.
 func (w *window) learn(now int64, fleet []Hit) {
+	w.close()
 	for _, h := range fleet {
 		if h.Second > now/1000 || h.Second < (now-minuteMS)/1000 || h.N <= 0 {
 			continue
