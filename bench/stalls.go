@@ -104,8 +104,9 @@ func (l *lab) stallRound(ctx context.Context) (longest []float64, err error) {
 			return least <= n && n <= most, nil
 		})
 	}
+	order := rand.Perm(l.revoked)
 	arrive := func() error {
-		for batch := range slices.Chunk(rand.Perm(l.revoked), 1000) {
+		for batch := range slices.Chunk(order, 1000) {
 			entries := make([]revocation.Entry, len(batch))
 			for i, n := range batch {
 				entries[i] = revocation.Entry{Kind: revocation.KindToken, ID: l.tokens.id(n) + 1, Lapse: past + 2*int64(n%steps)}

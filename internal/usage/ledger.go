@@ -11,8 +11,8 @@ import (
 // These bound a ledger's memory, whatever the traffic and however long the
 // issuer is away.
 const (
-	maxMeters  = 1 << 16
-	maxSpilled = 1 << 15
+	maxMeters  = 1 << 15
+	maxSpilled = 1 << 16
 )
 
 // A Ledger counts usage and enforces rate limits in memory. Its methods never
