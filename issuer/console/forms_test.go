@@ -109,7 +109,9 @@ func TestRevokingTheSigningKeySignsOut(t *testing.T) {
 	token := node.Mint(`{}`)
 	signIn(t, node.URL, harness.RootSecret).get("/keys").follow("Revoke").submit().want(http.StatusOK, "Confirmed by 1 verifier", "signed you out")
 	node.WantCheck("revoked", token.Token)
-	signIn(t, node.URL, harness.RootSecret).get("/keys").want(http.StatusOK, "Revoked", "Signing")
+	c := signIn(t, node.URL, harness.RootSecret)
+	c.get("/keys").want(http.StatusOK, "Revoked", "Signing")
+	c.get("/keys/revoke?id=unknown").want(http.StatusNotFound, "No such key")
 }
 
 func TestTheInspectorCountsNothing(t *testing.T) {

@@ -1,6 +1,12 @@
 package console
 
-import "github.com/mintmark-auth/mintmark/issuer"
+import (
+	"net/http"
+	"slices"
+
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
+)
 
 func (v *visit) listKeys() (err error) {
 	var ring []issuer.Key
@@ -31,6 +37,11 @@ func (v *visit) rotateKey() error {
 }
 
 func (v *visit) confirmRevokeKey() error {
+	// Revoking needs no permission to list, and then the id is taken on trust.
+	ring, err := v.iss.Keys(v.ctx(), v.caller)
+	if err == nil && !slices.ContainsFunc(ring, func(k issuer.Key) bool { return k.ID == v.form.Text("id") }) {
+		return &adapter.Problem{Status: http.StatusNotFound, Message: "no such key"}
+	}
 	return v.confirm(confirmation{
 		Title: "Revoke this key?", Target: v.form.Text("id"),
 		Button: "Revoke key and its tokens", Action: "/keys/revoke", Carry: []string{"id"}, Back: "/keys",

@@ -103,4 +103,5 @@ func TestASilentVerifierIsPendingUntilForgotten(t *testing.T) {
 	if strings.Contains(c.get("/verifiers").body, "edge-7") {
 		t.Error("the verifier is still listed")
 	}
+	c.get("/verifiers/forget?id=e7").want(http.StatusNotFound, "No such verifier")
 }

@@ -1,6 +1,11 @@
 package console
 
-import "github.com/mintmark-auth/mintmark/issuer"
+import (
+	"net/http"
+
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
+)
 
 func (v *visit) listVerifiers() error {
 	peers, err := v.iss.Verifiers(v.ctx(), v.caller)
@@ -10,16 +15,22 @@ func (v *visit) listVerifiers() error {
 	return v.show("verifiers", peers)
 }
 
-// verifierName is the name of the form's verifier, or its id if that is unknown.
-func (v *visit) verifierName() string {
+// verifierName is the name of the form's verifier, or its id for a caller who may not look.
+func (v *visit) verifierName() (string, error) {
 	id := v.form.Text("id")
-	peers, _ := v.iss.Verifiers(v.ctx(), v.caller) // forgetting needs no permission to list
+	if !v.caller.Can(issuer.View) {
+		return id, nil
+	}
+	peers, err := v.iss.Verifiers(v.ctx(), v.caller)
+	if err != nil {
+		return "", err
+	}
 	for _, p := range peers {
 		if p.ID == id {
-			return p.Name
+			return p.Name, nil
 		}
 	}
-	return id
+	return "", &adapter.Problem{Status: http.StatusNotFound, Message: "no such verifier"}
 }
 
 func (v *visit) verifiersPath() string {
@@ -30,8 +41,12 @@ func (v *visit) verifiersPath() string {
 }
 
 func (v *visit) confirmForget() error {
+	name, err := v.verifierName()
+	if err != nil {
+		return err
+	}
 	return v.confirm(confirmation{
-		Title: "Forget this verifier?", Target: v.verifierName(),
+		Title: "Forget this verifier?", Target: name,
 		Button: "Forget verifier", Action: "/verifiers/forget", Carry: []string{"id"}, Back: v.verifiersPath(),
 		Consequences: []string{
 			"Receipts will no longer warn you that it may have missed a revocation.",
@@ -41,7 +56,10 @@ func (v *visit) confirmForget() error {
 }
 
 func (v *visit) forget() error {
-	name := v.verifierName()
+	name, err := v.verifierName()
+	if err != nil {
+		return err
+	}
 	if err := v.iss.ForgetVerifier(v.ctx(), v.caller, v.form.Text("id")); err != nil {
 		return v.retry(err, v.confirmForget)
 	}
