@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	_ "embed"
 	"errors"
@@ -69,6 +70,10 @@ func measureGate(ctx context.Context, l *lab, r *report) error {
 		return err
 	}
 
+	if err := errors.Join(servers[&ours].untroubled(), servers[&noOps].untroubled(), servers[&allNew].untroubled()); err != nil {
+		return err
+	}
+
 	// An edge reports its last counts when it stops.
 	servers[&ours].stop()
 	servers[&noOps].stop()
@@ -89,8 +94,11 @@ func measureGate(ctx context.Context, l *lab, r *report) error {
 	for _, g := range gates {
 		r.figure("The gate's p99", g.name, g.load.p99(), seconds)
 	}
+	r.figure("The gate's load", "Empty Echo's use of its core", ceiling.median(func(o outcome) float64 { return o.serverBusy }), share)
 	r.figure("The gate's load", "wrk's use of its core against empty Echo", ceiling.median(func(o outcome) float64 { return o.busy }), share)
 	r.figure("The gate's load", "Requests counted as usage, and matched with wrk's", float64(counted-countedBefore), count)
+	r.figure("With every token new", "Speed against HAProxy", allNew.rate()/haproxy.rate(), times)
+	r.figure("With every token new", "p99 against HAProxy", allNew.p99()/haproxy.p99(), times)
 	return nil
 }
 
@@ -101,8 +109,20 @@ func (p *process) accepts(ctx context.Context) func(raw string) (bool, error) {
 		defer c.close()
 		c.header.Set("Origin", shopOrigin)
 		status, _, err := c.send(ctx, http.MethodGet, checkPath, nil)
+		if err == nil && status != http.StatusOK && status != http.StatusUnauthorized && status != http.StatusForbidden {
+			err = fmt.Errorf("%s answers a token with %d", p.name, status)
+		}
 		return status == http.StatusOK, err
 	}
+}
+
+// untroubled fails if an edge has lost its feed, or could not report its counts.
+func (p *process) untroubled() error {
+	log, err := os.ReadFile(p.log)
+	if err == nil && (bytes.Contains(log, []byte("level=WARN")) || bytes.Contains(log, []byte("level=ERROR"))) {
+		return p.failure("it logged trouble")
+	}
+	return err
 }
 
 // usage sums the issuer's counts of the tokens in rotation.

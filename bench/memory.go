@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -85,9 +86,10 @@ func (l *lab) floodEdge(ctx context.Context, r *report) error {
 		}
 	}
 	flooded, err := edge.peakResident()
-	if err != nil {
+	if err := errors.Join(err, edge.untroubled()); err != nil {
 		return err
 	}
+	r.costs.edgeResident = flooded
 	answered, _ := flood.totals()
 	r.atMost("An edge's peak resident memory, loaded", loaded, 100e6, byteCount)
 	r.atMost("An edge's peak resident memory, under a flood", flooded, 100e6, byteCount)

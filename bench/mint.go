@@ -15,7 +15,7 @@ func measureMint(ctx context.Context, l *lab, r *report) error {
 	}
 	mints := func(p *process, secret string) *load {
 		return &load{
-			core: l.otherCore, url: p.url() + "/v1/tokens", method: http.MethodPost, body: mintBody(),
+			core: l.otherCore, server: p, url: p.url() + "/v1/tokens", method: http.MethodPost, body: mintBody(),
 			bearers: []string{secret}, want: http.StatusCreated,
 		}
 	}

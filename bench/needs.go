@@ -14,7 +14,9 @@ type costs struct {
 	revoked, fleet             float64
 	entryBytes, edgeStart      float64
 	snapshotBytes, snapshotCPU float64
-	stores                     [storeKinds]storeCosts
+	// edgeResident is a flooded edge's peak, and residentBytes what an entry adds to it.
+	edgeResident, residentBytes float64
+	stores                      [storeKinds]storeCosts
 }
 
 type storeCosts struct {
@@ -47,12 +49,12 @@ func (c *costs) needs() string {
 		return []string{name, u.format(of(c.stores[embedded])), u.format(of(c.stores[onRedis]))}
 	}
 	either := func(name string, u unit, v float64) []string { return []string{name, u.format(v), u.format(v)} }
-	redis := c.stores[onRedis]
+	redis, resident := c.stores[onRedis], c.edgeResident+(manyRevoked-c.revoked)*c.residentBytes
 	redisCores := manyEdges*redis.idle.redis + reportsPerSecond*redis.report.redis
 
 	var b strings.Builder
 	fmt.Fprintf(&b, "These scale the figures above linearly, and were not run. A tenth of the tokens are revoked, and every edge reports\n"+
-		"%d rate-limited tokens each 0.9 s.\n\n", reportTokens)
+		"%d rate-limited tokens each 0.9 s. An edge that keeps meeting new ones reports more often, in smaller batches.\n\n", reportTokens)
 	b.WriteString(table([]string{"Need", "Embedded", "Redis"}, [][]string{
 		perStore("The store, on disk or in Redis's memory, without usage and audit", byteCount, stored),
 		perStore("Minting them all, on one issuer core", seconds, func(s storeCosts) float64 { return manyTokens / s.mintRate }),
@@ -62,20 +64,22 @@ func (c *costs) needs() string {
 		{"Redis cores for both", "", count.format(redisCores)},
 		perStore("A receipt's p99", seconds, receipt),
 		either("The set, in each edge and replica", byteCount, manyRevoked*c.entryBytes),
+		either("An edge's peak resident memory", byteCount, resident),
 		either("A new edge's start", seconds, c.edgeStart*growth),
 		either("Snapshots, if every edge needs one: traffic", byteCount, manyEdges*c.snapshotBytes*growth),
 		either("The same: time of one issuer core", seconds, manyEdges*c.snapshotCPU*growth),
 	}))
 
-	// A garbage-collected heap grows to twice what is live.
-	set := limit{"the set, doubled for garbage, against " + byteCount.format(edgeMemory) + " for an edge", 2 * manyRevoked * c.entryBytes / edgeMemory}
+	set := limit{"an edge's memory, against " + byteCount.format(edgeMemory), resident / edgeMemory}
 	wait := func(s storeCosts) limit { return limit{"a receipt, against its wait of 2 s", receipt(s) / receiptWait} }
+	reports := func(s storeCosts) limit {
+		return limit{"usage reports, against the rate at which they were taken", reportsPerSecond / s.reportRate}
+	}
 	file := c.stores[embedded]
-	b.WriteString("\nWhat gives out first, by the share that is used of each limit which more replicas do not raise:\n\n")
-	b.WriteString(rank(embedded, set, wait(file),
-		limit{"usage reports, against what one issuer took on one core", reportsPerSecond / file.reportRate},
+	b.WriteString("\nWhat gives out first, by the share that is used of each limit:\n\n")
+	b.WriteString(rank(embedded, set, wait(file), reports(file),
 		limit{"the file, against a disk of " + byteCount.format(diskSpace), stored(file) / diskSpace}))
-	b.WriteString(rank(onRedis, set, wait(redis),
+	b.WriteString(rank(onRedis, set, wait(redis), reports(redis),
 		limit{"polls and usage reports, against Redis's one core", redisCores},
 		limit{"the data, against one shard of " + byteCount.format(redisMemory), stored(redis) / redisMemory}))
 	return b.String()

@@ -77,7 +77,7 @@ func (l *lab) pages(ctx context.Context, f *fixture) trial {
 // one with the state file that the last of those left.
 func (l *lab) compareStarts(ctx context.Context, r *report) (err error) {
 	type identity struct{ name, addr string }
-	last := map[*fixture]identity{}
+	last, resident := map[*fixture]identity{}, map[*fixture]float64{}
 	starts := func(fresh bool) func(*fixture) trial {
 		return func(f *fixture) trial {
 			return func() ([]float64, error) {
@@ -93,9 +93,12 @@ func (l *lab) compareStarts(ctx context.Context, r *report) (err error) {
 					edge, err = l.startEdgeAt(ctx, last[f].name, last[f].addr, f, true)
 					return err
 				})()
-				if err == nil {
-					edge.stop()
+				if err != nil {
+					return nil, err
 				}
+				defer edge.stop()
+				peak, err := edge.peakResident()
+				resident[f] = max(resident[f], peak)
 				return took, err
 			}
 		}
@@ -103,6 +106,11 @@ func (l *lab) compareStarts(ctx context.Context, r *report) (err error) {
 	if r.costs.edgeStart, err = l.compareSizes(r, "a new edge's start", embedded, l.rounds, 12, starts(true)); err != nil {
 		return err
 	}
-	_, err = l.compareSizes(r, "an edge's start from its file", embedded, l.rounds, 12, starts(false))
-	return err
+	if _, err = l.compareSizes(r, "an edge's start from its file", embedded, l.rounds, 12, starts(false)); err != nil {
+		return err
+	}
+	few, many := l.fixtures[shape{embedded, small}], l.fixtures[shape{embedded, large}]
+	r.costs.residentBytes = (resident[many] - resident[few]) / float64(many.revoked-few.revoked)
+	r.figure("Growth: an edge's peak resident memory", "For each further revocation", r.costs.residentBytes, byteCount)
+	return nil
 }

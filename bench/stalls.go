@@ -65,9 +65,9 @@ func (l *lab) watchStalls(ctx context.Context, r *report) error {
 		}
 		arriving, resting, lapsing = append(arriving, longest[0]), append(resting, longest[1]), append(lapsing, longest[2])
 	}
-	r.atMost("The longest check while entries arrive", median(arriving), stall.Seconds(), seconds)
-	r.atMost("The longest check while entries lapse", median(lapsing), stall.Seconds(), seconds)
-	r.figure(groupMemory, "The longest check while nothing changes", median(resting), seconds)
+	r.atMost("A round's longest check while entries arrive", median(arriving), stall.Seconds(), seconds)
+	r.atMost("A round's longest check while entries lapse", median(lapsing), stall.Seconds(), seconds)
+	r.figure(groupMemory, "A round's longest check while nothing changes", median(resting), seconds)
 	return nil
 }
 

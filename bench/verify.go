@@ -188,6 +188,7 @@ func (l *lab) verifyUnseen(ctx context.Context, r *report, group string, key *ke
 	if n := hits.Load(); n > 0 {
 		return fmt.Errorf("%d %s tokens that should have been new were in the cache", n, alg)
 	}
+	r.figure("Verify, never seen, "+alg+", uncounted", "Checks that outran the usage reports", float64(v.Status().Uncounted), count)
 	medians := make([]float64, len(contenders))
 	for n, b := range contenders {
 		medians[n] = median(samples[n])

@@ -28,6 +28,7 @@ var wrkScript []byte
 // A load is what wrk sends, and from which core.
 type load struct {
 	core              int
+	server            *process
 	url, method, body string
 	bearers           []string
 	// once says that no bearer may be sent twice, in this round or a later one.
@@ -50,13 +51,13 @@ type outcome struct {
 	Failed     int     `json:"failed"`
 	Micros     float64 `json:"micros"`
 	P99Micros  float64 `json:"p99_micros"`
-	// busy is the share of its core that wrk used.
-	busy float64
+	// busy and serverBusy are the shares of their cores that wrk and the server used.
+	busy, serverBusy float64
 }
 
 // checks is the load on a gate, from the core that gates leave free.
 func (l *lab) checks(gate *process, bearers []string) *load {
-	return &load{core: l.issuerCore, url: gate.url() + checkPath, method: http.MethodGet, bearers: bearers, want: http.StatusOK}
+	return &load{core: l.issuerCore, server: gate, url: gate.url() + checkPath, method: http.MethodGet, bearers: bearers, want: http.StatusOK}
 }
 
 // wrk runs a load for one second, and adds the round to it.
@@ -66,12 +67,20 @@ func (l *lab) wrk(ctx context.Context, d *load) error {
 	if err := errors.Join(os.WriteFile(script, wrkScript, 0o600), os.WriteFile(list, []byte(strings.Join(bearers, "\n")), 0o600)); err != nil {
 		return err
 	}
+	before, err := d.server.cpu()
+	if err != nil {
+		return err
+	}
 	p, err := l.start("wrk", d.core, nil, "wrk", "-t1", "-c"+strconv.Itoa(connections), "-d1s", "--timeout", "10s", "-s", script, d.url,
 		"--", list, strconv.Itoa(d.want), shopOrigin, d.method, d.body)
 	if err != nil {
 		return err
 	}
 	if err := p.finish(ctx); err != nil {
+		return err
+	}
+	after, err := d.server.cpu()
+	if err != nil {
 		return err
 	}
 	text, err := os.ReadFile(p.log)
@@ -92,6 +101,7 @@ func (l *lab) wrk(ctx context.Context, d *load) error {
 		d.bearers = d.bearers[o.Sent:]
 	}
 	o.busy = float64((p.cmd.ProcessState.UserTime() + p.cmd.ProcessState.SystemTime()).Microseconds()) / o.Micros
+	o.serverBusy = (after - before) * 1e6 / o.Micros
 	d.rounds = append(d.rounds, o)
 	return nil
 }

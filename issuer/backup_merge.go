@@ -4,9 +4,29 @@ import (
 	"context"
 	"slices"
 
+	"github.com/mintmark-auth/mintmark/internal/backup"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
+
+// marksAfter returns marks that cover every token of a backup's issuer. A store
+// that shares no key with it knows nothing of what was minted after the backup,
+// and has to allow for the longest life.
+func (i *Issuer) marksAfter(saved *backup.Summary) store.Marks {
+	ring := i.replica.keyring()
+	if slices.ContainsFunc(saved.Ring.Keys, func(k store.Key) bool { return ring.find(k.ID) != nil }) {
+		return saved.Marks
+	}
+	latest := i.now().Add(i.opts.MaxTTL).Unix()
+	unknown := store.Marks{Expiry: latest, Keys: map[string]int64{}}
+	// These are the keys that were waiting, and the one that was signing.
+	for _, k := range slices.Backward(saved.Ring.Keys) {
+		if unknown.Keys[k.ID] = latest; k.Started {
+			break
+		}
+	}
+	return saved.Marks.Join(unknown)
+}
 
 // extendCutoffs makes the store's cutoffs last until lapse. They were made
 // without knowing how long the tokens of a backup live.

@@ -72,9 +72,8 @@ func (i *Issuer) mergeBackup(ctx context.Context, c Caller, from io.Reader, summ
 	var done backup.Counts
 	progress(done, summary.Counts)
 
-	// The marks go first, so that every cutoff from now on outlasts the backup's
-	// tokens, and any that were minted after it and then lost with their store.
-	floor := summary.Marks.Join(store.Marks{Expiry: i.now().Add(i.opts.MaxTTL).Unix()})
+	// The marks go first, so that every cutoff from now on outlasts the backup's tokens.
+	floor := i.marksAfter(summary)
 	serial, err := i.reserve(ctx, floor)
 	if err != nil {
 		return Receipt{}, err

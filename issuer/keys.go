@@ -125,7 +125,7 @@ func (i *Issuer) install(ctx context.Context, c Caller, private *keys.Key, immed
 		lead = takeover
 	}
 	ring, at, err := i.replica.editRing(ctx, func(e *ringEdit) error {
-		if n := len(e.keys); n > 0 && e.keys[n-1].ID == kid {
+		if n := len(e.keys); n > 0 && e.keys[n-1].ID == kid && e.keys[n-1].due(e.now) {
 			return nil
 		}
 		return i.replica.addKey(ctx, e, private, lead, c.clientID, action)

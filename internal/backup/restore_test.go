@@ -155,12 +155,17 @@ func TestCutoffsOutlastTheOtherSidesTokens(t *testing.T) {
 	}
 }
 
-func TestCutoffsOutlastTokensThatTheBackupLacks(t *testing.T) {
+func TestKeysAndCutoffsOutlastTokensThatTheBackupLacks(t *testing.T) {
 	t.Parallel()
 	lost, heir := harness.Issuer(t), harness.Issuer(t)
 	data := save(t, lost)
 	token := lost.Mint(`{"store_id": 7, "ttl": "300d"}`)
 	restore(t, heir, data)
+	if !slices.ContainsFunc(keysOf(heir), func(k api.Key) bool {
+		return k.ID == token.KeyID && k.LastExpiry != nil && k.LastExpiry.After(token.ExpiresAt)
+	}) {
+		t.Errorf("the token's key would leave before it: %+v", keysOf(heir))
+	}
 	heir.Root(http.MethodPost, "/v1/revocations", `{"store_id": 7}`).Want(http.StatusOK)
 	heir.WantCheck("revoked", token.Token)
 	_, batches, err := readAll(save(t, heir))

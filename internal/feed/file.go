@@ -1,7 +1,6 @@
 package feed
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -38,7 +37,7 @@ func ownerTag(owner string) string {
 	return hex.EncodeToString(sum[:16])
 }
 
-// openFile locks and loads a state file. It writes nothing to it.
+// openFile locks and loads a state file. It writes nothing to one of its own.
 func openFile(path, owner string, log *slog.Logger) (*stateFile, *contents, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, nil, fmt.Errorf("state file: %w", err)
@@ -76,7 +75,10 @@ func loadOwn(path, owner string, log *slog.Logger) (*contents, error) {
 			return c, "", err
 		}
 		// With its header damaged, a file is most likely ours.
-		return c, cmp.Or(c.Owner, owner), nil
+		if c.Owner == "" || c.Owner == owner {
+			return c, owner, nil
+		}
+		return c, c.Owner, c.markLeft(path)
 	})
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -88,6 +90,17 @@ func loadOwn(path, owner string, log *slog.Logger) (*contents, error) {
 		c.Cursor, c.Fresh = "", 0
 	}
 	return c, nil
+}
+
+// markLeft bars a file from serving alone, should it be taken back: by then this
+// verifier may have known of revocations that the file lacks.
+func (h *header) markLeft(path string) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	h.Left = true
+	return errors.Join(h.writeTo(file), file.Sync(), file.Close())
 }
 
 // save brings the file up to s, given what s added to the saved state. News is

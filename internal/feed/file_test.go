@@ -59,6 +59,13 @@ func TestStartFromFile(t *testing.T) {
 			check(r.t, os.WriteFile(r.opts.StateFile, change(must(os.ReadFile(r.opts.StateFile))), 0o600))
 		}
 	}
+	visitAnotherServer := func(r *rig) {
+		own := r.opts.Owner
+		r.opts.Owner = "https://other.example.com"
+		r.down.Store(true)
+		r.close(r.start())
+		r.opts.Owner = own
+	}
 	for name, c := range map[string]struct {
 		meanwhile                   func(*rig)
 		serves, remembers, snapshot bool
@@ -70,6 +77,7 @@ func TestStartFromFile(t *testing.T) {
 		"cut short":       {edit(func(b []byte) []byte { return b[:len(b)-1] }), false, true, true},
 		"bad header":      {edit(func(b []byte) []byte { return append([]byte("x"), b...) }), false, true, true},
 		"empty":           {edit(func([]byte) []byte { return nil }), false, false, true},
+		"taken back":      {visitAnotherServer, false, true, false},
 		"another server":  {func(r *rig) { r.opts.Owner = "https://other.example.com" }, false, false, true},
 	} {
 		t.Run(name, func(t *testing.T) {

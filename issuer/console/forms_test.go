@@ -88,7 +88,9 @@ func TestBlanksAroundAStore(t *testing.T) {
 	c.get("/tokens?store_id=77+").want(http.StatusOK, "Padded")
 	c.get("/tokens?store_id=+77").want(http.StatusOK, "Plain")
 
-	c.get("/revoke/store?store_id=77+").submit().want(http.StatusOK)
+	question := c.get("/revoke/store?store_id=77+").want(http.StatusOK, "Store “77 ”")
+	question.submit().want(http.StatusOK)
+	question.submit().want(http.StatusConflict, "Store “77 ”").submit().want(http.StatusOK)
 	node.WantCheck("revoked", padded.Token)
 	node.WantCheck("ok", plain.Token)
 	c.get("/revoke/store?store_id=+77&subject=+").submit().want(http.StatusOK)

@@ -3,6 +3,7 @@ package console
 import (
 	"cmp"
 	"errors"
+	"net/http"
 	"strings"
 
 	"github.com/mintmark-auth/mintmark/internal/jsonbody"
@@ -82,8 +83,8 @@ func (v *visit) revokePasted() error {
 // cutoff reads which tokens to end, and says so in words.
 func (v *visit) cutoff() (cut issuer.Cutoff, target string) {
 	cut = issuer.Cutoff{Store: cmp.Or(v.form.Exact("store_id"), v.caller.Store()), Subject: adapter.Optional(v.form.Exact("subject"))}
-	if target = "Store " + cut.Store; cut.Subject != nil {
-		target += ", subject " + *cut.Subject
+	if target = "Store " + showBlanks(cut.Store); cut.Subject != nil {
+		target += ", subject " + showBlanks(*cut.Subject)
 	}
 	return cut, target
 }
@@ -91,7 +92,8 @@ func (v *visit) cutoff() (cut issuer.Cutoff, target string) {
 func (v *visit) confirmRevokeStore() error {
 	cut, target := v.cutoff()
 	n, err := v.iss.CountActive(v.ctx(), v.caller, cut)
-	if n == 0 && !errors.Is(err, issuer.ErrUnavailable) && v.form.trim("store_id", "subject") {
+	// A form that comes back has had its names settled, and its tokens may be gone.
+	if typed := v.c.Request().Method == http.MethodGet; typed && n == 0 && !errors.Is(err, issuer.ErrUnavailable) && v.form.trim("store_id", "subject") {
 		return v.confirmRevokeStore()
 	}
 	if err != nil {

@@ -58,6 +58,14 @@ func relative(t, now time.Time) string {
 	}
 }
 
+// showBlanks quotes a name that starts or ends with a blank.
+func showBlanks(name string) string {
+	if name != strings.TrimSpace(name) {
+		return "“" + name + "”"
+	}
+	return name
+}
+
 // sentence turns an error's message into a sentence.
 func sentence(message string) string {
 	first, size := utf8.DecodeRuneInString(message)
