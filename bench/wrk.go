@@ -28,7 +28,7 @@ var wrkScript []byte
 // A load is what wrk sends, and from which core.
 type load struct {
 	core              int
-	server            *process
+	server            *process // may be nil
 	url, method, body string
 	bearers           []string
 	// once says that no bearer may be sent twice, in this round or a later one.
@@ -67,7 +67,7 @@ func (l *lab) wrk(ctx context.Context, d *load) error {
 	if err := errors.Join(os.WriteFile(script, wrkScript, 0o600), os.WriteFile(list, []byte(strings.Join(bearers, "\n")), 0o600)); err != nil {
 		return err
 	}
-	before, err := d.server.cpu()
+	before, err := d.serverCPU()
 	if err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func (l *lab) wrk(ctx context.Context, d *load) error {
 	if err := p.finish(ctx); err != nil {
 		return err
 	}
-	after, err := d.server.cpu()
+	after, err := d.serverCPU()
 	if err != nil {
 		return err
 	}
@@ -104,6 +104,13 @@ func (l *lab) wrk(ctx context.Context, d *load) error {
 	o.serverBusy = (after - before) * 1e6 / o.Micros
 	d.rounds = append(d.rounds, o)
 	return nil
+}
+
+func (d *load) serverCPU() (float64, error) {
+	if d.server == nil {
+		return 0, nil
+	}
+	return d.server.cpu()
 }
 
 // race runs loads in turn. Their first rounds only warm up, and count towards

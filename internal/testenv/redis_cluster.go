@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -86,7 +87,7 @@ func (c *Cluster) NodeFor(key string) *Redis {
 	return c.Nodes[i]
 }
 
-// StartReplica adds a replica of master, and waits until it is in step.
+// StartReplica adds a replica of master, and waits until it could take over.
 func (c *Cluster) StartReplica(master *Redis) *Redis {
 	c.t.Helper()
 	ctx := context.Background()
@@ -95,5 +96,12 @@ func (c *Cluster) StartReplica(master *Redis) *Redis {
 	id, _ := master.Client().Do(ctx, "cluster", "myid").Text()
 	Eventually(c.t, "the replica knows its master", func() bool { return replica.Client().ClusterReplicate(ctx, id).Err() == nil })
 	replica.awaitStep(master)
+	// Nodes ignore a stranger's takeover, and it is gossip that introduces one.
+	for _, node := range append(slices.Clip(c.Nodes), replica) {
+		Eventually(c.t, "every node knows the replica", func() bool {
+			known := node.Client().ClusterNodes(ctx).Val()
+			return strings.Contains(known, "slave "+id) && strings.Count(known, "master - ") == len(c.Nodes)
+		})
+	}
 	return replica
 }
