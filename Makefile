@@ -2,9 +2,9 @@
 
 MODULES := . e2e bench
 
-TEST_PACKAGES := redis-server redis-sentinel nginx caddy chromium prometheus \
-	python3-jwt python3-cryptography ruby ruby-jwt nodejs npm gcc curl jq git openssl zip
 BENCH_PACKAGES := wrk haproxy redis-server
+TEST_PACKAGES := $(BENCH_PACKAGES) redis-sentinel nginx caddy chromium prometheus \
+	python3-jwt python3-cryptography ruby ruby-jwt nodejs npm gcc curl jq git openssl zip
 
 # A tagged commit has the tag's version, and any other the chart's with "-dev".
 VERSION ?= $(or $(patsubst v%,%,$(shell git describe --tags --exact-match --match 'v[0-9]*' 2>/dev/null)),$(shell sed -n 's/^version: //p' charts/mintmark/Chart.yaml)-dev)

@@ -148,7 +148,7 @@ func TestVoidRounds(t *testing.T) {
 			}
 			defer l.close()
 			d := l.checks(&process{addr: server.Listener.Addr().String()}, []string{"token"})
-			d.once = c.once
+			d.once, d.server = c.once, nil
 			if err := l.wrk(t.Context(), d); err == nil || !strings.Contains(err.Error(), c.want) || len(d.rounds) > 0 {
 				t.Errorf("got %v and %d rounds, want %q and none", err, len(d.rounds), c.want)
 			}
