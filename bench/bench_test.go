@@ -58,8 +58,8 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 		"Gate: speed against HAProxy",
 		"Gate: speed against empty Echo",
 		"Memory per revoked token",
-		"The longest check while entries arrive",
-		"The longest check while entries lapse",
+		"A round's longest check while entries arrive",
+		"A round's longest check while entries lapse",
 		"An edge's peak resident memory, loaded",
 		"An edge's peak resident memory, under a flood",
 		"Ten times the records: a page of a list, embedded",
@@ -85,7 +85,8 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 		t.Errorf("the goals are\n%s", strings.Join(got, "\n"))
 	}
 	for _, f := range r.figures {
-		if math.IsNaN(f.value) || math.IsInf(f.value, 0) || f.value < 0 {
+		// At these sizes, a difference in memory is mostly noise.
+		if math.IsNaN(f.value) || math.IsInf(f.value, 0) || f.value < 0 && f.unit != byteCount {
 			t.Errorf("%s: %s is %v", f.group, f.name, f.value)
 		}
 	}

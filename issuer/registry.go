@@ -66,12 +66,11 @@ func readRegistry(path string) (saved registry, owner string, _ error) {
 	if err != nil {
 		return saved, "", err
 	}
-	damaged := json.Unmarshal(text, &saved) != nil
-	switch {
-	case saved.Version > registryVersion:
+	if json.Unmarshal(text, &saved) != nil {
+		saved = registry{Version: saved.Version}
+	}
+	if saved.Version > registryVersion {
 		return saved, "", fmt.Errorf("%s has format version %d, which is newer than this Mintmark's", path, saved.Version)
-	case damaged:
-		return registry{}, "", nil
 	}
 	return saved, saved.Owner, nil
 }

@@ -58,13 +58,14 @@ func openFile(path, owner string, log *slog.Logger) (*stateFile, *contents, erro
 		f.ID = rand.Text()
 	}
 	// Saved reports must not outlive the issuer's memory of having counted them.
-	f.rewrite = !hasSize(path, c.Length) || c.damage != nil || len(c.reports) > 0
+	f.rewrite = !c.isWhole(path) || len(c.reports) > 0
 	return f, c, nil
 }
 
-func hasSize(path string, size int64) bool {
+// isWhole reports whether the file at path holds c, and no more.
+func (c *contents) isWhole(path string) bool {
 	info, err := os.Stat(path)
-	return err == nil && info.Size() == size
+	return err == nil && info.Size() == c.Length && c.damage == nil
 }
 
 // loadOwn returns what may be believed of the file at path.
