@@ -90,12 +90,18 @@ func deadline(d time.Duration) time.Time {
 type upload struct {
 	io.ReadCloser
 	client *client
+	ended  bool
 }
 
 func (u *upload) Read(p []byte) (int, error) {
+	// The transport reads once more after the end. If the answer has begun, the
+	// server has closed the body, and that error would cut the answer short.
+	if u.ended {
+		return 0, io.EOF
+	}
 	u.client.limitRead(u.client.read)
 	n, err := u.ReadCloser.Read(p)
-	if errors.Is(err, io.EOF) {
+	if u.ended = errors.Is(err, io.EOF); u.ended {
 		// The server now reads on to notice a hang-up, and a timeout would pass for one.
 		u.client.limitRead(0)
 	} else if err != nil {

@@ -102,7 +102,7 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	reverse.Rewrite = func(pr *httputil.ProxyRequest) {
 		p.rewrite(pr, uri, t)
 		if pr.Out.Body != nil {
-			pr.Out.Body = &upload{pr.Out.Body, client}
+			pr.Out.Body = &upload{ReadCloser: pr.Out.Body, client: client}
 		}
 	}
 	reverse.ModifyResponse = func(resp *http.Response) error {
