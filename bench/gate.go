@@ -53,7 +53,6 @@ func measureGate(ctx context.Context, l *lab, r *report) error {
 		{"HAProxy", &haproxy, l.startHAProxy, []string{"address", "revocation"}},
 	}
 	var loads []*load
-	servers := map[*load]*process{}
 	for _, g := range gates {
 		p, err := g.start(ctx)
 		if err == nil && g.load != &ceiling {
@@ -62,7 +61,7 @@ func measureGate(ctx context.Context, l *lab, r *report) error {
 		if err != nil {
 			return err
 		}
-		*g.load, servers[g.load], loads = *l.checks(p, inUse), p, append(loads, g.load)
+		*g.load, loads = *l.checks(p, inUse), append(loads, g.load)
 	}
 	// The last counts of so many tokens must not be reported in a peer's round.
 	allNew.bearers, allNew.once, allNew.settle = unseen, true, time.Second
@@ -70,13 +69,13 @@ func measureGate(ctx context.Context, l *lab, r *report) error {
 		return err
 	}
 
-	if err := errors.Join(servers[&ours].untroubled(), servers[&noOps].untroubled(), servers[&allNew].untroubled()); err != nil {
+	if err := errors.Join(ours.server.untroubled(), noOps.server.untroubled(), allNew.server.untroubled()); err != nil {
 		return err
 	}
 
 	// An edge reports its last counts when it stops.
-	servers[&ours].stop()
-	servers[&noOps].stop()
+	ours.server.stop()
+	noOps.server.stop()
 	counted, err := l.usage(ctx, f)
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@
 {{- define "mintmark.validate" -}}
 {{- $v := .Values -}}
 {{- $problems := list -}}
+{{- $signsWithHS := hasPrefix "HS" (($v.config.keys).alg | default "" | toString | upper) -}}
 
 {{- if $v.redis.enabled -}}
   {{- if not $v.existingSecret -}}
@@ -24,10 +25,10 @@
 {{- if and $v.edge.enabled (not $v.existingSecret) -}}
   {{- $problems = append $problems "edge.enabled needs existingSecret: the name of a Secret with root_secret and verify_secret" -}}
 {{- end -}}
-{{- if and $v.edge.enabled (not $v.edge.acceptHS) (hasPrefix "HS" (($v.config.keys).alg | default "" | toString | upper)) -}}
+{{- if and $v.edge.enabled (not $v.edge.acceptHS) $signsWithHS -}}
   {{- $problems = append $problems "config.keys.alg signs with hs_secret, so the edges would refuse every token: set edge.acceptHS=true" -}}
 {{- end -}}
-{{- if and (not $v.existingSecret) (hasPrefix "HS" (($v.config.keys).alg | default "" | toString | upper)) -}}
+{{- if and (not $v.existingSecret) $signsWithHS -}}
   {{- $problems = append $problems "config.keys.alg needs existingSecret: the name of a Secret with root_secret and hs_secret" -}}
 {{- end -}}
 {{- if and (not $v.edge.enabled) (or $v.edge.ingress.enabled ($v.edge.config.gate).upstream ($v.config.gate).upstream) -}}
