@@ -38,7 +38,7 @@ linters:
     presets: [std-error-handling]
     rules:
       # Tests hold made-up secrets and start the programs that they test.
-      - path: (_test\.go|^e2e/|^bench/|internal/testenv/|/storetest/)
+      - path: (_test\.go|^e2e/|^bench/|internal/testing/)
         linters: [gosec]
 
 formatters:

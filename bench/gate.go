@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
 //go:embed haproxy.cfg

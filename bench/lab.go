@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 // A lab is what the sections share: programs, tokens and filled stores. It owns

@@ -17,7 +17,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 // A section is a part of the benchmark that can run alone.

@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 // patience bounds every wait for something that should be prompt.

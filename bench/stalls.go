@@ -12,7 +12,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -82,7 +83,7 @@ func (l *lab) stallRound(ctx context.Context) (longest []float64, err error) {
 	past := l.tokens.epoch.Unix()
 	source := &scriptedFeed{trust: feed.NewTrust([]*keys.Checker{l.tokens.es256.Checker()}, []string{issuerName}), news: make(chan []revocation.Entry)}
 	source.now.Store(past - 1)
-	follower, err := feed.NewFollower(feed.Options{
+	follower, err := follow.New(follow.Options{
 		Source: source, Name: "bench", MaxBackoff: time.Second, PruneEvery: 100 * time.Millisecond, Now: time.Now, Log: slog.Default(),
 	})
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/mintmark-auth/mintmark/internal/duration"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
 )
 
 // check finds the mistakes that lie between settings, or in the files they name.

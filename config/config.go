@@ -14,7 +14,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/route"
+	"github.com/mintmark-auth/mintmark/internal/match/route"
 )
 
 // A Role is the kind of process that settings are loaded for. It decides which

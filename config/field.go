@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/duration"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/viper"
 
-	"github.com/mintmark-auth/mintmark/internal/textfile"
+	"github.com/mintmark-auth/mintmark/internal/input/textfile"
 )
 
 const maxFileSize = 1 << 20

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
 
-	"github.com/mintmark-auth/mintmark/internal/suggest"
+	"github.com/mintmark-auth/mintmark/internal/input/suggest"
 )
 
 // Load reads the settings of role from flags (which may be nil), then from the

@@ -10,7 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
-	"unicode/utf8"
+
+	"github.com/mintmark-auth/mintmark/internal/input/label"
 )
 
 func parseBool(s string) (bool, error) {
@@ -65,7 +66,7 @@ func parseEnv(s string) (string, error) {
 }
 
 func parseLabel(s string) (string, error) {
-	if s == "" || utf8.RuneCountInString(s) > 255 || !utf8.ValidString(s) || strings.ContainsFunc(s, unicode.IsControl) {
+	if s == "" || label.Check(s) != nil {
 		return "", errors.New("must be 1 to 255 characters of text, with no control characters")
 	}
 	return s, nil

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mintmark-auth/mintmark/internal/route"
-	"github.com/mintmark-auth/mintmark/internal/suggest"
+	"github.com/mintmark-auth/mintmark/internal/input/suggest"
+	"github.com/mintmark-auth/mintmark/internal/match/route"
 )
 
 // routes takes a list of rules, or the same as JSON or YAML text.

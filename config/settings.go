@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/address"
+	"github.com/mintmark-auth/mintmark/internal/match/address"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"io"
 	"slices"
 
-	"github.com/mintmark-auth/mintmark/internal/backup"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -33,7 +33,7 @@ func (i *Issuer) Backup(ctx context.Context, c Caller, to io.Writer) error {
 	if err != nil {
 		return i.unavailable(err)
 	}
-	w := backup.NewWriter(to, backup.Header{Created: i.now().UTC(), Issuer: i.opts.Name, Marks: marks})
+	w := backupfile.NewWriter(to, backupfile.Header{Created: i.now().UTC(), Issuer: i.opts.Name, Marks: marks})
 	if err := i.backUpRegistry(w, s.Set, serial); err != nil {
 		return err
 	}
@@ -47,7 +47,7 @@ func (i *Issuer) Backup(ctx context.Context, c Caller, to io.Writer) error {
 }
 
 // backUpRegistry writes from memory, where the set is of one instant.
-func (i *Issuer) backUpRegistry(w *backup.Writer, set *revocation.Set, upTo uint64) error {
+func (i *Issuer) backUpRegistry(w *backupfile.Writer, set *revocation.Set, upTo uint64) error {
 	ring := i.replica.keyring().stored()
 	credentials := slices.DeleteFunc(i.replica.credentials.all(), func(c store.Credential) bool {
 		return c.Serial > upTo || set.HasCredential(c.ID)
@@ -61,7 +61,7 @@ func (i *Issuer) backUpRegistry(w *backup.Writer, set *revocation.Set, upTo uint
 	return w.Write(store.Change{Ring: &ring, Credentials: credentials})
 }
 
-func (i *Issuer) backUpRecords(ctx context.Context, w *backup.Writer, upTo uint64) error {
+func (i *Issuer) backUpRecords(ctx context.Context, w *backupfile.Writer, upTo uint64) error {
 	for before := upTo + 1; ; {
 		records, err := i.store.Records(ctx, store.IndexOf("", ""), before, maxPage)
 		if err != nil {
@@ -88,7 +88,7 @@ func (i *Issuer) backUpRecords(ctx context.Context, w *backup.Writer, upTo uint6
 	}
 }
 
-func (i *Issuer) backUpAudit(ctx context.Context, w *backup.Writer, upTo uint64) error {
+func (i *Issuer) backUpAudit(ctx context.Context, w *backupfile.Writer, upTo uint64) error {
 	for before := upTo + 1; ; {
 		events, err := i.store.Audit(ctx, "", before, maxPage)
 		if err != nil {

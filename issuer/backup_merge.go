@@ -4,15 +4,15 @@ import (
 	"context"
 	"slices"
 
-	"github.com/mintmark-auth/mintmark/internal/backup"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 // marksAfter returns marks that cover every token of a backup's issuer. A store
 // that shares no key with it knows nothing of what was minted after the backup,
 // and has to allow for the longest life.
-func (i *Issuer) marksAfter(saved *backup.Summary) store.Marks {
+func (i *Issuer) marksAfter(saved *backupfile.Summary) store.Marks {
 	ring := i.replica.keyring()
 	if slices.ContainsFunc(saved.Ring.Keys, func(k store.Key) bool { return ring.find(k.ID) != nil }) {
 		return saved.Marks

@@ -10,9 +10,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/backup"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
 	"github.com/mintmark-auth/mintmark/keys"
 )
 
@@ -21,7 +22,7 @@ import (
 //
 // Nothing is written unless the whole backup is sound. From then on progress is
 // called: before the first write, and after each batch.
-func (i *Issuer) Restore(ctx context.Context, c Caller, from io.Reader, progress func(done, total backup.Counts)) (Receipt, error) {
+func (i *Issuer) Restore(ctx context.Context, c Caller, from io.Reader, progress func(done, total api.Counts)) (Receipt, error) {
 	if err := c.needUnbound(Permissions()...); err != nil {
 		return Receipt{}, err
 	}
@@ -35,7 +36,7 @@ func (i *Issuer) Restore(ctx context.Context, c Caller, from io.Reader, progress
 	}
 	defer spool.Close()
 
-	summary, err := backup.Read(io.TeeReader(from, spool), func(store.Change) error { return ctx.Err() })
+	summary, err := backupfile.Read(io.TeeReader(from, spool), func(store.Change) error { return ctx.Err() })
 	if _, ours := errors.AsType[*fs.PathError](err); ours {
 		return Receipt{}, i.spoolFailed(err)
 	} else if err != nil {
@@ -62,14 +63,14 @@ func (i *Issuer) checkKeys(ring store.Ring) error {
 			return fail(ErrConflict, "nothing was restored: this issuer cannot open the backup's key %s; "+
 				"start it with the master_key of the backup's time, as master_key or in previous_master_keys", k.ID)
 		case err != nil:
-			return fail(jsonbody.ErrMalformed, "nothing was restored: %v: %v", backup.ErrInvalid, err)
+			return fail(jsonbody.ErrMalformed, "nothing was restored: %v: %v", backupfile.ErrInvalid, err)
 		}
 	}
 	return nil
 }
 
-func (i *Issuer) mergeBackup(ctx context.Context, c Caller, from io.Reader, summary *backup.Summary, progress func(done, total backup.Counts)) (Receipt, error) {
-	var done backup.Counts
+func (i *Issuer) mergeBackup(ctx context.Context, c Caller, from io.Reader, summary *backupfile.Summary, progress func(done, total api.Counts)) (Receipt, error) {
+	var done api.Counts
 	progress(done, summary.Counts)
 
 	// The marks go first, so that every cutoff from now on outlasts the backup's tokens.
@@ -90,11 +91,11 @@ func (i *Issuer) mergeBackup(ctx context.Context, c Caller, from io.Reader, summ
 	if err := i.extendCutoffs(ctx, floor.CutoffLapse()); err != nil {
 		return Receipt{}, err
 	}
-	_, err = backup.Read(from, func(batch store.Change) error {
+	_, err = backupfile.Read(from, func(batch store.Change) error {
 		if err := i.mergeBatch(ctx, batch, marks); err != nil {
 			return err
 		}
-		done.Add(&batch)
+		backupfile.Count(&done, &batch)
 		progress(done, summary.Counts)
 		return nil
 	})

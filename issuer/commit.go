@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
@@ -34,7 +34,7 @@ func (i *Issuer) commit(ctx context.Context, change store.Change) (store.Cursor,
 
 // sync returns a state that holds all that the store held when it was called,
 // so that a request sees what any replica has acknowledged.
-func (i *Issuer) sync(ctx context.Context) (*feed.State, error) {
+func (i *Issuer) sync(ctx context.Context) (*follow.State, error) {
 	head, err := i.store.Head(ctx)
 	if err != nil {
 		return nil, i.unavailable(err)
@@ -47,7 +47,7 @@ func (i *Issuer) sync(ctx context.Context) (*feed.State, error) {
 }
 
 // reach waits until this replica's own state includes an event.
-func (i *Issuer) reach(ctx context.Context, at store.Cursor, patience time.Duration) (s *feed.State, ok bool) {
+func (i *Issuer) reach(ctx context.Context, at store.Cursor, patience time.Duration) (s *follow.State, ok bool) {
 	var timeout <-chan time.Time
 	for {
 		if s = i.follower.State(); cursorOf(s.Cursor).Position >= at.Position {

@@ -7,9 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/internal/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -47,7 +48,7 @@ func (i *Issuer) Feed(ctx context.Context, c Caller, p feed.Poll) (iter.Seq[revo
 
 // awaitNews returns the state to answer with, once it differs from the poll's
 // or the poll has waited long enough.
-func (i *Issuer) awaitNews(ctx context.Context, p feed.Poll) (s *feed.State, err error) {
+func (i *Issuer) awaitNews(ctx context.Context, p feed.Poll) (s *follow.State, err error) {
 	if s = i.follower.State(); p.Wait == 0 || p.Cursor != s.Cursor {
 		if s, err = i.sync(ctx); err != nil {
 			return nil, err

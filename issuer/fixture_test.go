@@ -14,10 +14,11 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/store/bolt"
 	"github.com/mintmark-auth/mintmark/internal/store/redis"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -211,7 +212,7 @@ func idOf(m Minted) string { return strconv.FormatUint(m.ID, 10) }
 func (w *world) edge(o verifier.Options, nodes ...*node) *verifier.Verifier {
 	w.t.Helper()
 	o.Now, o.Logger = w.now, w.logger()
-	follower, err := feed.NewFollower(feed.Options{
+	follower, err := follow.New(follow.Options{
 		Source: balancer{nodes[0].root, nodes}, Name: "edge", MaxBackoff: 100 * time.Millisecond, Now: o.Now, Log: o.Logger,
 	})
 	noError(w.t, err)

@@ -10,12 +10,12 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mintmark-auth/mintmark/internal/address"
-	"github.com/mintmark-auth/mintmark/internal/duration"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
-	"github.com/mintmark-auth/mintmark/internal/origin"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/match/address"
+	"github.com/mintmark-auth/mintmark/internal/match/origin"
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/internal/usage"
 	"github.com/mintmark-auth/mintmark/keys"
 )
 

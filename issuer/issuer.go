@@ -14,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -60,7 +60,7 @@ type Issuer struct {
 	now      func() time.Time
 	log      *slog.Logger
 	replica  *replica
-	follower *feed.Follower
+	follower *follow.Follower
 	verifier *verifier.Verifier
 
 	shared     map[keys.Alg]*keys.Key
@@ -114,7 +114,7 @@ func (i *Issuer) startFollowing(ctx context.Context) (err error) {
 	if err := i.replica.checkMasterKey(ctx); err != nil {
 		return err
 	}
-	i.follower, err = feed.NewFollower(feed.Options{
+	i.follower, err = follow.New(follow.Options{
 		Source: i.replica, Name: o.Verifier.Name, ID: embeddedID,
 		StateFile: o.StateFile, Owner: o.StoreName,
 		MaxStaleness: o.Verifier.MaxStaleness, MaxBackoff: 250 * time.Millisecond,

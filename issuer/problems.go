@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/label"
 )
 
 // problems collects a request's bad fields. The first word on each stands.
@@ -38,8 +38,8 @@ func badField(field, format string, args ...any) error {
 
 // text checks a piece of users' text, which may be empty.
 func (p problems) text(field, value string) string {
-	if err := feed.CheckLabel("it", value); err != nil {
-		p.add(field, "%s", strings.TrimPrefix(err.Error(), "it "))
+	if err := label.Check(value); err != nil {
+		p.add(field, "%v", err)
 	}
 	return value
 }

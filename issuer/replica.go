@@ -9,7 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
@@ -28,7 +29,7 @@ type replica struct {
 	vault    *keys.Vault
 	now      func() time.Time
 	log      *slog.Logger
-	follower *feed.Follower
+	follower *follow.Follower
 
 	ring        atomic.Pointer[keyring]
 	credentials *directory

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
@@ -177,7 +177,7 @@ func (i *Issuer) find(ctx context.Context, c Caller, text string) (Token, error)
 	return i.describe(s, &r), nil
 }
 
-func (i *Issuer) describe(s *feed.State, r *store.Record) Token {
+func (i *Issuer) describe(s *follow.State, r *store.Record) Token {
 	t, now, probe := Token{Record: *r, Status: Active}, i.now(), r.Token().Probe()
 	if now.Unix() >= r.Expires {
 		t.Status = Expired

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 

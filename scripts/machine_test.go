@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 // A machine is a folder that stands for /, with a PATH that holds only the

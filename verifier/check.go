@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
-	"github.com/mintmark-auth/mintmark/internal/origin"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/match/origin"
 )
 
 // A Request is what a token is presented for.
@@ -90,7 +90,7 @@ func (v *Verifier) judgeRequest(t *Token, req *Request) error {
 }
 
 // genuine returns the token if a key that is trusted now has signed it.
-func (v *Verifier) genuine(s *feed.State, raw string, now time.Time) (t *Token, cached bool, err error) {
+func (v *Verifier) genuine(s *follow.State, raw string, now time.Time) (t *Token, cached bool, err error) {
 	switch {
 	case raw == "":
 		return nil, false, ErrMissingToken
@@ -117,7 +117,7 @@ func (v *Verifier) checkTime(t *Token, now time.Time) error {
 	return nil
 }
 
-func (v *Verifier) checkRevocation(s *feed.State, t *Token, now time.Time) error {
+func (v *Verifier) checkRevocation(s *follow.State, t *Token, now time.Time) error {
 	if v.follower.Revoked(s, &t.probe, now) {
 		return ErrRevoked
 	}

@@ -11,8 +11,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/address"
-	"github.com/mintmark-auth/mintmark/internal/origin"
+	"github.com/mintmark-auth/mintmark/internal/match/address"
+	"github.com/mintmark-auth/mintmark/internal/match/origin"
 )
 
 // Require returns middleware that lets a request through only if its token

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/input/label"
 	"github.com/mintmark-auth/mintmark/keys"
 )
 
@@ -97,7 +97,10 @@ func (o *Options) check() error {
 	for i, p := range o.TrustedProxies {
 		refuse(!p.IsValid(), fmt.Sprintf("TrustedProxies[%d] is not a valid prefix", i))
 	}
-	return errors.Join(append(problems, feed.CheckLabel("Name", o.Name))...)
+	if err := label.Check(o.Name); err != nil {
+		problems = append(problems, fmt.Errorf("Name %w", err)) //nolint:staticcheck // the field's name
+	}
+	return errors.Join(problems...)
 }
 
 func (o Options) withDefaults() Options {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/address"
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/match/address"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
@@ -24,7 +24,7 @@ type header struct {
 }
 
 // parse bounds a token, checks its signature, and only then reads its claims.
-func (v *Verifier) parse(s *feed.State, raw string) (*Token, error) {
+func (v *Verifier) parse(s *follow.State, raw string) (*Token, error) {
 	if len(raw) > MaxTokenSize {
 		return nil, invalid(fmt.Sprintf("is longer than the limit of %d bytes", MaxTokenSize))
 	}
@@ -58,7 +58,7 @@ func (v *Verifier) parse(s *feed.State, raw string) (*Token, error) {
 }
 
 // signer returns the key that made a signature.
-func (v *Verifier) signer(s *feed.State, encodedHeader, input string, signature []byte) (*keys.Checker, error) {
+func (v *Verifier) signer(s *follow.State, encodedHeader, input string, signature []byte) (*keys.Checker, error) {
 	// Most tokens have the signing key's header, and so the same as the last.
 	h := v.lastHeader.Load()
 	if h == nil || h.encoded != encodedHeader {

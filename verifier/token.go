@@ -7,10 +7,10 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mintmark-auth/mintmark/internal/address"
-	"github.com/mintmark-auth/mintmark/internal/usage"
+	"github.com/mintmark-auth/mintmark/internal/match/address"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
+	"github.com/mintmark-auth/mintmark/verifier/internal/meter"
 )
 
 // MaxTokenSize is the length of the longest token, in bytes. It fits nginx's
@@ -65,7 +65,7 @@ type Token struct {
 	key     *keys.Checker
 	ips     address.List
 	probe   revocation.Probe
-	account usage.Account
+	account meter.Account
 }
 
 // ID is the token's id, by which it is revoked and counted.

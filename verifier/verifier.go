@@ -16,9 +16,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
-	"github.com/mintmark-auth/mintmark/internal/usage"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/keys"
+	"github.com/mintmark-auth/mintmark/verifier/internal/meter"
 )
 
 const (
@@ -32,8 +34,8 @@ type Verifier struct {
 	opts     Options
 	shared   map[string][]*keys.Checker // the HS secrets, by kid
 	cache    *cache
-	follower *feed.Follower
-	ledger   *usage.Ledger
+	follower *follow.Follower
+	ledger   *meter.Ledger
 	close    func() error
 
 	lastHeader atomic.Pointer[header]
@@ -48,7 +50,7 @@ func New(ctx context.Context, o Options) (*Verifier, error) {
 		return nil, fmt.Errorf("verifier: %w", err)
 	}
 	o = o.withDefaults()
-	follow := feed.Options{
+	following := follow.Options{
 		Name: o.Name, StateFile: o.StateFile, MaxStaleness: max(o.MaxStaleness, 0),
 		MaxBackoff: maxBackoff, Now: o.Now, Log: o.Logger,
 	}
@@ -58,9 +60,9 @@ func New(ctx context.Context, o Options) (*Verifier, error) {
 		if err != nil {
 			return nil, fmt.Errorf("verifier: %w", err)
 		}
-		follow.Source, follow.Owner, sink = client, client.Server(), client
+		following.Source, following.Owner, sink = client, client.Server(), client
 	}
-	follower, err := feed.NewFollower(follow)
+	follower, err := follow.New(following)
 	if err != nil {
 		return nil, fmt.Errorf("verifier: %w", err)
 	}
@@ -74,20 +76,20 @@ func New(ctx context.Context, o Options) (*Verifier, error) {
 // Embed is how the issuer makes its own verifier, which follows the store
 // rather than a server. Closing the verifier closes the follower. Other
 // programs use [New].
-func Embed(follower *feed.Follower, sink usage.Sink, o Options) *Verifier {
+func Embed(follower *follow.Follower, sink usage.Sink, o Options) *Verifier {
 	o = o.withDefaults()
 	v := &Verifier{
 		opts: o, shared: map[string][]*keys.Checker{}, cache: newCache(o.CacheSize),
-		follower: follower, ledger: usage.NewLedger(),
+		follower: follower, ledger: meter.NewLedger(),
 	}
 	for _, secret := range o.HSSecrets {
 		for _, k := range keys.Shared(secret) {
 			v.shared[k.Checker().ID()] = append(v.shared[k.Checker().ID()], k.Checker())
 		}
 	}
-	var reporter *usage.Reporter
+	var reporter *meter.Reporter
 	if sink != nil {
-		reporter = usage.StartReporter(v.ledger, sink, follower.Unreported(), o.Now, o.Logger)
+		reporter = meter.StartReporter(v.ledger, sink, follower.Unreported(), o.Now, o.Logger)
 	}
 	v.close = sync.OnceValue(func() error {
 		var unreported []usage.Report

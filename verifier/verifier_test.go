@@ -13,8 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 	"github.com/mintmark-auth/mintmark/verifier"
 	"github.com/mintmark-auth/mintmark/verifier/verifiertest"
 )
@@ -77,7 +78,7 @@ func TestOfflineFromASavedFile(t *testing.T) {
 	wantNoStart(t.Context(), t, verifier.Options{StateFile: path}, path)
 	good, revoked := issuer.Mint(verifiertest.Grant{}), issuer.Mint(verifiertest.Grant{})
 	issuer.Revoke(revoked)
-	sure(feed.Save(t.Context(), sure(feed.NewClient(issuer.URL, issuer.Secret, http.DefaultClient)), path))
+	sure(follow.Save(t.Context(), sure(feed.NewClient(issuer.URL, issuer.Secret, http.DefaultClient)), path))
 
 	nextWeek := func() time.Time { return time.Now().Add(7 * 24 * time.Hour) }
 	for range 2 { // nothing is locked, so verifiers may share the file

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/mintmark-auth/mintmark/internal/suggest"
+	"github.com/mintmark-auth/mintmark/internal/input/suggest"
 )
 
 // A usageError is a mistake in the command line itself. Unlike cobra's and

@@ -7,10 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
 	"github.com/mintmark-auth/mintmark/internal/atomicfile"
-	"github.com/mintmark-auth/mintmark/internal/backup"
 	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
 func backupCommand() *cobra.Command {
@@ -34,8 +33,8 @@ func saveBackup(cmd *cobra.Command, path string) error {
 		return err
 	}
 	m := newMeter(cmd.ErrOrStderr())
-	progress := func(so backup.Counts) { m.show("Saving: %d items, of which %d are tokens", so.Total(), so.Tokens) }
-	var counts backup.Counts
+	progress := func(so api.Counts) { m.show("Saving: %d items, of which %d are tokens", so.Total(), so.Tokens) }
+	var counts api.Counts
 	if path == "-" {
 		counts, err = c.Backup(cmd.Context(), cmd.OutOrStdout(), progress)
 	} else if err = checkTarget(path); err == nil {
@@ -47,7 +46,7 @@ func saveBackup(cmd *cobra.Command, path string) error {
 	if m.clear(); err != nil {
 		return fmt.Errorf("no backup was saved: %w", err)
 	}
-	return output(cmd, counts, func(p *printer, counts backup.Counts) {
+	return output(cmd, counts, func(p *printer, counts api.Counts) {
 		if path == "-" {
 			p.note("Verified the backup (%s).", counts)
 		} else {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/config"
 	"github.com/mintmark-auth/mintmark/internal/client"
-	"github.com/mintmark-auth/mintmark/internal/duration"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
 	"github.com/mintmark-auth/mintmark/internal/server"
 )
 

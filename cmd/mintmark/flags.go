@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mintmark-auth/mintmark/internal/client"
-	"github.com/mintmark-auth/mintmark/internal/duration"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 )
 
 // A flagValue is a flag whose errors do not repeat what was typed.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/textfile"
+	"github.com/mintmark-auth/mintmark/internal/input/textfile"
 )
 
 // maxText is far more than any token, key or cfg, in any encoding.

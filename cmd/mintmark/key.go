@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
 	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
 const immediateUsage = "sign as soon as the verifiers have it, although a cached JWKS may not"

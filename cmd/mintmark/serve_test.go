@@ -14,8 +14,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 // startServe runs the program in an empty folder until it answers, and returns

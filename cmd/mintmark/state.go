@@ -8,7 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mintmark-auth/mintmark/internal/client"
-	"github.com/mintmark-auth/mintmark/internal/feed"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 )
 
 func stateCommand() *cobra.Command {
@@ -41,7 +42,7 @@ func saveState(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	s, err := feed.Save(cmd.Context(), source, path)
+	s, err := follow.Save(cmd.Context(), source, path)
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
 		return fmt.Errorf("%w at %s: %w", client.ErrUnreachable, to.server, op.Err)
 	} else if err != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mintmark-auth/mintmark/config"
-	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -76,10 +76,10 @@ func (v *verification) run(cmd *cobra.Command, arg string) error {
 	return errReported
 }
 
-func (v *verification) online(cmd *cobra.Command, token string) (api.Verdict, error) {
+func (v *verification) online(cmd *cobra.Command, token string) (api.Verdict[verifier.Claims], error) {
 	c, err := connect(cmd)
 	if err != nil {
-		return api.Verdict{}, err
+		return api.Verdict[verifier.Claims]{}, err
 	}
 	in := api.Verify{Token: token, Origin: v.request.Origin, Scopes: v.request.Scopes, Audience: v.request.Audience}
 	if v.request.IP.IsValid() {
@@ -88,10 +88,10 @@ func (v *verification) online(cmd *cobra.Command, token string) (api.Verdict, er
 	return c.Verify(cmd.Context(), in)
 }
 
-func (v *verification) offline(cmd *cobra.Command, token string) (api.Verdict, error) {
+func (v *verification) offline(cmd *cobra.Command, token string) (api.Verdict[verifier.Claims], error) {
 	cfg, err := config.Load(cmd.Flags(), config.Client)
 	if err != nil {
-		return api.Verdict{}, err
+		return api.Verdict[verifier.Claims]{}, err
 	}
 	o := verifier.Options{
 		StateFile: *v.state, MaxStaleness: v.maxAge, Audiences: cfg.Gate.Audiences, Env: cfg.Gate.Env, Leeway: cfg.Leeway,
@@ -104,19 +104,19 @@ func (v *verification) offline(cmd *cobra.Command, token string) (api.Verdict, e
 	}
 	checker, err := verifier.New(cmd.Context(), o)
 	if err != nil {
-		return api.Verdict{}, err
+		return api.Verdict[verifier.Claims]{}, err
 	}
 	defer checker.Close()
 	t, err := checker.Verify(token, v.request)
 	if refusal, ok := errors.AsType[*verifier.Refusal](err); ok {
-		return api.Verdict{Code: refusal.Code(), Message: refusal.Error()}, nil
+		return api.Verdict[verifier.Claims]{Code: refusal.Code(), Message: refusal.Error()}, nil
 	} else if err != nil {
-		return api.Verdict{}, err
+		return api.Verdict[verifier.Claims]{}, err
 	}
-	return api.Verdict{Valid: true, Claims: new(t.Claims())}, nil
+	return api.Verdict[verifier.Claims]{Valid: true, Claims: new(t.Claims())}, nil
 }
 
-func showVerdict(p *printer, v api.Verdict) {
+func showVerdict(p *printer, v api.Verdict[verifier.Claims]) {
 	if !v.Valid {
 		p.line("refused (%s): %s", v.Code, v.Message)
 		return

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 func TestOpenAPIHasEveryRoute(t *testing.T) {

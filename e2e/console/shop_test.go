@@ -8,9 +8,9 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/usage"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 // stock gives an issuer the tokens of a made-up shop, and returns the busiest.

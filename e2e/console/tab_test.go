@@ -12,7 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/mintmark-auth/mintmark/e2e/internal/browser"
-	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 // A tab shows one issuer's console. Any complaint of the browser's, such as a

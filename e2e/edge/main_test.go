@@ -6,7 +6,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 func TestNothingPassesAfterAReceipt(t *testing.T) {

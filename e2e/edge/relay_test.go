@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 // relay stands between edges and an issuer. Each request goes to meddle, which

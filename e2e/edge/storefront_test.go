@@ -12,7 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/mintmark-auth/mintmark/e2e/internal/browser"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 func TestStorefront(t *testing.T) {

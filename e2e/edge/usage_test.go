@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 // A load sends checks, and counts their verdicts.

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 // A recorder makes concurrent calls about one store, and keeps their history.

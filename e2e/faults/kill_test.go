@@ -5,8 +5,8 @@ package faults
 import (
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 func TestKillOnTheEmbeddedStore(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
 const (

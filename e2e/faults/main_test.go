@@ -13,7 +13,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 const host = runtime.GOOS + "/" + runtime.GOARCH

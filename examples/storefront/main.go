@@ -14,7 +14,7 @@ import (
 	"syscall"
 
 	"github.com/mintmark-auth/mintmark/config"
-	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/server"
 )
 

@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/mintmark-auth/mintmark/config"
-	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
 const anyPort = "127.0.0.1:0"

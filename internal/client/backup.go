@@ -10,19 +10,19 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/backup"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
 )
 
 // ErrUnfinished means that a restore began to write, and did not report its end.
 var ErrUnfinished = errors.New("the restore did not finish")
 
 // Backup copies a backup to w, and fails unless what it copied is whole.
-func (c *Client) Backup(ctx context.Context, w io.Writer, progress func(backup.Counts)) (counts backup.Counts, err error) {
+func (c *Client) Backup(ctx context.Context, w io.Writer, progress func(api.Counts)) (counts api.Counts, err error) {
 	err = c.do(ctx, http.MethodGet, "/v1/backup", nil, func(body io.Reader) error {
-		_, err := backup.Read(io.TeeReader(body, w), func(batch store.Change) error {
-			counts.Add(&batch)
+		_, err := backupfile.Read(io.TeeReader(body, w), func(batch store.Change) error {
+			backupfile.Count(&counts, &batch)
 			progress(counts)
 			return nil
 		})

@@ -14,8 +14,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/duration"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
 // maxAnswer bounds a JSON answer, with room for a page of the largest records.

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/backup"
 	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
 )
 
 // These tests script what a real issuer does only when it is huge or failing.
@@ -73,7 +73,7 @@ func TestRestoreNeedsItsReceipt(t *testing.T) {
 
 func TestBackupIsVerified(t *testing.T) {
 	c := against(t, time.Minute, func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "not a backup at all") })
-	if _, err := c.Backup(t.Context(), io.Discard, func(backup.Counts) {}); !errors.Is(err, backup.ErrInvalid) {
+	if _, err := c.Backup(t.Context(), io.Discard, func(api.Counts) {}); !errors.Is(err, backupfile.ErrInvalid) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -6,7 +6,8 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/verifier"
 )
 
 // Mint mints a token.
@@ -40,8 +41,8 @@ func (c *Client) Revoke(ctx context.Context, in api.Revoke) (api.Receipt, error)
 }
 
 // Verify asks whether a token is good for a request.
-func (c *Client) Verify(ctx context.Context, in api.Verify) (api.Verdict, error) {
-	return post[api.Verdict](ctx, c, "/v1/verify", in)
+func (c *Client) Verify(ctx context.Context, in api.Verify) (api.Verdict[verifier.Claims], error) {
+	return post[api.Verdict[verifier.Claims]](ctx, c, "/v1/verify", in)
 }
 
 // CreateCredential creates a credential.

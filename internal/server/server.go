@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mintmark-auth/mintmark/config"
-	"github.com/mintmark-auth/mintmark/internal/metrics"
-	"github.com/mintmark-auth/mintmark/internal/route"
+	"github.com/mintmark-auth/mintmark/internal/match/route"
+	"github.com/mintmark-auth/mintmark/internal/server/metrics"
 	"github.com/mintmark-auth/mintmark/verifier"
 	"github.com/mintmark-auth/mintmark/verifier/gate"
 )

@@ -12,7 +12,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/usage"
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 

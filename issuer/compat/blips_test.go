@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 const blipsFailure = `{"status": "#", "code": "~^[A-Z_]+$", "message": "~.", "details": {}}`

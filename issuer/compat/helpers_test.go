@@ -11,8 +11,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 const yetiFailure = `{"errors": [{"status": "~^\\d{3}$", "title": "~.", "detail": "~."}]}`

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 func TestEachCredentialSeesWhatItAllows(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 

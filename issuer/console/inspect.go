@@ -4,8 +4,8 @@ import (
 	"errors"
 	"net/netip"
 
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
-	"github.com/mintmark-auth/mintmark/internal/origin"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/match/origin"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 

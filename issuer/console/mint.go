@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/duration"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/issuer"
 )
 

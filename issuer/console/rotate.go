@@ -1,8 +1,8 @@
 package console
 
 import (
-	"github.com/mintmark-auth/mintmark/internal/duration"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/issuer"
 )
 

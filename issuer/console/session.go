@@ -11,7 +11,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/mintmark-auth/mintmark/internal/origin"
+	"github.com/mintmark-auth/mintmark/internal/match/origin"
 	"github.com/mintmark-auth/mintmark/issuer"
 )
 

@@ -8,8 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/labstack/echo/v4"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/backup"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
@@ -50,7 +49,7 @@ func (s *server) restore(c echo.Context, caller issuer.Caller) error {
 		_ = body.control.Flush()
 		sent = time.Now()
 	}
-	receipt, err := s.iss.Restore(c.Request().Context(), caller, body, func(done, total backup.Counts) {
+	receipt, err := s.iss.Restore(c.Request().Context(), caller, body, func(done, total api.Counts) {
 		if step.Done, step.Total = done, total; time.Since(sent) >= progressInterval {
 			send()
 		}

@@ -11,14 +11,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/harness"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
+	"github.com/mintmark-auth/mintmark/verifier"
 )
 
 // verdictOf asks /v1/verify about a token, with more members in the body.
-func verdictOf(n *harness.Node, token, more string) api.Verdict {
-	return harness.Decode[api.Verdict](n.Root(http.MethodPost, "/v1/verify", `{"token":"`+token+`"`+more+`}`).Want(http.StatusOK))
+func verdictOf(n *harness.Node, token, more string) api.Verdict[verifier.Claims] {
+	return harness.Decode[api.Verdict[verifier.Claims]](n.Root(http.MethodPost, "/v1/verify", `{"token":"`+token+`"`+more+`}`).Want(http.StatusOK))
 }
 
 func TestNativeListing(t *testing.T) {

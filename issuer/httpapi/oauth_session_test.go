@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/harness"
 	"github.com/mintmark-auth/mintmark/internal/store/bolt"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/httpapi"
 	"github.com/mintmark-auth/mintmark/keys"

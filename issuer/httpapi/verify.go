@@ -8,8 +8,8 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/mintmark-auth/mintmark/internal/api"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -35,9 +35,9 @@ func (s *server) verify(c echo.Context, _ issuer.Caller) error {
 	}
 	t, err := s.iss.Verifier().Verify(strings.TrimSpace(in.Token), req)
 	if refusal, ok := errors.AsType[*verifier.Refusal](err); ok {
-		return adapter.JSON(c, http.StatusOK, api.Verdict{Code: refusal.Code(), Message: refusal.Error()})
+		return adapter.JSON(c, http.StatusOK, api.Verdict[verifier.Claims]{Code: refusal.Code(), Message: refusal.Error()})
 	} else if err != nil {
 		return err
 	}
-	return adapter.JSON(c, http.StatusOK, api.Verdict{Valid: true, Claims: new(t.Claims())})
+	return adapter.JSON(c, http.StatusOK, api.Verdict[verifier.Claims]{Valid: true, Claims: new(t.Claims())})
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/route"
+	"github.com/mintmark-auth/mintmark/internal/match/route"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 

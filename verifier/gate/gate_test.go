@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/route"
+	"github.com/mintmark-auth/mintmark/internal/match/route"
 	"github.com/mintmark-auth/mintmark/verifier"
 	"github.com/mintmark-auth/mintmark/verifier/gate"
 	"github.com/mintmark-auth/mintmark/verifier/verifiertest"

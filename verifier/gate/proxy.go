@@ -17,7 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/route"
+	"github.com/mintmark-auth/mintmark/internal/match/route"
 )
 
 // ProxyOptions configure a [Proxy].

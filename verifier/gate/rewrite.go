@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/mintmark-auth/mintmark/internal/address"
+	"github.com/mintmark-auth/mintmark/internal/match/address"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 

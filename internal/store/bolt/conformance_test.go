@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/internal/store/storetest"
+	"github.com/mintmark-auth/mintmark/internal/testing/storetest"
 )
 
 var update = flag.Bool("update", false, "write the fixture of the current format")

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/codec"
-	"github.com/mintmark-auth/mintmark/internal/usage"
 )
 
 // Count implements [store.Counters].

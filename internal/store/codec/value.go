@@ -6,8 +6,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/internal/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/internal/store/storetest"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
+	"github.com/mintmark-auth/mintmark/internal/testing/storetest"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 var update = flag.Bool("update", false, "write the fixture of the current format")

@@ -8,8 +8,8 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/internal/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 

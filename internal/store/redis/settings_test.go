@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/internal/store/storetest"
-	"github.com/mintmark-auth/mintmark/internal/testenv"
-	"github.com/mintmark-auth/mintmark/internal/usage"
+	"github.com/mintmark-auth/mintmark/internal/testing/storetest"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 func TestOptions(t *testing.T) {

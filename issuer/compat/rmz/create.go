@@ -9,9 +9,9 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/mintmark-auth/mintmark/internal/feed"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
-	"github.com/mintmark-auth/mintmark/internal/origin"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/label"
+	"github.com/mintmark-auth/mintmark/internal/match/origin"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
@@ -70,8 +70,8 @@ func readRequest(c echo.Context) (in request, _ error) {
 	}
 	in.Domain, in.Environment = strings.TrimSpace(in.Domain), strings.TrimSpace(in.Environment)
 	adapter.Require(problems, "domain", in.Domain)
-	if err := feed.CheckLabel("", in.Domain); err != nil {
-		problems["domain"] = strings.TrimSpace(err.Error())
+	if err := label.Check(in.Domain); err != nil {
+		problems["domain"] = err.Error()
 	}
 	adapter.OneOf(problems, "permissions", in.Permissions, allPermissions()...)
 	if len(in.Permissions) == 0 && problems["permissions"] == "" {

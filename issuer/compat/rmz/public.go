@@ -8,8 +8,8 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/labstack/echo/v4"
 
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
-	"github.com/mintmark-auth/mintmark/internal/origin"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/match/origin"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 	"github.com/mintmark-auth/mintmark/verifier"
 )

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mintmark-auth/mintmark/internal/address"
-	"github.com/mintmark-auth/mintmark/internal/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/match/address"
 )
 
 const (

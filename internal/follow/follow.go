@@ -1,0 +1,176 @@
+package follow
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+const (
+	firstBackoff = 50 * time.Millisecond
+	// maxAppend is the most entries that are held back to be saved before they
+	// are published. Beyond it they are merged as they come.
+	maxAppend = 8 * feed.BatchSize
+)
+
+var errNoTrust = errors.New("the feed's reply has no keys")
+
+// follow polls until ctx ends.
+func (f *Follower) follow(ctx context.Context) {
+	wait := feed.MaxWait
+	if limit := f.opts.MaxStaleness; limit > 0 {
+		// A state is as old as the poll that brought it, and serves through the next.
+		wait = min(wait, limit/4)
+	}
+	backoff := firstBackoff
+	for err := f.Err(); ctx.Err() == nil; {
+		if err == nil {
+			backoff = firstBackoff
+			if err = f.poll(ctx, wait); err != nil && ctx.Err() == nil {
+				f.opts.Log.Warn("lost the feed; checking with what is known", "error", err)
+			}
+			continue
+		}
+		select {
+		case <-time.After(backoff/2 + rand.N(backoff/2)):
+		case <-ctx.Done():
+			return
+		}
+		backoff = min(2*backoff, f.opts.MaxBackoff)
+		if err = f.poll(ctx, 0); err == nil {
+			f.opts.Log.Info("following the feed")
+		}
+	}
+}
+
+func (f *Follower) request(wait time.Duration) feed.Poll {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	s := f.State()
+	return feed.Poll{
+		ID: f.opts.ID, Run: f.run, Name: f.opts.Name,
+		Cursor: s.Cursor, Unsaved: f.file != nil && f.file.rewrite, Trust: s.Trust.Tag(),
+		Wait: wait, MaxStaleness: f.opts.MaxStaleness,
+	}
+}
+
+// poll makes one exchange with the source. Entries are kept even if it fails.
+func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
+	// Taken first, because a reply can lie in a buffer while we are frozen.
+	asked := f.opts.Now()
+	var held []revocation.Entry
+	unsaved := false
+	reply, err := f.opts.Source.Poll(ctx, f.request(wait), func(entries []revocation.Entry) {
+		if held = append(held, entries...); len(held) > maxAppend {
+			unsaved = f.mergeUnsaved(held) || unsaved
+			held = held[:0]
+		}
+	})
+
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	next := *f.State()
+	if err == nil && reply.Trust == nil && next.Trust.Empty() {
+		err = errNoTrust
+	}
+	var news []revocation.Entry
+	var extra record
+	next.Set, news = next.Set.Merge(held...)
+	if f.lastErr = err; err == nil {
+		next.Cursor, next.Fresh, f.feedNow = reply.Cursor, asked, reply.Now
+		if reply.Trust != nil {
+			next.Trust, extra.Trust = reply.Trust, reply.Trust
+		}
+		if f.file != nil {
+			f.file.Left = false
+		}
+	}
+	if err == nil || len(news) > 0 || unsaved {
+		f.save(&next, news, extra)
+	}
+	f.publish(&next)
+	return err
+}
+
+// mergeUnsaved publishes entries ahead of the file, and reports whether any was news.
+func (f *Follower) mergeUnsaved(entries []revocation.Entry) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	next := *f.State()
+	set, news := next.Set.Merge(entries...)
+	if len(news) == 0 {
+		return false
+	}
+	if next.Set = set; f.file != nil {
+		f.file.rewrite = true
+	}
+	f.publish(&next)
+	return true
+}
+
+// save writes news to the state file before it is published. If that fails the
+// news still counts, but is not acknowledged. The caller holds mu.
+func (f *Follower) save(next *State, news []revocation.Entry, extra record) {
+	if f.file == nil {
+		return
+	}
+	if err := f.file.save(next, news, extra); err != nil {
+		f.opts.Log.Error("cannot save the state file; receipts will name this verifier as pending", "error", err)
+	}
+}
+
+// tend settles grace periods and drops lapsed entries until ctx ends.
+func (f *Follower) tend(ctx context.Context) {
+	seconds, prunes := time.NewTicker(time.Second), time.NewTicker(cmp.Or(f.opts.PruneEvery, time.Minute))
+	defer seconds.Stop()
+	defer prunes.Stop()
+	for {
+		select {
+		case <-seconds.C:
+			f.settle()
+		case <-f.settleNow:
+			f.settle()
+		case <-prunes.C:
+			f.prune()
+		case <-ctx.Done():
+			f.settle()
+			return
+		}
+	}
+}
+
+func (f *Follower) settle() {
+	seen := f.graceSeen.Load()
+	ended := f.State().Set.Overdue(time.UnixMilli(max(seen, f.opts.Now().UnixMilli())))
+	if len(ended) > 0 {
+		f.mu.Lock()
+		next := *f.State()
+		next.Set, ended = next.Set.Merge(ended...)
+		f.save(&next, ended, record{})
+		f.publish(&next)
+		f.mu.Unlock()
+		if f.opts.Settled != nil {
+			f.opts.Settled(ended)
+		}
+	}
+	f.graceSeen.CompareAndSwap(seen, 0)
+}
+
+// prune drops what both our clock and the feed's say has lapsed. The file
+// keeps those entries until it is next written whole.
+func (f *Follower) prune() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	next := *f.State()
+	now := slices.MinFunc([]time.Time{f.opts.Now(), f.feedNow}, time.Time.Compare)
+	if set := next.Set.Prune(now); set != next.Set {
+		next.Set = set
+		f.publish(&next)
+	}
+}

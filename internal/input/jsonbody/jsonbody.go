@@ -1,0 +1,136 @@
+// Package jsonbody reads JSON request bodies into structs, and reports every
+// bad field at once in words meant for the client. No error repeats a value from
+// the body, since any of them may be a secret.
+package jsonbody
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mintmark-auth/mintmark/internal/input/textfile"
+)
+
+// MaxSize is the largest body that [Read] accepts, in bytes.
+const MaxSize = 64 << 10
+
+var (
+	// ErrTooLarge means that a body is larger than [MaxSize].
+	ErrTooLarge = fmt.Errorf("the request body is larger than the limit of %d KiB", MaxSize>>10)
+	// ErrMalformed means that a body is not one JSON object.
+	ErrMalformed = errors.New("the request body is not a valid JSON object")
+)
+
+// Fields says what is wrong with each bad field, by its path, such as
+// allowed_origins[1] or data.attributes.name.
+type Fields map[string]string //nolint:errname // named after details.fields in the API
+
+// Error lists the fields in order, on one line.
+func (f Fields) Error() string {
+	findings := make([]string, 0, len(f))
+	for _, path := range slices.Sorted(maps.Keys(f)) {
+		quoted := strconv.Quote(path) // an unknown name is the client's own text
+		findings = append(findings, quoted[1:len(quoted)-1]+": "+f[path])
+	}
+	return strings.Join(findings, "; ")
+}
+
+// Read returns the body of r. It fails with [ErrTooLarge], or with
+// [ErrMalformed] if the body breaks off.
+func Read(r *http.Request) ([]byte, error) {
+	if r.ContentLength > MaxSize {
+		return nil, ErrTooLarge
+	}
+	if r.Body == nil {
+		return nil, nil
+	}
+	body, err := io.ReadAll(io.LimitReader(r.Body, MaxSize+1))
+	switch {
+	case len(body) > MaxSize:
+		return nil, ErrTooLarge
+	case err != nil:
+		return nil, fmt.Errorf("%w: it broke off after %d bytes: %w", ErrMalformed, len(body), err)
+	}
+	return body, nil
+}
+
+// Strict decodes a JSON object into the struct that into points to, by its json
+// tags. An empty body is an empty object, names are case-sensitive, and a null
+// field is an absent one.
+//
+// The error wraps [ErrMalformed], or is [Fields]. In the second case the good
+// fields are filled in all the same, and a bad list element is left zero so
+// that the others keep their indexes.
+func Strict(body []byte, into any) error { return decode(body, into, true) }
+
+// Lenient is like [Strict], but ignores unknown fields.
+func Lenient(body []byte, into any) error { return decode(body, into, false) }
+
+func decode(body []byte, into any, strict bool) error {
+	target := reflect.ValueOf(into)
+	if target.Kind() != reflect.Pointer || target.Elem().Kind() != reflect.Struct {
+		return fmt.Errorf("jsonbody: cannot decode into %T, which is not a pointer to a struct", into)
+	}
+	text, err := textfile.Decode(body)
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrMalformed, err)
+	}
+	if strings.TrimSpace(text) == "" {
+		return nil
+	}
+	object, err := soleObject(text)
+	if err != nil {
+		return err
+	}
+	w := walker{strict: strict, bad: Fields{}}
+	w.object(object, target.Elem(), "")
+	if len(w.bad) > 0 {
+		return w.bad
+	}
+	return nil
+}
+
+// soleObject checks the syntax of text. The library's own messages quote the
+// input, so only their positions are used.
+func soleObject(text string) (jsontext.Value, error) {
+	value, err := newDecoder([]byte(text)).ReadValue()
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, malformed("it ends too early", text, len(text))
+	}
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return nil, malformed("there is a syntax error", text, int(syntax.ByteOffset))
+	}
+	if err != nil {
+		return nil, ErrMalformed
+	}
+	if value.Kind() != '{' {
+		return nil, fmt.Errorf("%w: it is %s, and must start with {", ErrMalformed, describe(value))
+	}
+	const space = " \t\n"
+	if rest := strings.TrimLeft(strings.TrimLeft(text, space)[len(value):], space); rest != "" {
+		return nil, malformed("more follows the object", text, len(text)-len(rest))
+	}
+	return value, nil
+}
+
+func malformed(what, text string, offset int) error {
+	before := text[:min(offset, len(text))]
+	line := 1 + strings.Count(before, "\n")
+	column := 1 + utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:])
+	return fmt.Errorf("%w: %s at line %d, column %d", ErrMalformed, what, line, column)
+}
+
+// newDecoder lets repeated names through, so that each can be reported by its path.
+func newDecoder(data []byte) *jsontext.Decoder {
+	return jsontext.NewDecoder(bytes.NewBuffer(data), jsontext.AllowDuplicateNames(true))
+}

@@ -1,0 +1,214 @@
+// Package api holds the bodies of the native HTTP API, for its server and its
+// clients alike.
+package api
+
+import (
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+)
+
+// Error is the body of every failure.
+type Error struct {
+	Error struct {
+		Code    string `json:"code"`
+		Message string `json:"message"`
+		Details struct {
+			Fields map[string]string `json:"fields,omitempty"`
+		} `json:"details"`
+	} `json:"error"`
+}
+
+// Mint asks for a token.
+type Mint struct {
+	StoreID   *jsonbody.Text     `json:"store_id,omitzero"`
+	Name      string             `json:"name,omitzero"`
+	Subject   *jsonbody.Text     `json:"subject,omitzero"`
+	Audience  *string            `json:"audience,omitzero"`
+	Env       *string            `json:"env,omitzero"`
+	Scopes    []string           `json:"scopes,omitempty"`
+	Origins   []string           `json:"allowed_origins,omitempty"`
+	IPs       []string           `json:"allowed_ips,omitempty"`
+	RateLimit *int64             `json:"rate_limit_per_minute,omitzero"`
+	TTL       *jsonbody.Duration `json:"ttl,omitzero"`
+	ExpiresAt *jsonbody.Time     `json:"expires_at,omitzero"`
+	NotBefore *jsonbody.Time     `json:"not_before,omitzero"`
+	Config    jsontext.Value     `json:"cfg,omitzero"`
+	Alg       *string            `json:"alg,omitzero"`
+}
+
+// Token is a token's record.
+type Token struct {
+	ID string `json:"id"`
+	// Token is set only in the answer that mints it.
+	Token       string         `json:"token,omitzero"`
+	Status      string         `json:"status"`
+	StoreID     string         `json:"store_id"`
+	Name        string         `json:"name"`
+	Subject     string         `json:"subject"`
+	Audience    string         `json:"audience"`
+	Env         string         `json:"env"`
+	Scopes      []string       `json:"scopes"`
+	Origins     []string       `json:"allowed_origins"`
+	IPs         []string       `json:"allowed_ips"`
+	RateLimit   *int64         `json:"rate_limit_per_minute"`
+	Config      jsontext.Value `json:"cfg"`
+	Alg         string         `json:"alg"`
+	KeyID       string         `json:"kid"`
+	Suffix      string         `json:"suffix"`
+	CreatedAt   time.Time      `json:"created_at"`
+	NotBefore   *time.Time     `json:"not_before"`
+	ExpiresAt   time.Time      `json:"expires_at"`
+	EndsAt      time.Time      `json:"ends_at,omitzero"`
+	UsageCount  int64          `json:"usage_count"`
+	LastUsedAt  *time.Time     `json:"last_used_at"`
+	API         string         `json:"api,omitzero"`
+	RotatedFrom uint64         `json:"rotated_from,string,omitzero"`
+	// Receipt, in the answer to a rotation, is for the end of the old token.
+	Receipt *Receipt `json:"receipt,omitzero"`
+}
+
+// Tokens is a page of records.
+type Tokens struct {
+	Tokens     []Token `json:"tokens"`
+	NextCursor *string `json:"next_cursor"`
+}
+
+// Usage is how often a token was presented.
+type Usage struct {
+	Count      int64      `json:"count"`
+	Refused    int64      `json:"refused"`
+	LastUsedAt *time.Time `json:"last_used_at"`
+	Days       []Day      `json:"days"`
+}
+
+// Day is the usage of one UTC day.
+type Day struct {
+	Date    string `json:"date"`
+	Count   int64  `json:"count"`
+	Refused int64  `json:"refused"`
+}
+
+// Rotate asks for a token's successor.
+type Rotate struct {
+	Grace *jsonbody.Duration `json:"grace,omitzero"`
+}
+
+// Revoke names a token, a store, or a subject in a store.
+type Revoke struct {
+	Token   *string        `json:"token,omitzero"`
+	StoreID *jsonbody.Text `json:"store_id,omitzero"`
+	Subject *jsonbody.Text `json:"subject,omitzero"`
+}
+
+// Receipt says who has a revocation.
+type Receipt struct {
+	Confirmed int      `json:"confirmed"`
+	Pending   []string `json:"pending"`
+}
+
+// Verify asks whether a token is good for a request.
+type Verify struct {
+	Token    string   `json:"token"`
+	Origin   string   `json:"origin,omitzero"`
+	IP       string   `json:"ip,omitzero"`
+	Scopes   []string `json:"scopes,omitempty"`
+	Audience string   `json:"audience,omitzero"`
+}
+
+// Verdict answers a [Verify]. Its claims are the verifier's, which lies above
+// this package.
+type Verdict[Claims any] struct {
+	Valid   bool    `json:"valid"`
+	Claims  *Claims `json:"claims,omitzero"`
+	Code    string  `json:"code,omitzero"`
+	Message string  `json:"message,omitzero"`
+}
+
+// CreateCredential asks for a credential.
+type CreateCredential struct {
+	Name        string         `json:"name,omitzero"`
+	Permissions []string       `json:"permissions"`
+	StoreID     *jsonbody.Text `json:"store_id,omitzero"`
+}
+
+// Credential describes a credential.
+type Credential struct {
+	ID       string `json:"id"`
+	ClientID string `json:"client_id"`
+	// ClientSecret is set only in the answer that creates it.
+	ClientSecret string    `json:"client_secret,omitzero"`
+	Name         string    `json:"name"`
+	Permissions  []string  `json:"permissions"`
+	StoreID      *string   `json:"store_id"`
+	CreatedAt    time.Time `json:"created_at"`
+}
+
+// Credentials is a page of credentials.
+type Credentials struct {
+	Credentials []Credential `json:"credentials"`
+	NextCursor  *string      `json:"next_cursor"`
+}
+
+// RotateKey asks for a new key.
+type RotateKey struct {
+	Alg       string `json:"alg,omitzero"`
+	Immediate bool   `json:"immediate,omitzero"`
+}
+
+// ImportKey brings a private key, in PEM or as a JWK.
+type ImportKey struct {
+	Key       string `json:"key"`
+	Immediate bool   `json:"immediate,omitzero"`
+}
+
+// Key describes a signing key.
+type Key struct {
+	ID         string     `json:"kid"`
+	Alg        string     `json:"alg"`
+	State      string     `json:"state"`
+	CreatedAt  time.Time  `json:"created_at"`
+	SignsFrom  time.Time  `json:"signs_from"`
+	LastExpiry *time.Time `json:"last_token_expires_at"`
+}
+
+// Keys is the key ring.
+type Keys struct {
+	Keys []Key `json:"keys"`
+}
+
+// Verifier describes a verifier that could be serving.
+type Verifier struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	// Kind is replica or edge, and State current, behind or silent.
+	Kind  string `json:"kind"`
+	State string `json:"state"`
+	// Lag is the age, in seconds, of the oldest event that it has not acknowledged.
+	Lag         float64   `json:"lag"`
+	LastContact time.Time `json:"last_contact"`
+}
+
+// Verifiers lists them all.
+type Verifiers struct {
+	Verifiers []Verifier `json:"verifiers"`
+}
+
+// Event says who did what, and when.
+type Event struct {
+	ID      uint64    `json:"id,string"`
+	Time    time.Time `json:"time"`
+	Actor   string    `json:"actor"`
+	Action  string    `json:"action"`
+	StoreID string    `json:"store_id,omitzero"`
+	Target  string    `json:"target,omitzero"`
+	Detail  string    `json:"detail,omitzero"`
+}
+
+// Audit is a page of the audit log.
+type Audit struct {
+	Events     []Event `json:"events"`
+	NextCursor *string `json:"next_cursor"`
+}

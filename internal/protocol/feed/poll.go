@@ -1,0 +1,103 @@
+package feed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/input/label"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// MaxWait is the longest that a poll waits for news.
+const MaxWait = 5 * time.Second
+
+// ErrRefused means that the source turned the follower down, so that asking
+// again will not help until somebody changes a setting.
+var ErrRefused = errors.New("refused")
+
+// A Source is what a verifier follows: the issuer over HTTP, or its store.
+type Source interface {
+	// Poll acknowledges p's cursor, waits up to p.Wait for what follows it, and
+	// hands that to merge in batches of valid entries.
+	Poll(ctx context.Context, p Poll, merge func([]revocation.Entry)) (Reply, error)
+	// SignOff says that the sender of p has stopped serving.
+	SignOff(ctx context.Context, p Poll) error
+}
+
+// A Poll says who is asking, and what they have.
+type Poll struct {
+	// ID is empty for a one-off reader, whom no revocation waits for.
+	ID   string
+	Run  string
+	Name string
+
+	Cursor string
+	// Unsaved says that Cursor did not reach the disk, and is not acknowledged.
+	Unsaved bool
+	// Trust is the tag of the trust that the follower holds.
+	Trust string
+
+	Wait         time.Duration
+	MaxStaleness time.Duration // zero is no limit
+}
+
+// A Reply completes a poll's entries.
+type Reply struct {
+	Cursor string
+	// Now is the feed's clock.
+	Now time.Time
+	// Trust is nil if the follower's own is current.
+	Trust *Trust
+}
+
+func (p Poll) query() string {
+	q := url.Values{
+		"version":       {strconv.Itoa(version)},
+		"wait_ms":       {strconv.FormatInt(p.Wait.Milliseconds(), 10)},
+		"max_staleness": {strconv.FormatInt(int64((p.MaxStaleness+time.Second-1)/time.Second), 10)},
+	}
+	for name, value := range map[string]string{"id": p.ID, "run": p.Run, "name": p.Name, "cursor": p.Cursor, "trust": p.Trust} {
+		if value != "" {
+			q.Set(name, value)
+		}
+	}
+	if p.Unsaved {
+		q.Set("unsaved", "true")
+	}
+	return q.Encode()
+}
+
+// ParsePoll reads a poll from a request's query.
+func ParsePoll(q url.Values) (Poll, error) {
+	if v := q.Get("version"); v != "" && v != strconv.Itoa(version) {
+		return Poll{}, fmt.Errorf("this issuer speaks version %d of the feed, not %.10q", version, v)
+	}
+	var problems []error
+	text := func(name string) string {
+		if err := label.Check(q.Get(name)); err != nil {
+			problems = append(problems, fmt.Errorf("%s %w", name, err))
+		}
+		return q.Get(name)
+	}
+	span := func(name string, unit, absent time.Duration) time.Duration {
+		if !q.Has(name) {
+			return absent
+		}
+		n, err := strconv.ParseUint(q.Get(name), 10, 33)
+		if err != nil {
+			problems = append(problems, fmt.Errorf("%s must be a whole number from 0 to 2^33-1", name))
+		}
+		return time.Duration(n) * unit // 33 bits of seconds fit
+	}
+	p := Poll{
+		ID: text("id"), Run: text("run"), Name: text("name"), Cursor: text("cursor"), Trust: text("trust"),
+		Unsaved:      q.Get("unsaved") == "true",
+		Wait:         min(span("wait_ms", time.Millisecond, MaxWait), MaxWait),
+		MaxStaleness: span("max_staleness", time.Second, time.Hour),
+	}
+	return p, errors.Join(problems...)
+}

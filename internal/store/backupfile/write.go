@@ -1,0 +1,97 @@
+package backupfile
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"hash"
+	"io"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
+
+// A Writer writes a backup. Its first error sticks.
+type Writer struct {
+	out     *bufio.Writer
+	zip     *gzip.Writer
+	sum     hash.Hash
+	text    bytes.Buffer
+	section section
+	counts  api.Counts
+	err     error
+}
+
+// NewWriter starts a backup, which no reader accepts until [Writer.Finish].
+func NewWriter(to io.Writer, h Header) *Writer {
+	w := &Writer{out: bufio.NewWriterSize(to, 32<<10), sum: sha256.New()}
+	w.zip, _ = gzip.NewWriterLevel(w.out, gzip.BestSpeed) // fails only for an unknown level
+	encode(w, &firstLine{version, h})
+	return w
+}
+
+// Write adds a batch. Batches must come in the format's order.
+func (w *Writer) Write(batch store.Change) error {
+	for n := range batch.Entries {
+		w.put(&line{Revocation: &batch.Entries[n]})
+	}
+	if batch.Ring != nil {
+		w.put(&line{Ring: batch.Ring})
+	}
+	for n := range batch.Credentials {
+		w.put(&line{Credential: &batch.Credentials[n]})
+	}
+	for n := range batch.Records {
+		l := line{Record: &batch.Records[n]}
+		if u := batch.Usage[l.Record.ID]; u.Accepted != 0 || u.Refused != 0 || u.LastUsed != 0 {
+			l.Usage = &u
+		}
+		w.put(&l)
+	}
+	for n := range batch.History {
+		w.put(&line{Event: &batch.History[n]})
+	}
+	Count(&w.counts, &batch)
+	return w.err
+}
+
+// Finish ends the backup with its counts and checksum.
+func (w *Writer) Finish() error {
+	if w.put(&line{End: &end{w.counts, hex.EncodeToString(w.sum.Sum(nil))}}); w.err != nil {
+		return w.err
+	}
+	if err := w.zip.Close(); err != nil {
+		return err
+	}
+	return w.out.Flush()
+}
+
+func (w *Writer) put(l *line) {
+	s, _ := l.section()
+	if w.err == nil && !s.follows(w.section) {
+		w.err = errors.New("backup: the items are out of order")
+	}
+	w.section = s
+	encode(w, l)
+}
+
+func encode[T firstLine | line](w *Writer, l *T) {
+	if w.err != nil {
+		return
+	}
+	w.text.Reset()
+	if w.err = json.MarshalWrite(&w.text, l, json.Deterministic(true)); w.err != nil {
+		return
+	}
+	if w.text.WriteByte('\n'); w.text.Len() > maxLine {
+		w.err = errors.New("backup: an item is too large")
+		return
+	}
+	w.sum.Write(w.text.Bytes())
+	_, w.err = w.zip.Write(w.text.Bytes())
+}

@@ -1,0 +1,141 @@
+package storetest
+
+import (
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
+
+func testAck(f *fixture) {
+	old, head := f.commit(store.Change{Announce: true}), f.commit(store.Change{Announce: true})
+	p := store.Peer{ID: "v", Name: "édge", Run: "1", Replica: true, MaxStaleness: 60}
+	ack := func(cursor, want store.Cursor) {
+		f.Helper()
+		start := time.Now().Truncate(time.Microsecond)
+		p.Cursor, p.Heard = cursor, time.Unix(1, 0)
+		f.ok(f.s.Ack(f.ctx, p))
+		got := f.peers()[p.ID]
+		f.check(!got.Heard.Before(start) && !got.Heard.After(time.Now()), "heard at %v, not since %v", got.Heard, start)
+		p.Cursor, p.Heard = want, got.Heard
+		f.same("peer", got, p)
+	}
+	ack(head, head)
+	ack(old, old)
+	ack(store.Cursor{Position: head.Position, Nonce: head.Nonce + 1}, store.Cursor{})
+	ack(store.Cursor{}, store.Cursor{})
+	p.Left = true
+	ack(head, head)
+
+	f.reopen()
+	f.ok(f.s.Ack(f.ctx, store.Peer{ID: "v", Run: "1"}))
+	f.same("a peer that polled after its goodbye", f.peers()["v"], p)
+	p.Run, p.Left = "12", false
+	ack(head, head)
+	f.check(f.s.Ack(f.ctx, store.Peer{}) != nil, "a peer with no id was stored")
+}
+
+func testEnrol(f *fixture) {
+	head := f.commit(store.Change{Announce: true})
+	f.ok(f.s.Enrol(f.ctx, nil))
+	f.ok(f.s.Ack(f.ctx, store.Peer{ID: "here", Cursor: head}))
+	want := f.peers()
+	absent := store.Peer{ID: "absent", Name: "n", Run: "r", Cursor: head, Heard: time.Unix(epoch, 0).UTC(), MaxStaleness: 5}
+	f.ok(f.s.Enrol(f.ctx, []store.Peer{{ID: "here", Name: "other"}, absent}))
+	absent.Cursor = store.Cursor{}
+	want["absent"] = absent
+	f.same("peers", f.peers(), want)
+}
+
+func testManyAcks(f *fixture) {
+	for range 2 {
+		head := f.commit(store.Change{Announce: true})
+		f.together(1000, func(i int) error { return f.s.Ack(f.ctx, store.Peer{ID: strconv.Itoa(i), Cursor: head}) })
+		peers := f.peers()
+		f.same("peers", len(peers), 1000)
+		for _, p := range peers {
+			f.check(p.Cursor == head, "%+v is not at %v", p, head)
+		}
+	}
+}
+
+func (f *fixture) count(stream string, sequence uint64, counts ...usage.Count) []usage.Total {
+	f.Helper()
+	return must(f.s.Count(f.ctx, usage.Report{Stream: stream, Sequence: sequence, Counts: counts}))(f).Totals
+}
+
+func testCount(f *fixture) {
+	f.commit(store.Change{Records: []store.Record{record(0, "s")}})
+	c, orphan := usage.Count{ID: base, Day: 9, Accepted: 2, Refused: 1, LastUsed: epoch}, usage.Count{ID: base + 1, Accepted: 1}
+	f.count("a", 2, c, c, orphan)
+	f.count("a", 1, c)
+	f.reopen()
+	f.count("a", 2, c)
+	f.count("b", 1, c)
+	f.count("a", 3, c)
+	f.commit(store.Change{Usage: map[uint64]store.Usage{orphan.ID: {Accepted: 1}}})
+	want := store.Usage{Accepted: 8, Refused: 4, LastUsed: epoch, Days: []store.Day{{Day: 9, Accepted: 8, Refused: 4}}}
+	f.same("usage", must(f.s.Usage(f.ctx, orphan.ID, base))(f), []store.Usage{{}, want})
+	_, err := f.s.Count(f.ctx, usage.Report{Stream: "a", Sequence: 9, Counts: []usage.Count{{ID: base, Accepted: -1}}})
+	f.check(err != nil, "a negative count was accepted")
+}
+
+func testUsageModel(f *fixture) {
+	f.commit(store.Change{Records: []store.Record{record(0, "s")}})
+	random := rand.New(rand.NewPCG(1, 2))
+	var want store.Usage
+	for i := range int64(150) {
+		d := store.Day{Day: 20_000 + i - random.Int64N(40), Accepted: 1 + random.Int64N(1<<39), Refused: random.Int64N(3)}
+		u := store.Usage{Accepted: d.Accepted, Refused: d.Refused, LastUsed: random.Int64N(epoch), Days: []store.Day{d}}
+		if i%4 == 0 {
+			u = u.Add(store.Usage{Accepted: want.Accepted, Days: []store.Day{{Day: d.Day + 2, Refused: 2}}})
+			f.commit(store.Change{Usage: map[uint64]store.Usage{base: u}})
+			want = want.Join(u)
+		} else {
+			f.count("s", uint64(i), usage.Count{ID: base, Day: d.Day, Accepted: d.Accepted, Refused: d.Refused, LastUsed: u.LastUsed})
+			want = want.Add(u)
+		}
+		f.same("usage", must(f.s.Usage(f.ctx, base))(f)[0], want)
+	}
+}
+
+func testHits(f *fixture) {
+	now := time.Now().Unix()
+	hit := func(offset, n int64) usage.Hit { return usage.Hit{Second: now + offset, N: n} }
+	first := usage.Count{ID: base, Hits: []usage.Hit{hit(0, 1), hit(-5, 2), hit(3, 1), hit(-usage.Memory-1, 9), hit(3*usage.Memory, 9)}}
+	f.same("totals that nobody asked for", f.count("a", 1, first), []usage.Total{})
+
+	counts := []usage.Count{
+		{ID: base + 1, Since: now, Hits: []usage.Hit{hit(-1, 7), hit(0, 8)}},
+		{ID: base + 2, Since: 1, Hits: []usage.Hit{hit(0, 0)}},
+		{ID: base, Since: 1},
+		{ID: base, Hits: []usage.Hit{hit(0, 4)}},
+	}
+	want := []usage.Total{{ID: base + 1, Hits: []usage.Hit{hit(0, 8)}}, {ID: base, Hits: []usage.Hit{hit(-5, 2), hit(0, 5), hit(3, 1)}}}
+	f.same("totals", f.count("b", 1, counts...), want)
+	f.ok(f.s.Sweep(f.ctx, time.Now()))
+	f.same("a repeat's totals", f.count("b", 1, counts...), want)
+}
+
+func testFullReports(f *fixture) {
+	now := time.Now().Unix()
+	var c store.Change
+	var counts []usage.Count
+	for n := range uint64(usage.MaxCounts) {
+		c.Records = append(c.Records, record(n, "s"))
+		counts = append(counts, usage.Count{ID: base + n, Accepted: 1, Since: now - 60, Hits: []usage.Hit{{Second: now, N: 1}}})
+	}
+	f.commit(c)
+	f.together(6, func(i int) error {
+		_, err := f.s.Count(f.ctx, usage.Report{Stream: strconv.Itoa(i / 2), Sequence: 1, Counts: counts})
+		return err
+	})
+	totals := f.count("0", 1, counts...)
+	f.same("totals", len(totals), len(counts))
+	for i, total := range totals {
+		f.same("total", total, usage.Total{ID: counts[i].ID, Hits: []usage.Hit{{Second: now, N: 3}}})
+	}
+	f.same("accepted", must(f.s.Usage(f.ctx, base+1999))(f)[0].Accepted, 3)
+}

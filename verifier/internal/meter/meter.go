@@ -1,0 +1,120 @@
+// Package meter counts how tokens are used, enforces their rate limits, and
+// reports both to the issuer in batches.
+package meter
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
+)
+
+const (
+	daySeconds = 24 * 60 * 60
+	// lateness is how many seconds after a hit another verifier may report it.
+	lateness = 3
+)
+
+// An Account is a token's way to its counters. The counters belong to the id,
+// so every spelling of a token shares them.
+type Account struct {
+	ID    uint64
+	Limit int64 // per minute; zero is none
+	meter atomic.Pointer[meter]
+}
+
+// A meter holds one token's unreported counts and its window. What a check
+// writes comes first, and fills one cache line of its two.
+type meter struct {
+	mu                sync.Mutex
+	accepted, refused int64
+	lastUsed          int64 // Unix seconds, like touched and synced
+	touched           int64
+	window            window
+
+	id     uint64
+	day    int64
+	limit  int64
+	synced int64 // when the fleet's hits were last learnt
+	// retired says that the ledger has let go, and a new meter must be fetched.
+	retired bool
+}
+
+// Admit counts a request as accepted and returns zero or, if the token is over
+// its limit, counts it as refused and returns how long to wait.
+func (l *Ledger) Admit(a *Account, now time.Time) (wait time.Duration) {
+	m := l.lock(a, now.Unix())
+	if m.limit > 0 {
+		wait = m.window.take(now.UnixMilli(), m.limit)
+	}
+	if wait > 0 {
+		m.refused++
+	} else {
+		m.accepted++
+		m.lastUsed = m.touched
+	}
+	urgent := m.urgent()
+	m.mu.Unlock()
+	if urgent {
+		select {
+		case l.hurry <- struct{}{}:
+		default:
+		}
+	}
+	return wait
+}
+
+// Refuse counts a request as refused.
+func (l *Ledger) Refuse(a *Account, now time.Time) {
+	m := l.lock(a, now.Unix())
+	m.refused++
+	m.mu.Unlock()
+}
+
+// Wait is what Admit would return, with nothing counted.
+func (l *Ledger) Wait(a *Account, now time.Time) time.Duration {
+	if a.Limit == 0 {
+		return 0
+	}
+	m := l.lock(a, now.Unix())
+	defer m.mu.Unlock()
+	trial := m.window
+	trial.buckets = slices.Clone(trial.buckets)
+	return trial.take(now.UnixMilli(), m.limit)
+}
+
+// lock returns a's meter, locked and turned to the day of now.
+func (l *Ledger) lock(a *Account, now int64) *meter {
+	for m := a.meter.Load(); ; {
+		if m != nil {
+			if m.mu.Lock(); !m.retired {
+				if day := now / daySeconds; day != m.day {
+					l.spill(m)
+					m.day = day
+				}
+				m.touched = now
+				return m
+			}
+			m.mu.Unlock()
+		}
+		m = l.open(a)
+		a.meter.Store(m)
+	}
+}
+
+// urgent reports whether the fleet's count matters now: the token is on its
+// way to its limit, or we cannot tell.
+func (m *meter) urgent() bool {
+	return m.limit > 0 && (m.window.total >= m.limit/8 || m.touched-m.synced > 2*lateness)
+}
+
+func (m *meter) pending() bool { return m.accepted+m.refused > 0 }
+
+// cut returns the unreported counts, and resets them.
+func (m *meter) cut() usage.Count {
+	c := usage.Count{ID: m.id, Day: m.day, Accepted: m.accepted, Refused: m.refused, LastUsed: m.lastUsed, Hits: m.window.send()}
+	m.accepted, m.refused, m.lastUsed = 0, 0, 0
+	return c
+}

@@ -1,0 +1,125 @@
+package meter
+
+import (
+	"context"
+	"crypto/rand"
+	"log/slog"
+	mathrand "math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
+)
+
+const (
+	// interval keeps the issuer's counts under two seconds behind.
+	interval = 900 * time.Millisecond
+	// urgentGap bounds how far a fleet overshoots a limit: by what the other
+	// verifiers admit in about twice this time.
+	urgentGap = 100 * time.Millisecond
+	// reportSize is what one report may weigh, to stay within a request body's
+	// limit of 64 KiB. No count or hit is longer as JSON than its weight.
+	reportSize, countWeight, hitWeight = 63 << 10, 150, 34
+)
+
+// A Reporter carries a ledger's counts to a sink, each exactly once.
+type Reporter struct {
+	ledger *Ledger
+	sink   usage.Sink
+	now    func() time.Time
+	log    *slog.Logger
+
+	stream   string
+	sequence uint64
+	// queue holds unanswered reports. Nothing new is cut until it is empty, so
+	// that during an outage counts add up in their meters.
+	queue []usage.Report
+
+	stop context.CancelFunc
+	done chan struct{}
+}
+
+// StartReporter reports until Close, beginning with an earlier run's backlog.
+func StartReporter(l *Ledger, sink usage.Sink, backlog []usage.Report, now func() time.Time, log *slog.Logger) *Reporter {
+	ctx, stop := context.WithCancel(context.Background())
+	r := &Reporter{
+		ledger: l, sink: sink, now: now, log: log,
+		stream: rand.Text(), queue: slices.Clone(backlog), stop: stop, done: make(chan struct{}),
+	}
+	go r.run(ctx)
+	return r
+}
+
+func (r *Reporter) run(ctx context.Context) {
+	defer close(r.done)
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	failing := false
+	for {
+		all := false
+		select {
+		case <-ticker.C:
+			all = true
+		case <-r.ledger.hurry:
+		case <-ctx.Done():
+			return
+		}
+		err := r.send(ctx)
+		if err == nil {
+			r.cut(all)
+			err = r.send(ctx)
+		}
+		pause := urgentGap
+		if err != nil {
+			pause = interval/2 + mathrand.N(interval)
+			if !failing && ctx.Err() == nil {
+				r.log.Warn("cannot report usage; keeping the counts", "error", err)
+			}
+		}
+		failing = err != nil
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// cut moves counts from the ledger into queued reports.
+func (r *Reporter) cut(all bool) {
+	room := 0
+	r.ledger.collect(r.now(), all, func(c usage.Count) {
+		weight := countWeight + hitWeight*len(c.Hits)
+		if weight > room {
+			r.sequence++
+			r.queue, room = append(r.queue, usage.Report{Stream: r.stream, Sequence: r.sequence}), reportSize
+		}
+		last := &r.queue[len(r.queue)-1]
+		last.Counts, room = append(last.Counts, c), room-weight
+	})
+}
+
+func (r *Reporter) send(ctx context.Context) error {
+	for len(r.queue) > 0 {
+		reply, err := r.sink.Count(ctx, r.queue[0])
+		if err != nil {
+			return err
+		}
+		r.ledger.learn(r.now(), r.queue[0], reply)
+		r.queue = slices.Delete(r.queue, 0, 1)
+	}
+	return nil
+}
+
+// Close makes a last attempt to report, and returns what is still unreported.
+func (r *Reporter) Close(ctx context.Context) []usage.Report {
+	r.stop()
+	<-r.done
+	r.cut(true)
+	if err := r.send(ctx); err != nil {
+		r.log.Warn("stopping with unreported usage", "error", err)
+	}
+	// Restarts during one long outage must not pile up reports without end.
+	const maxKept = 1000
+	return r.queue[:min(len(r.queue), maxKept)]
+}
