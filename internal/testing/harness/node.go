@@ -108,6 +108,7 @@ func (n *Node) TryStart() (err error) {
 	n.t.Helper()
 	const serving = "msg=serving"
 	before := strings.Count(n.Log(), serving)
+	testenv.AwaitForks()
 	n.run = n.launch(n)
 	testenv.Eventually(n.t, n.command+" serves", func() bool {
 		select {

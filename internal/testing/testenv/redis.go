@@ -23,7 +23,7 @@ type Redis struct {
 	program string
 	dir     string
 	addr    string
-	args    func() []string // made anew for each try at starting
+	args    []string
 	cmd     *exec.Cmd
 	exited  chan struct{}
 	client  *goredis.Client
@@ -45,11 +45,10 @@ func (r *Redis) serverArgs(extra ...string) []string {
 
 func startRedis(t testing.TB, args func(*Redis) []string) *Redis {
 	t.Helper()
-	r := &Redis{t: t, program: Program(t, "redis-server"), dir: t.TempDir()}
-	r.args = func() []string { return args(r) }
+	r := &Redis{t: t, program: Program(t, "redis-server"), dir: t.TempDir(), addr: FreeAddr(t)}
+	r.args = args(r)
 	t.Cleanup(r.Kill)
-	// Another process may take the port before Redis does.
-	r.startWith(func() { r.addr = FreeAddr(t) })
+	r.Start()
 	return r
 }
 
@@ -59,19 +58,9 @@ func (r *Redis) Start() {
 	if r.cmd != nil {
 		r.t.Fatal("Redis is already running")
 	}
-	r.startWith(func() {})
-}
-
-func (r *Redis) startWith(prepare func()) {
-	r.t.Helper()
-	Eventually(r.t, "Redis has its port", func() bool {
-		prepare()
-		log, ready := r.launch()
-		if !ready && !strings.Contains(log, "Address already in use") {
-			r.t.Fatalf("Redis did not start:\n%s", log)
-		}
-		return ready
-	})
+	if log, ready := r.launch(); !ready {
+		r.t.Fatalf("Redis did not start:\n%s", log)
+	}
 }
 
 // launch waits for the server's own word that it is ready, which holds whatever
@@ -83,7 +72,7 @@ func (r *Redis) launch() (log string, ready bool) {
 		r.t.Fatal(err)
 	}
 	defer out.Close()
-	cmd, exited := exec.Command(r.program, r.args()...), make(chan struct{})
+	cmd, exited := exec.Command(r.program, r.args...), make(chan struct{})
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = r.dir, out, out, redisProcAttr()
 	started := make(chan error)
 	go func() {

@@ -42,16 +42,10 @@ func StartCluster(t testing.TB, extraArgs ...string) *Cluster {
 
 func (c *Cluster) startNode() *Redis {
 	c.t.Helper()
-	var bus string
-	var started bool
-	node := startRedis(c.t, func(r *Redis) []string {
-		// The default bus port, 10,000 higher, may be taken or out of range.
-		if !started {
-			bus = portOf(FreeAddr(c.t))
-		}
-		return r.serverArgs(append([]string{"--cluster-enabled", "yes", "--cluster-port", bus}, c.extraArgs...)...)
-	})
-	if started = true; c.busPort == "" {
+	// The default bus port, 10,000 higher, may be taken.
+	bus := portOf(FreeAddr(c.t))
+	node := StartRedis(c.t, append([]string{"--cluster-enabled", "yes", "--cluster-port", bus}, c.extraArgs...)...)
+	if c.busPort == "" {
 		c.busPort = bus
 	}
 	return node

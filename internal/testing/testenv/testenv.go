@@ -2,10 +2,12 @@
 package testenv
 
 import (
-	"net"
+	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"testing"
 	"time"
 )
@@ -32,15 +34,14 @@ func Program(t testing.TB, name string) string {
 	return ""
 }
 
-// FreeAddr returns a loopback address that nothing listens on at this moment.
-func FreeAddr(t testing.TB) string {
-	t.Helper()
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
+// Overlap lets many of a package's parallel tests run at once, unless -parallel
+// says otherwise. The default, one for each core, leaves the cores idle when
+// tests mostly wait for servers. Call it in TestMain, before m.Run.
+func Overlap() {
+	if err := flag.Set("test.parallel", strconv.Itoa(max(16, runtime.GOMAXPROCS(0)))); err != nil {
+		panic(err)
 	}
-	defer l.Close()
-	return l.Addr().String()
+	flag.Parse()
 }
 
 // Eventually waits until cond holds, and fails the test after 30 seconds.
