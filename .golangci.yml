@@ -25,7 +25,7 @@ linters:
     - wastedassign
   settings:
     misspell:
-      ignore-rules: [enrol]
+      ignore-rules: [enrol] # a released metric's label
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -127,7 +127,7 @@ func (f *fixture) fill(ctx context.Context, l *lab) (err error) {
 		const batch = 10_000
 		before, err := size(ctx)
 		for first := 0; first < records && err == nil; first += batch {
-			change := store.Change{Floor: store.Marks{Serial: last.ID, Expiry: last.Expires}}
+			change := store.Change{Floor: store.Latest{Serial: last.ID, Expiry: last.Expires}}
 			for n := first; n < min(first+batch, records); n++ {
 				add(&change, n)
 			}

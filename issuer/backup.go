@@ -18,7 +18,7 @@ func (i *Issuer) Backup(ctx context.Context, c Caller, to io.Writer) error {
 		return err
 	}
 	// Nothing later than this serial is taken, as its revocation could be missed.
-	serial, err := i.reserve(ctx, store.Marks{})
+	serial, err := i.reserve(ctx, store.Latest{})
 	if err != nil {
 		return err
 	}
@@ -33,7 +33,7 @@ func (i *Issuer) Backup(ctx context.Context, c Caller, to io.Writer) error {
 	if err != nil {
 		return i.unavailable(err)
 	}
-	w := backupfile.NewWriter(to, backupfile.Header{Created: i.now().UTC(), Issuer: i.opts.Name, Marks: marks})
+	w := backupfile.NewWriter(to, backupfile.Header{Created: i.now().UTC(), Issuer: i.opts.Name, Latest: marks})
 	if err := i.backUpRegistry(w, s.Set, serial); err != nil {
 		return err
 	}

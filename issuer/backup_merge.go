@@ -12,20 +12,20 @@ import (
 // marksAfter returns marks that cover every token of a backup's issuer. A store
 // that shares no key with it knows nothing of what was minted after the backup,
 // and has to allow for the longest life.
-func (i *Issuer) marksAfter(saved *backupfile.Summary) store.Marks {
+func (i *Issuer) marksAfter(saved *backupfile.Summary) store.Latest {
 	ring := i.replica.keyring()
 	if slices.ContainsFunc(saved.Ring.Keys, func(k store.Key) bool { return ring.find(k.ID) != nil }) {
-		return saved.Marks
+		return saved.Latest
 	}
 	latest := i.now().Add(i.opts.MaxTTL).Unix()
-	unknown := store.Marks{Expiry: latest, Keys: map[string]int64{}}
+	unknown := store.Latest{Expiry: latest, Keys: map[string]int64{}}
 	// These are the keys that were waiting, and the one that was signing.
 	for _, k := range slices.Backward(saved.Ring.Keys) {
 		if unknown.Keys[k.ID] = latest; k.Started {
 			break
 		}
 	}
-	return saved.Marks.Join(unknown)
+	return saved.Latest.Join(unknown)
 }
 
 // extendCutoffs makes the store's cutoffs last until lapse. They were made
@@ -52,7 +52,7 @@ func (i *Issuer) extendCutoffs(ctx context.Context, lapse int64) error {
 
 // mergeBatch merges one batch of a backup, given the marks of the store and the
 // backup together.
-func (i *Issuer) mergeBatch(ctx context.Context, batch store.Change, marks store.Marks) error {
+func (i *Issuer) mergeBatch(ctx context.Context, batch store.Change, marks store.Latest) error {
 	if len(batch.Records)+len(batch.History) > 0 {
 		_, err := i.commit(ctx, batch)
 		return err

@@ -14,12 +14,12 @@ const syncTimeout = 2 * time.Second
 
 // reserve takes a serial. It tells the store all that this replica knows of the
 // marks, so that a store that has lost data hands out nothing twice.
-func (i *Issuer) reserve(ctx context.Context, raise store.Marks) (uint64, error) {
+func (i *Issuer) reserve(ctx context.Context, raise store.Latest) (uint64, error) {
 	serial, err := i.store.Reserve(ctx, i.replica.raise(raise))
 	if err != nil {
 		return 0, i.unavailable(err)
 	}
-	i.replica.raise(store.Marks{Serial: serial})
+	i.replica.raise(store.Latest{Serial: serial})
 	return serial, nil
 }
 

@@ -50,7 +50,7 @@ func (i *Issuer) CreateCredential(ctx context.Context, c Caller, req CredentialR
 	if err != nil {
 		return Credential{}, err
 	}
-	if stored.Serial, err = i.reserve(ctx, store.Marks{}); err != nil {
+	if stored.Serial, err = i.reserve(ctx, store.Latest{}); err != nil {
 		return Credential{}, err
 	}
 	secret := randomHex(32)

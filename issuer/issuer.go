@@ -118,7 +118,7 @@ func (i *Issuer) startFollowing(ctx context.Context) (err error) {
 		Source: i.replica, Name: o.Verifier.Name, ID: embeddedID,
 		StateFile: o.StateFile, Owner: o.StoreName,
 		MaxStaleness: o.Verifier.MaxStaleness, MaxBackoff: 250 * time.Millisecond,
-		Settled: i.settled.add, Now: i.now, Log: i.log,
+		GraceEnded: i.settled.add, Now: i.now, Log: i.log,
 	})
 	if err != nil {
 		return err

@@ -54,7 +54,7 @@ func (k *ringKey) due(now time.Time) bool { return k.Started || !now.Before(k.Si
 // merge returns a new keyring with what r and a stored ring hold between them.
 // A key that only r holds is left out if it is spent, since the store has then
 // let it go rather than lost it.
-func (r *keyring) merge(vault *keys.Vault, stored store.Ring, marks store.Marks, now time.Time) *keyring {
+func (r *keyring) merge(vault *keys.Vault, stored store.Ring, marks store.Latest, now time.Time) *keyring {
 	merged := &keyring{issuers: unique(slices.Concat(stored.Issuers, r.issuers)), configured: cmp.Or(stored.Configured, r.configured)}
 	for _, k := range stored.Keys {
 		merged.keys = append(merged.keys, r.reopen(vault, k))
@@ -137,7 +137,7 @@ func (r *keyring) newest(set *revocation.Set) *ringKey {
 
 // spent reports whether the nth key has been succeeded and all its tokens have
 // expired, with room for mints in flight and for any verifier's leeway.
-func (r *keyring) spent(n int, marks store.Marks, now time.Time) bool {
+func (r *keyring) spent(n int, marks store.Latest, now time.Time) bool {
 	const inFlight, maxLeeway = time.Minute, 5 * time.Minute
 	return now.Sub(time.Unix(marks.Keys[r.keys[n].ID], 0)) > maxLeeway &&
 		slices.ContainsFunc(r.keys[n+1:], func(k ringKey) bool { return k.Started && now.Sub(k.SignsFrom) > inFlight })

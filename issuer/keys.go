@@ -35,7 +35,7 @@ func (i *Issuer) Keys(ctx context.Context, c Caller) ([]Key, error) {
 }
 
 func (i *Issuer) describeKeys(ring *keyring, set *revocation.Set) (list []Key) {
-	now, marks := i.now(), i.replica.raise(store.Marks{})
+	now, marks := i.now(), i.replica.raise(store.Latest{})
 	signing, succeeded := ring.signing(set, now), false
 	for _, k := range slices.Backward(ring.keys) {
 		key := Key{ID: k.ID, Alg: k.Alg, State: "next", Created: k.Created, SignsFrom: k.SignsFrom}
@@ -156,7 +156,7 @@ func (i *Issuer) startKey(ctx context.Context, kid string) (*keyring, error) {
 	})
 	if err == nil && at != (store.Cursor{}) {
 		// Only replicas sign, so only they need to hear of this.
-		_, err = i.awaitAmong(ctx, at, func(p *store.Peer) bool { return p.Replica })
+		_, err = i.awaitAmong(ctx, at, func(p *store.Verifier) bool { return p.Replica })
 	}
 	return ring, err
 }
@@ -174,7 +174,7 @@ func (i *Issuer) RevokeKey(ctx context.Context, c Caller, kid string) (Receipt, 
 	if i.replica.keyring().find(kid) == nil && !s.Set.HasKey(kid) {
 		return Receipt{}, fail(ErrNotFound, "no such key")
 	}
-	serial, err := i.reserve(ctx, store.Marks{})
+	serial, err := i.reserve(ctx, store.Latest{})
 	if err != nil {
 		return Receipt{}, err
 	}

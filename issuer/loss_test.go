@@ -110,9 +110,9 @@ func TestCutoffOutlastsATokenWhoseMintWasLost(t *testing.T) {
 
 	// Only a knows of the long token when b makes the cutoff.
 	resumeA, resumeB := a.stall(), b.stall()
-	_, err := a.reserve(t.Context(), store.Marks{Expiry: w.now().Add(1000 * oneDay).Unix()})
+	_, err := a.reserve(t.Context(), store.Latest{Expiry: w.now().Add(1000 * oneDay).Unix()})
 	noError(t, err)
-	lapse := a.replica.raise(store.Marks{}).CutoffLapse()
+	lapse := a.replica.raise(store.Latest{}).CutoffLapse()
 	noError(t, restore())
 	_, err = b.commit(t.Context(), store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: "1"}})
 	noError(t, err)
@@ -148,7 +148,7 @@ func TestReceiptNamesVerifiersThatTheStoreLost(t *testing.T) {
 	n := w.start()
 	m := n.mint(MintRequest{})
 	// Long ago, the store heard from one of them.
-	noError(t, n.store.Enrol(t.Context(), []store.Peer{{ID: "old", Name: "old", MaxStaleness: 60, Heard: w.now().Add(-2 * time.Minute)}}))
+	noError(t, n.store.AddMissing(t.Context(), []store.Verifier{{ID: "old", Name: "old", MaxStaleness: 60, Heard: w.now().Add(-2 * time.Minute)}}))
 	restore := w.dump()
 	for _, id := range []string{"old", "young"} {
 		_, _, err := n.Feed(t.Context(), n.root, feed.Poll{ID: id, MaxStaleness: time.Minute})
@@ -160,8 +160,8 @@ func TestReceiptNamesVerifiersThatTheStoreLost(t *testing.T) {
 	wantEqual(t, "pending", fmt.Sprint(n.revoke(m).Pending), "[old replica-1 young]")
 	resume()
 	testenv.Eventually(t, "the store lists them again", func() bool {
-		peers, now, err := n.store.Peers(t.Context())
+		peers, now, err := n.store.Verifiers(t.Context())
 		noError(t, err)
-		return len(slices.DeleteFunc(peers, func(p store.Peer) bool { return !p.MayServe(now) })) == 3
+		return len(slices.DeleteFunc(peers, func(p store.Verifier) bool { return !p.MayServe(now) })) == 3
 	})
 }

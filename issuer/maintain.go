@@ -52,7 +52,7 @@ func (i *Issuer) sweep(ctx context.Context) error {
 // tendKeys starts, adds and drops keys as their times come.
 func (i *Issuer) tendKeys(ctx context.Context) error {
 	r := i.replica
-	if !i.keysNeedTending(r.keyring(), r.raise(store.Marks{}), i.now()) {
+	if !i.keysNeedTending(r.keyring(), r.raise(store.Latest{}), i.now()) {
 		return nil
 	}
 	s, err := i.sync(ctx)
@@ -80,7 +80,7 @@ func (i *Issuer) tendKeys(ctx context.Context) error {
 }
 
 // keysNeedTending answers from memory, so that idle seconds cost the store nothing.
-func (i *Issuer) keysNeedTending(ring *keyring, marks store.Marks, now time.Time) bool {
+func (i *Issuer) keysNeedTending(ring *keyring, marks store.Latest, now time.Time) bool {
 	for n := range ring.keys {
 		if ring.spent(n, marks, now) {
 			return true

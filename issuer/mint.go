@@ -165,7 +165,7 @@ func (i *Issuer) keyFor(ctx context.Context, alg keys.Alg) (*keys.Key, error) {
 // sign gives claims their issuer and a serial, and signs them. The store hears
 // of the expiry first, so that no cutoff lapses and no key leaves before it.
 func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claims) (id uint64, jwt string, err error) {
-	marks := store.Marks{Expiry: claims.Expires, Keys: map[string]int64{key.Checker().ID(): claims.Expires}}
+	marks := store.Latest{Expiry: claims.Expires, Keys: map[string]int64{key.Checker().ID(): claims.Expires}}
 	if id, err = i.reserve(ctx, marks); err != nil {
 		return 0, "", err
 	}

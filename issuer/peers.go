@@ -15,16 +15,16 @@ import (
 // A copied state file gives two processes one id, and each would acknowledge for
 // the other. So a run that polls on after another has taken its place is listed
 // apart. A run's first poll does not wait, and takes that place.
-func (r *replica) hear(ctx context.Context, poll feed.Poll, p store.Peer) error {
+func (r *replica) hear(ctx context.Context, poll feed.Poll, p store.Verifier) error {
 	apart := p.ID + "." + p.Run
-	displaces := func(other store.Peer) bool { return other.ID == poll.ID && other.Run != p.Run && !other.Left }
+	displaces := func(other store.Verifier) bool { return other.ID == poll.ID && other.Run != p.Run && !other.Left }
 	r.mu.Lock()
 	_, listedApart := r.peers[apart]
 	suspect := !listedApart && poll.Wait > 0 && displaces(r.peers[p.ID])
 	r.mu.Unlock()
 	if suspect {
 		// The first poll may have gone to another replica a moment ago.
-		stored, now, err := r.store.Peers(ctx)
+		stored, now, err := r.store.Verifiers(ctx)
 		if err != nil {
 			return err
 		}
@@ -40,7 +40,7 @@ func (r *replica) hear(ctx context.Context, poll feed.Poll, p store.Peer) error 
 }
 
 // ack lists a verifier in the store, and in memory in case the store loses it.
-func (r *replica) ack(ctx context.Context, p store.Peer) error {
+func (r *replica) ack(ctx context.Context, p store.Verifier) error {
 	if err := r.store.Ack(ctx, p); err != nil {
 		return err
 	}
@@ -51,7 +51,7 @@ func (r *replica) ack(ctx context.Context, p store.Peer) error {
 	return nil
 }
 
-func (r *replica) knownPeers() []store.Peer {
+func (r *replica) knownPeers() []store.Verifier {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return slices.Collect(maps.Values(r.peers))
@@ -59,22 +59,22 @@ func (r *replica) knownPeers() []store.Peer {
 
 // A roll is the store's list of verifiers, set against this replica's memory.
 type roll struct {
-	stored []store.Peer
+	stored []store.Verifier
 	// absent and outdated could be serving, although the store has lost them or
 	// has gone back to a time that says otherwise. Their cursors are zero.
-	absent, outdated []store.Peer
+	absent, outdated []store.Verifier
 	// gone are those that the store has rightly let go.
-	gone []store.Peer
+	gone []store.Verifier
 	now  time.Time // on the store's clock
 }
 
 func (r *replica) callRoll(ctx context.Context) (l roll, err error) {
 	// Ours first, so that a verifier that joins meanwhile is not taken for lost.
 	known := r.knownPeers()
-	if l.stored, l.now, err = r.store.Peers(ctx); err != nil {
+	if l.stored, l.now, err = r.store.Verifiers(ctx); err != nil {
 		return l, err
 	}
-	byID := make(map[string]*store.Peer, len(l.stored))
+	byID := make(map[string]*store.Verifier, len(l.stored))
 	for n := range l.stored {
 		byID[l.stored[n].ID] = &l.stored[n]
 	}
@@ -115,5 +115,5 @@ func (r *replica) reconcilePeers(ctx context.Context) error {
 	if len(l.absent) == 0 {
 		return nil
 	}
-	return r.store.Enrol(ctx, l.absent)
+	return r.store.AddMissing(ctx, l.absent)
 }

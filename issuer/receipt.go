@@ -28,7 +28,7 @@ type Receipt struct {
 // publish commits a change that verifiers must learn of, and waits for them.
 func (i *Issuer) publish(ctx context.Context, change store.Change, event *store.AuditEvent) (_ Receipt, err error) {
 	if change.Audit = event; event != nil {
-		if event.ID, err = i.reserve(ctx, store.Marks{}); err != nil {
+		if event.ID, err = i.reserve(ctx, store.Latest{}); err != nil {
 			return Receipt{}, err
 		}
 	}
@@ -59,10 +59,10 @@ func (i *Issuer) confirm(ctx context.Context, change store.Change, at store.Curs
 // It returns [store.ErrGap] if the log no longer holds the event, as a later
 // acknowledgement then proves nothing.
 func (i *Issuer) await(ctx context.Context, at store.Cursor) (Receipt, error) {
-	return i.awaitAmong(ctx, at, func(*store.Peer) bool { return true })
+	return i.awaitAmong(ctx, at, func(*store.Verifier) bool { return true })
 }
 
-func (i *Issuer) awaitAmong(ctx context.Context, at store.Cursor, counts func(*store.Peer) bool) (Receipt, error) {
+func (i *Issuer) awaitAmong(ctx context.Context, at store.Cursor, counts func(*store.Verifier) bool) (Receipt, error) {
 	start := time.Now()
 	// Our own follower goes first: what it holds outlives a store that loses it.
 	i.reach(ctx, at, receiptWait)
@@ -86,16 +86,16 @@ func (i *Issuer) awaitAmong(ctx context.Context, at store.Cursor, counts func(*s
 }
 
 // tally makes a receipt as of now, and says whether waiting could improve it.
-func (i *Issuer) tally(ctx context.Context, at store.Cursor, counts func(*store.Peer) bool) (r Receipt, waiting bool, err error) {
+func (i *Issuer) tally(ctx context.Context, at store.Cursor, counts func(*store.Verifier) bool) (r Receipt, waiting bool, err error) {
 	// We know our own state better than the store does.
-	self := store.Peer{ID: i.follower.ID(), Name: i.opts.Verifier.Name, Replica: true, Cursor: cursorOf(i.follower.Saved())}
+	self := store.Verifier{ID: i.follower.ID(), Name: i.opts.Verifier.Name, Replica: true, Cursor: cursorOf(i.follower.Saved())}
 	l, err := i.replica.callRoll(ctx)
 	if err != nil {
 		return r, false, err
 	}
 	peers, now := slices.Concat(l.stored, l.absent, l.outdated), l.now
 	self.Heard = now
-	peers = append(slices.DeleteFunc(peers, func(p store.Peer) bool { return p.ID == self.ID }), self)
+	peers = append(slices.DeleteFunc(peers, func(p store.Verifier) bool { return p.ID == self.ID }), self)
 	for n := range peers {
 		switch p := &peers[n]; {
 		case !p.MayServe(now) || !counts(p):

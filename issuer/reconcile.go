@@ -31,7 +31,7 @@ func (r *replica) checkMasterKey(ctx context.Context) error {
 			return ctx.Err()
 		}
 	}
-	for _, k := range r.keyring().merge(r.vault, stored, r.raise(store.Marks{}), r.now()).keys {
+	for _, k := range r.keyring().merge(r.vault, stored, r.raise(store.Latest{}), r.now()).keys {
 		if k.sealErr != nil {
 			return k.sealErr
 		}
@@ -47,7 +47,7 @@ func (r *replica) reconcile(ctx context.Context, merge func([]revocation.Entry))
 		r.log.Warn("the store's log has lost this replica's place; comparing, and writing back what is missing")
 	}
 	r.written = nil
-	known := r.raise(store.Marks{})
+	known := r.raise(store.Latest{})
 	if _, _, err := r.exchangeMarks(ctx); err != nil {
 		return store.Cursor{}, err
 	}
@@ -71,7 +71,7 @@ func (r *replica) reconcile(ctx context.Context, merge func([]revocation.Entry))
 	return head, err
 }
 
-func (r *replica) reconcileSet(ctx context.Context, known store.Marks, merge func([]revocation.Entry)) error {
+func (r *replica) reconcileSet(ctx context.Context, known store.Latest, merge func([]revocation.Entry)) error {
 	ours, stored := r.follower.State().Set, new(revocation.Set)
 	var batch, missing []revocation.Entry
 	flush := func() {

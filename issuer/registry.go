@@ -24,10 +24,10 @@ const (
 type registry struct {
 	Version     int                `json:"mintmark_registry"`
 	Owner       string             `json:"owner"`
-	Marks       store.Marks        `json:"marks"`
+	Marks       store.Latest       `json:"marks"`
 	Ring        store.Ring         `json:"ring"`
 	Credentials []store.Credential `json:"credentials"`
-	Peers       []store.Peer       `json:"peers"`
+	Peers       []store.Verifier   `json:"peers"`
 }
 
 // registryFile is what a replica knows of its registry on disk.
@@ -92,7 +92,7 @@ func (r *replica) saveRegistry() {
 		return
 	}
 	saved := registry{
-		Version: registryVersion, Owner: hash(r.opts.StoreName), Marks: r.raise(store.Marks{}),
+		Version: registryVersion, Owner: hash(r.opts.StoreName), Marks: r.raise(store.Latest{}),
 		Ring: r.keyring().stored(), Credentials: r.credentials.all(), Peers: r.knownPeers(),
 	}
 	err := atomicfile.Write(r.registryPath(), func(f *os.File) error { return json.MarshalWrite(f, &saved) })

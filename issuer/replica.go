@@ -39,8 +39,8 @@ type replica struct {
 	joined chan store.Cursor
 
 	mu    sync.Mutex
-	marks store.Marks
-	peers map[string]store.Peer
+	marks store.Latest
+	peers map[string]store.Verifier
 
 	// The rest belongs to Poll, which the follower never calls twice at once.
 	reconciled bool
@@ -64,7 +64,7 @@ func newReplica(o Options, log *slog.Logger) (*replica, error) {
 	}
 	r := &replica{
 		opts: o, store: o.Store, vault: vault, now: o.Verifier.Now, log: log,
-		credentials: newDirectory(), joined: make(chan store.Cursor, 1), peers: map[string]store.Peer{},
+		credentials: newDirectory(), joined: make(chan store.Cursor, 1), peers: map[string]store.Verifier{},
 	}
 	r.ring.Store(new(keyring))
 	return r, r.loadRegistry()
@@ -73,7 +73,7 @@ func newReplica(o Options, log *slog.Logger) (*replica, error) {
 func (r *replica) keyring() *keyring { return r.ring.Load() }
 
 // raise raises this replica's marks, and returns them.
-func (r *replica) raise(floor store.Marks) store.Marks {
+func (r *replica) raise(floor store.Latest) store.Latest {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.marks = r.marks.Join(floor)
@@ -81,8 +81,8 @@ func (r *replica) raise(floor store.Marks) store.Marks {
 }
 
 // exchangeMarks raises the store's marks and ours to each other.
-func (r *replica) exchangeMarks(ctx context.Context) (store.Marks, time.Time, error) {
-	marks, storeNow, err := r.store.Raise(ctx, r.raise(store.Marks{}))
+func (r *replica) exchangeMarks(ctx context.Context) (store.Latest, time.Time, error) {
+	marks, storeNow, err := r.store.Raise(ctx, r.raise(store.Latest{}))
 	if err != nil {
 		return marks, storeNow, err
 	}
@@ -104,7 +104,7 @@ func earlier(a, b time.Time) time.Time {
 func (r *replica) commit(ctx context.Context, change store.Change) (store.Cursor, error) {
 	change.Floor = r.raise(change.Floor)
 	at, err := r.store.Commit(ctx, change)
-	r.raise(store.Marks{Serial: at.Position})
+	r.raise(store.Latest{Serial: at.Position})
 	return at, err
 }
 
@@ -145,7 +145,7 @@ func (r *replica) Poll(ctx context.Context, p feed.Poll, merge func([]revocation
 	if err != nil {
 		return feed.Reply{}, err
 	}
-	r.raise(store.Marks{Serial: cursor.Position})
+	r.raise(store.Latest{Serial: cursor.Position})
 	r.saveRegistryIfDue()
 
 	reply := feed.Reply{Cursor: cursor.String(), Now: r.storeNow}
@@ -180,7 +180,7 @@ func (r *replica) advance(ctx context.Context, from store.Cursor, wait time.Dura
 		}
 		for _, e := range events {
 			merge(e.Entries)
-			prolonged = append(prolonged, prolong(e.Entries, taken.to, r.raise(store.Marks{}))...)
+			prolonged = append(prolonged, prolong(e.Entries, taken.to, r.raise(store.Latest{}))...)
 			unseen = slices.DeleteFunc(unseen, func(at store.Cursor) bool { return at == e.Cursor })
 			r.file.dirty = r.credentials.add(e.Credentials) || r.file.dirty
 			taken.to, taken.entries = e.Cursor, append(taken.entries, e.Entries...)
@@ -195,7 +195,7 @@ func (r *replica) advance(ctx context.Context, from store.Cursor, wait time.Dura
 		if err != nil {
 			return from, err
 		}
-		r.setRing(r.keyring().merge(r.vault, stored, r.raise(store.Marks{}), r.now()))
+		r.setRing(r.keyring().merge(r.vault, stored, r.raise(store.Latest{}), r.now()))
 	}
 	r.written = nil
 	merge(prolonged)
@@ -209,7 +209,7 @@ func (r *replica) advance(ctx context.Context, from store.Cursor, wait time.Dura
 // prolong returns, with a later lapse, the cutoffs made since a cursor that
 // would lapse before a token that we know of. A store can lose a mint, and its
 // expiry, without losing an event.
-func prolong(entries []revocation.Entry, since store.Cursor, known store.Marks) (prolonged []revocation.Entry) {
+func prolong(entries []revocation.Entry, since store.Cursor, known store.Latest) (prolonged []revocation.Entry) {
 	for _, e := range entries {
 		if e.Kind == revocation.KindCutoff && e.ID > since.Position && e.Lapse < known.CutoffLapse() {
 			e.Lapse = known.CutoffLapse()

@@ -107,7 +107,7 @@ func (i *Issuer) RevokeAll(ctx context.Context, c Caller, cut Cutoff) (Receipt, 
 		event.Detail = "only tokens minted through " + entry.API
 	}
 	// A floor for the lapse, which the latest expiry raises.
-	return i.publish(ctx, store.Change{Cutoff: &entry, Floor: store.Marks{Expiry: i.now().Unix()}}, event)
+	return i.publish(ctx, store.Change{Cutoff: &entry, Floor: store.Latest{Expiry: i.now().Unix()}}, event)
 }
 
 // CountActive counts the active tokens that RevokeAll would end. It reads each

@@ -20,7 +20,7 @@ const takeover = receiptWait + time.Second
 type ringEdit struct {
 	*keyring
 	change store.Change
-	marks  store.Marks
+	marks  store.Latest
 	now    time.Time
 	// surely is the earlier of our clock and the store's. Keys are dropped by it,
 	// so that one clock that runs ahead ends no token.

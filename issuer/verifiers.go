@@ -25,8 +25,8 @@ type Peer struct {
 	LastContact time.Time
 }
 
-func peerOf(p feed.Poll) store.Peer {
-	peer := store.Peer{
+func peerOf(p feed.Poll) store.Verifier {
+	peer := store.Verifier{
 		ID: p.ID, Run: p.Run, Name: cmp.Or(p.Name, p.ID),
 		MaxStaleness: int64((p.MaxStaleness + time.Second - 1) / time.Second),
 	}
@@ -41,7 +41,7 @@ func (i *Issuer) Verifiers(ctx context.Context, c Caller) ([]Peer, error) {
 	if err := c.needUnbound(View); err != nil {
 		return nil, err
 	}
-	stored, now, err := i.store.Peers(ctx)
+	stored, now, err := i.store.Verifiers(ctx)
 	if err != nil {
 		return nil, i.unavailable(err)
 	}
@@ -81,11 +81,11 @@ func (i *Issuer) ForgetVerifier(ctx context.Context, c Caller, id string) error 
 	if err := c.needUnbound(Manage); err != nil {
 		return err
 	}
-	peers, now, err := i.store.Peers(ctx)
+	peers, now, err := i.store.Verifiers(ctx)
 	if err != nil {
 		return i.unavailable(err)
 	}
-	n := slices.IndexFunc(peers, func(p store.Peer) bool { return p.ID == id && p.MayServe(now) })
+	n := slices.IndexFunc(peers, func(p store.Verifier) bool { return p.ID == id && p.MayServe(now) })
 	if n < 0 {
 		return fail(ErrNotFound, "no such verifier")
 	}
@@ -98,7 +98,7 @@ func (i *Issuer) ForgetVerifier(ctx context.Context, c Caller, id string) error 
 	if err := i.replica.ack(ctx, peer); err != nil {
 		return i.unavailable(err)
 	}
-	serial, err := i.reserve(ctx, store.Marks{})
+	serial, err := i.reserve(ctx, store.Latest{})
 	if err == nil {
 		_, err = i.commit(ctx, store.Change{Audit: i.event(serial, c, "verifier.forget", "", peer.Name)})
 	}

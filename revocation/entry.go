@@ -74,7 +74,7 @@ func (e Entry) Validate() error {
 	return nil
 }
 
-// Join merges two entries of one slot into the stricter and longer-lasting.
+// Join merges two entries with one key into the stricter and longer-lasting.
 func (e Entry) Join(other Entry) Entry {
 	e.ID = max(e.ID, other.ID)
 	e.From = min(e.From, other.From)
@@ -88,9 +88,9 @@ func (e Entry) Lapses() bool { return e.Kind == KindToken || e.Kind == KindCutof
 // separator is a control character, which no store id holds.
 const separator = "\x1f"
 
-// Slot names what e is about: entries merge if their slots are equal. A slot
-// holds every field but From, Lapse and the ID of a cutoff or horizon. Stores
-// use it as a key, so its spelling is a stored format.
+// Slot is e's key, which says what it is about: entries merge if their keys are
+// equal. It holds every field but From, Lapse and the ID of a cutoff or horizon.
+// Stores file entries under it, so its spelling is a stored format.
 func (e Entry) Slot() string {
 	switch {
 	case e.Kind == KindToken:
@@ -110,13 +110,13 @@ func (e Entry) Slot() string {
 	}
 }
 
-// FromSlot rebuilds an entry from its [Entry.Slot] and its three numbers.
-func FromSlot(slot string, id uint64, from, lapse int64) (Entry, error) {
-	if slot == "" {
-		return Entry{}, errors.New("revocation with an empty slot")
+// FromSlot rebuilds an entry from its key and its three numbers.
+func FromSlot(entryKey string, id uint64, from, lapse int64) (Entry, error) {
+	if entryKey == "" {
+		return Entry{}, errors.New("revocation with an empty key")
 	}
 	e := Entry{ID: id, From: from, Lapse: lapse}
-	switch tag, rest := slot[0], slot[1:]; tag {
+	switch tag, rest := entryKey[0], entryKey[1:]; tag {
 	case 't':
 		e.Kind = KindToken
 	case 'k':
@@ -134,7 +134,7 @@ func FromSlot(slot string, id uint64, from, lapse int64) (Entry, error) {
 			e.Subject = strings.TrimPrefix(rest, "s")
 		}
 	default:
-		e.Kind = Kind(slot[:1])
+		e.Kind = Kind(entryKey[:1])
 	}
 	return e, e.Validate()
 }

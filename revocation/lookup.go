@@ -15,7 +15,7 @@ type Probe struct {
 	id                uint64
 	lapse             int64
 	keyID, credential string
-	cutoffs           [3]string // the slots of the cutoffs that could cover it
+	cutoffs           [3]string // the keys of the cutoffs that could cover it
 }
 
 // Probe prepares t for [Set.End].
@@ -32,19 +32,19 @@ func (t Token) Probe() Probe {
 	return p
 }
 
-// Slots lists where an entry that ends t could stand, the horizon apart. An
-// entry there does so if its ID is zero or at least t's.
+// Slots lists the keys of the entries that could end t, the horizon apart. Such
+// an entry does so if its ID is zero or at least t's.
 func (t Token) Slots() []string {
-	slots := []string{Entry{Kind: KindToken, ID: t.ID}.Slot(), Entry{Kind: KindKey, Name: t.KeyID}.Slot()}
+	entryKeys := []string{Entry{Kind: KindToken, ID: t.ID}.Slot(), Entry{Kind: KindKey, Name: t.KeyID}.Slot()}
 	if t.Credential != "" {
-		slots = append(slots, Entry{Kind: KindCredential, Name: t.Credential}.Slot())
+		entryKeys = append(entryKeys, Entry{Kind: KindCredential, Name: t.Credential}.Slot())
 	}
-	for _, slot := range t.Probe().cutoffs {
-		if slot != "" {
-			slots = append(slots, slot)
+	for _, entryKey := range t.Probe().cutoffs {
+		if entryKey != "" {
+			entryKeys = append(entryKeys, entryKey)
 		}
 	}
-	return slots
+	return entryKeys
 }
 
 // End reports whether s ends the token, and from when: in Unix milliseconds,

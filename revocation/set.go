@@ -15,7 +15,7 @@ import (
 type Set struct {
 	dead    tree[uint64, uint32] // tokens ended at once, to their lapse: the bulk, at 12 bytes each
 	ending  tree[uint64, grace]  // tokens in a grace period; none is also in dead
-	cutoffs tree[string, Entry]  // by slot
+	cutoffs tree[string, Entry]  // by key
 	keys    tree[string, struct{}]
 	creds   tree[string, struct{}]
 	horizon Entry
@@ -66,7 +66,7 @@ func (s *Set) Covers(e Entry) bool {
 	return !isNews
 }
 
-// join merges e with the entry in its slot, and reports whether that is news.
+// join merges e with the entry that has its key, and reports whether that is news.
 func (s *Set) join(e Entry) (joined Entry, isNews bool) {
 	var held Entry
 	var ok bool
@@ -156,15 +156,15 @@ func (s *Set) putTokens(entries []Entry) []Entry {
 	return unique
 }
 
-// putOthers adds entries of the other kinds, and returns them in slot order.
-func (s *Set) putOthers(bySlot map[string]Entry) (sorted []Entry) {
+// putOthers adds entries of the other kinds, and returns them sorted by key.
+func (s *Set) putOthers(byKey map[string]Entry) (sorted []Entry) {
 	var cutoffs leaf[string, Entry]
 	var keys, creds leaf[string, struct{}]
-	for _, slot := range slices.Sorted(maps.Keys(bySlot)) {
-		e := bySlot[slot]
+	for _, entryKey := range slices.Sorted(maps.Keys(byKey)) {
+		e := byKey[entryKey]
 		switch e.Kind {
 		case KindCutoff:
-			cutoffs.add(slot, e)
+			cutoffs.add(entryKey, e)
 		case KindKey:
 			keys.add(e.Name, struct{}{})
 		case KindCredential:

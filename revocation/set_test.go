@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// randomEntries draws from small ranges, so that entries meet in one slot.
+// randomEntries draws from small ranges, so that entries share keys.
 func randomEntries(r *rand.Rand, n int, ids uint64) []Entry {
 	names := []string{"", "a", "b"}
 	entries := make([]Entry, n)
@@ -141,10 +141,10 @@ func TestEnd(t *testing.T) {
 			if from, ends := s.End(new(subject.Probe())); ends != want || from != 0 {
 				t.Errorf("%s: End(%+v) = %d, %t, want 0, %t", tt.name, subject, from, ends, want)
 			}
-			// A store judges by slots, and must agree.
-			bySlot := slices.Contains(subject.Slots(), tt.entry.Slot()) && (tt.entry.ID == 0 || tt.entry.ID >= subject.ID)
-			if tt.entry.Kind != KindHorizon && bySlot != want {
-				t.Errorf("%s: the slots of %+v say %t, want %t", tt.name, subject, bySlot, want)
+			// A store judges by entries' keys, and must agree.
+			byKey := slices.Contains(subject.Slots(), tt.entry.Slot()) && (tt.entry.ID == 0 || tt.entry.ID >= subject.ID)
+			if tt.entry.Kind != KindHorizon && byKey != want {
+				t.Errorf("%s: the keys of %+v say %t, want %t", tt.name, subject, byKey, want)
 			}
 		}
 	}
@@ -172,15 +172,15 @@ func TestFarLapseNeverComesEarly(t *testing.T) {
 	}
 }
 
-func TestSlotsKeepEntriesWhole(t *testing.T) {
+func TestKeysKeepEntriesWhole(t *testing.T) {
 	for _, e := range randomEntries(rand.New(rand.NewPCG(1, 2)), 500, 1<<52) {
 		if got, err := FromSlot(e.Slot(), e.ID, e.From, e.Lapse); got != e || err != nil {
 			t.Fatalf("FromSlot gave %+v, %v, want %+v", got, err, e)
 		}
 	}
-	for _, slot := range []string{"", "x1", "k", "c"} {
-		if e, err := FromSlot(slot, 1, 0, 1); err == nil {
-			t.Errorf("FromSlot(%q) = %+v, want an error", slot, e)
+	for _, entryKey := range []string{"", "x1", "k", "c"} {
+		if e, err := FromSlot(entryKey, 1, 0, 1); err == nil {
+			t.Errorf("FromSlot(%q) = %+v, want an error", entryKey, e)
 		}
 	}
 }

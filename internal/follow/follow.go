@@ -125,27 +125,29 @@ func (f *Follower) save(next *State, news []revocation.Entry, extra record) {
 	}
 }
 
-// tend settles grace periods and drops lapsed entries until ctx ends.
-func (f *Follower) tend(ctx context.Context) {
+// maintain ends grace periods and drops lapsed entries until ctx ends.
+func (f *Follower) maintain(ctx context.Context) {
 	seconds, prunes := time.NewTicker(time.Second), time.NewTicker(cmp.Or(f.opts.PruneEvery, time.Minute))
 	defer seconds.Stop()
 	defer prunes.Stop()
 	for {
 		select {
 		case <-seconds.C:
-			f.settle()
-		case <-f.settleNow:
-			f.settle()
+			f.endGraces()
+		case <-f.graceEnded:
+			f.endGraces()
 		case <-prunes.C:
 			f.prune()
 		case <-ctx.Done():
-			f.settle()
+			f.endGraces()
 			return
 		}
 	}
 }
 
-func (f *Follower) settle() {
+// endGraces rewrites grace periods that are over as "at once", which no clock
+// can undo.
+func (f *Follower) endGraces() {
 	seen := f.graceSeen.Load()
 	ended := f.State().Set.Overdue(time.UnixMilli(max(seen, f.opts.Now().UnixMilli())))
 	if len(ended) > 0 {
@@ -155,8 +157,8 @@ func (f *Follower) settle() {
 		f.save(&next, ended, record{})
 		f.publish(&next)
 		f.mu.Unlock()
-		if f.opts.Settled != nil {
-			f.opts.Settled(ended)
+		if f.opts.GraceEnded != nil {
+			f.opts.GraceEnded(ended)
 		}
 	}
 	f.graceSeen.CompareAndSwap(seen, 0)

@@ -29,10 +29,10 @@ type Options struct {
 	MaxBackoff time.Duration
 	// PruneEvery is how often lapsed entries are dropped. Zero is a minute.
 	PruneEvery time.Duration
-	// Settled, if set, is told of grace periods that have ended. It must not block.
-	Settled func([]revocation.Entry)
-	Now     func() time.Time
-	Log     *slog.Logger
+	// GraceEnded, if set, is told of grace periods that have ended. It must not block.
+	GraceEnded func([]revocation.Entry)
+	Now        func() time.Time
+	Log        *slog.Logger
 }
 
 // A Follower keeps a [State] up to date. Reading it never blocks.
@@ -43,9 +43,9 @@ type Follower struct {
 	reports []usage.Report
 
 	// graceSeen is the end of the latest grace period that a check has acted on
-	// and the set has yet to settle.
-	graceSeen atomic.Int64
-	settleNow chan struct{}
+	// and the set has yet to record.
+	graceSeen  atomic.Int64
+	graceEnded chan struct{}
 
 	mu      sync.Mutex // orders changes of state, and guards the rest
 	file    *stateFile
@@ -59,7 +59,7 @@ type Follower struct {
 // New loads the state file, if there is one. The state is not fresh
 // before [Follower.Start].
 func New(o Options) (*Follower, error) {
-	f := &Follower{opts: o, run: rand.Text(), settleNow: make(chan struct{}, 1), stop: func() {}}
+	f := &Follower{opts: o, run: rand.Text(), graceEnded: make(chan struct{}, 1), stop: func() {}}
 	c := &contents{set: new(revocation.Set)}
 	var fresh time.Time
 	var err error
@@ -132,13 +132,13 @@ func (f *Follower) Revoked(s *State, p *revocation.Probe, now time.Time) bool {
 			return true
 		}
 		if from > now.UnixMilli() {
-			// The period may have been settled since s was loaded.
+			// The period may have been ended since s was loaded.
 			from, _ = f.State().Set.End(p)
 			return from == 0
 		}
 		if f.graceSeen.CompareAndSwap(seen, from) {
 			select {
-			case f.settleNow <- struct{}{}:
+			case f.graceEnded <- struct{}{}:
 			default:
 			}
 			return true
@@ -158,7 +158,7 @@ func (f *Follower) Start(ctx context.Context) error {
 		}
 		f.running.Go(func() { f.follow(background) })
 	}
-	f.running.Go(func() { f.tend(background) })
+	f.running.Go(func() { f.maintain(background) })
 	return err
 }
 

@@ -12,8 +12,8 @@ import (
 
 // A Change is one atomic write. Every part is optional.
 type Change struct {
-	// Floor raises the marks before anything else is done.
-	Floor Marks
+	// Floor raises the store's [Latest] before anything else is done.
+	Floor Latest
 
 	// IfAlive requires that no entry ends this token, now or after a grace
 	// period. See [revocation.Token.Slots].
@@ -26,7 +26,7 @@ type Change struct {
 	// Entries are merged into the set.
 	Entries []revocation.Entry
 	// Cutoff is merged too, with a fresh serial as its ID and with
-	// [Marks.CutoffLapse] as its Lapse. The serial is taken inside the change, or
+	// [Latest.CutoffLapse] as its Lapse. The serial is taken inside the change, or
 	// a rotation could slip between the two and outrun it.
 	Cutoff *revocation.Entry
 	// Ring replaces the key ring.
@@ -100,8 +100,9 @@ func (c *Cursor) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// Marks are the high-water marks of minting. Expiries are Unix seconds.
-type Marks struct {
+// Latest is how far minting has got: the highest serial and the latest expiries
+// so far. Expiries are Unix seconds.
+type Latest struct {
 	Serial uint64 `json:"serial,string"`
 	// Expiry is the latest expiry of any token.
 	Expiry int64 `json:"expiry"`
@@ -109,31 +110,31 @@ type Marks struct {
 	Keys map[string]int64 `json:"keys,omitempty"`
 }
 
-// Join returns the higher of each mark. It modifies neither map, and may
+// Join returns the higher of each number. It modifies neither map, and may
 // return one of them.
-func (m Marks) Join(other Marks) Marks {
-	m.Serial, m.Expiry = max(m.Serial, other.Serial), max(m.Expiry, other.Expiry)
+func (l Latest) Join(other Latest) Latest {
+	l.Serial, l.Expiry = max(l.Serial, other.Serial), max(l.Expiry, other.Expiry)
 	copied := false
 	for kid, expiry := range other.Keys {
-		if expiry <= m.Keys[kid] {
+		if expiry <= l.Keys[kid] {
 			continue
 		}
 		if !copied {
-			keys := make(map[string]int64, len(m.Keys)+1)
-			maps.Copy(keys, m.Keys)
-			m.Keys, copied = keys, true
+			keys := make(map[string]int64, len(l.Keys)+1)
+			maps.Copy(keys, l.Keys)
+			l.Keys, copied = keys, true
 		}
-		m.Keys[kid] = expiry
+		l.Keys[kid] = expiry
 	}
-	return m
+	return l
 }
 
-// Prune returns m without the keys whose tokens had all lapsed by now.
-func (m Marks) Prune(now time.Time) Marks {
-	m.Keys = maps.Clone(m.Keys)
-	maps.DeleteFunc(m.Keys, func(_ string, expiry int64) bool { return expiry+revocation.Linger <= now.Unix() })
-	return m
+// Prune returns l without the keys whose tokens had all lapsed by now.
+func (l Latest) Prune(now time.Time) Latest {
+	l.Keys = maps.Clone(l.Keys)
+	maps.DeleteFunc(l.Keys, func(_ string, expiry int64) bool { return expiry+revocation.Linger <= now.Unix() })
+	return l
 }
 
-// CutoffLapse is when a cutoff made at these marks lapses.
-func (m Marks) CutoffLapse() int64 { return m.Expiry + revocation.Linger }
+// CutoffLapse is when a cutoff made now may be dropped.
+func (l Latest) CutoffLapse() int64 { return l.Expiry + revocation.Linger }

@@ -41,15 +41,15 @@ const (
 type Store interface {
 	Writer
 	Log
-	Registry
+	Current
 	Archive
-	Peers
+	Verifiers
 	Counters
 
 	// Sweep clears away, as of now: records past [Record.Purge] with their
 	// usage and index entries; lapsed revocations, atomically raising the
-	// horizon entry over them but logging no event; marks and peers that
-	// [Marks.Prune] and [Peer.Forgotten] let go; and whatever exceeds the limits
+	// horizon entry over them but logging no event; key expiries and verifiers that
+	// [Latest.Prune] and [Verifier.Forgotten] let go; and whatever exceeds the limits
 	// above. It works in short steps, so that other calls go on, and its cost
 	// follows what it removes rather than what is stored.
 	Sweep(ctx context.Context, now time.Time) error
@@ -59,10 +59,10 @@ type Store interface {
 // Writer hands out serials and applies changes. Concurrent calls share disk
 // syncs and round trips.
 type Writer interface {
-	// Reserve raises the store's marks to floor and hands out the next serial:
+	// Reserve raises the store's [Latest] to floor and hands out the next serial:
 	// max(last + 1, the store's clock in microseconds). Both are durable once a
 	// later Commit has returned.
-	Reserve(ctx context.Context, floor Marks) (uint64, error)
+	Reserve(ctx context.Context, floor Latest) (uint64, error)
 
 	// Commit applies a change atomically and durably, or returns ErrConflict and
 	// applies nothing. It returns the cursor of the event that it logged, or the
@@ -85,11 +85,11 @@ type Log interface {
 	Wait(ctx context.Context, after Cursor, d time.Duration) error
 }
 
-// Registry is the present state of what checking depends on.
-type Registry interface {
-	// Raise raises the store's marks to floor, and returns them with the time
+// Current is the present state of what checking depends on.
+type Current interface {
+	// Raise raises the store's [Latest] to floor, and returns it with the time
 	// on the store's clock.
-	Raise(ctx context.Context, floor Marks) (Marks, time.Time, error)
+	Raise(ctx context.Context, floor Latest) (Latest, time.Time, error)
 
 	// Entries calls visit with batches of the revocation set, in any order and
 	// perhaps with repeats. It sees every entry that was stored throughout the
@@ -114,22 +114,22 @@ type Archive interface {
 	Audit(ctx context.Context, storeID string, before uint64, limit int) ([]AuditEvent, error)
 }
 
-// Peers is the list of verifiers that a revocation waits for.
-type Peers interface {
-	// Ack stores a peer, with Heard set from the store's clock, and with a zero
+// Verifiers is the list of verifiers that a revocation waits for.
+type Verifiers interface {
+	// Ack stores a verifier, with Heard set from the store's clock, and with a zero
 	// Cursor unless the log holds that very event. It is ignored if the stored
-	// peer has Left in the same Run, as a poll can arrive after its sender's
-	// goodbye. A new peer, a new Run and a leaving are durable on return; after a
+	// verifier has Left in the same Run, as a poll can arrive after its sender's
+	// goodbye. A new verifier, a new Run and a leaving are durable on return; after a
 	// crash the rest may be older, but Heard never errs on the early side.
-	Ack(ctx context.Context, p Peer) error
+	Ack(ctx context.Context, v Verifier) error
 
-	// Enrol stores those of the peers that are absent, as they are but for a
+	// AddMissing stores those of the verifiers that are absent, as they are but for a
 	// zero Cursor.
-	Enrol(ctx context.Context, peers []Peer) error
+	AddMissing(ctx context.Context, verifiers []Verifier) error
 
-	// Peers returns every peer as of one instant, those that have left included,
+	// Verifiers returns every verifier as of one instant, those that have left included,
 	// and the time on the store's clock.
-	Peers(ctx context.Context) ([]Peer, time.Time, error)
+	Verifiers(ctx context.Context) ([]Verifier, time.Time, error)
 }
 
 // Counters holds usage.

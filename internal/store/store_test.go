@@ -28,9 +28,9 @@ func TestParseCursor(t *testing.T) {
 	}
 }
 
-func TestMarks(t *testing.T) {
-	a := Marks{2, 1, map[string]int64{"a": 5, "b": 1}}
-	equal(t, a.Join(Marks{1, 3, map[string]int64{"a": 1, "b": 2}}), Marks{2, 3, map[string]int64{"a": 5, "b": 2}})
+func TestLatest(t *testing.T) {
+	a := Latest{2, 1, map[string]int64{"a": 5, "b": 1}}
+	equal(t, a.Join(Latest{1, 3, map[string]int64{"a": 1, "b": 2}}), Latest{2, 3, map[string]int64{"a": 5, "b": 2}})
 	equal(t, a.Prune(time.Unix(4+revocation.Linger, 0)).Keys, map[string]int64{"a": 5})
 	equal(t, a.Keys, map[string]int64{"a": 5, "b": 1})
 }
@@ -47,19 +47,19 @@ func TestPurge(t *testing.T) {
 	equal(t, (&Record{Expires: 1e9}).Purge(), 1e9+30*86400)
 }
 
-func TestPeerLife(t *testing.T) {
+func TestVerifierLife(t *testing.T) {
 	for _, c := range []struct {
-		peer              Peer
+		verifier          Verifier
 		silence           time.Duration
 		serves, forgotten bool
 	}{
-		{Peer{MaxStaleness: 60}, 74 * time.Second, true, false},
-		{Peer{MaxStaleness: 60}, 75 * time.Second, false, false},
-		{Peer{MaxStaleness: 60}, time.Hour, false, true},
-		{Peer{}, time.Hour, true, false},
-		{Peer{Left: true}, 0, false, false},
+		{Verifier{MaxStaleness: 60}, 74 * time.Second, true, false},
+		{Verifier{MaxStaleness: 60}, 75 * time.Second, false, false},
+		{Verifier{MaxStaleness: 60}, time.Hour, false, true},
+		{Verifier{}, time.Hour, true, false},
+		{Verifier{Left: true}, 0, false, false},
 	} {
-		now := c.peer.Heard.Add(c.silence)
-		equal(t, [2]bool{c.peer.MayServe(now), c.peer.Forgotten(now)}, [2]bool{c.serves, c.forgotten})
+		now := c.verifier.Heard.Add(c.silence)
+		equal(t, [2]bool{c.verifier.MayServe(now), c.verifier.Forgotten(now)}, [2]bool{c.serves, c.forgotten})
 	}
 }

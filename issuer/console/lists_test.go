@@ -93,7 +93,7 @@ func TestExpiryWarning(t *testing.T) {
 func TestASilentVerifierIsPendingUntilForgotten(t *testing.T) {
 	var ahead atomic.Int64
 	c, s := overStore(t, func() time.Time { return time.Now().Add(time.Duration(ahead.Load())) })
-	must(t, s.Ack(t.Context(), store.Peer{ID: "e7", Name: "edge-7", Run: "1"}))
+	must(t, s.Ack(t.Context(), store.Verifier{ID: "e7", Name: "edge-7", Run: "1"}))
 	c.get("/verifiers").want(http.StatusOK, "edge-7", "Catching up")
 	ahead.Store(int64(5 * time.Minute))
 

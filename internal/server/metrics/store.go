@@ -55,7 +55,7 @@ func (s *timedStore) Sweep(ctx context.Context, now time.Time) (err error) {
 	return s.Store.Sweep(ctx, now)
 }
 
-func (s *timedStore) Reserve(ctx context.Context, floor store.Marks) (_ uint64, err error) {
+func (s *timedStore) Reserve(ctx context.Context, floor store.Latest) (_ uint64, err error) {
 	defer s.observe("reserve", time.Now(), &err)
 	return s.Store.Reserve(ctx, floor)
 }
@@ -75,7 +75,7 @@ func (s *timedStore) Read(ctx context.Context, after store.Cursor) (_ []store.Ev
 	return s.Store.Read(ctx, after)
 }
 
-func (s *timedStore) Raise(ctx context.Context, floor store.Marks) (_ store.Marks, _ time.Time, err error) {
+func (s *timedStore) Raise(ctx context.Context, floor store.Latest) (_ store.Latest, _ time.Time, err error) {
 	defer s.observe("raise", time.Now(), &err)
 	return s.Store.Raise(ctx, floor)
 }
@@ -105,19 +105,19 @@ func (s *timedStore) Audit(ctx context.Context, storeID string, before uint64, l
 	return s.Store.Audit(ctx, storeID, before, limit)
 }
 
-func (s *timedStore) Ack(ctx context.Context, p store.Peer) (err error) {
+func (s *timedStore) Ack(ctx context.Context, v store.Verifier) (err error) {
 	defer s.observe("ack", time.Now(), &err)
-	return s.Store.Ack(ctx, p)
+	return s.Store.Ack(ctx, v)
 }
 
-func (s *timedStore) Enrol(ctx context.Context, peers []store.Peer) (err error) {
+func (s *timedStore) AddMissing(ctx context.Context, verifiers []store.Verifier) (err error) {
 	defer s.observe("enrol", time.Now(), &err)
-	return s.Store.Enrol(ctx, peers)
+	return s.Store.AddMissing(ctx, verifiers)
 }
 
-func (s *timedStore) Peers(ctx context.Context) (_ []store.Peer, _ time.Time, err error) {
+func (s *timedStore) Verifiers(ctx context.Context) (_ []store.Verifier, _ time.Time, err error) {
 	defer s.observe("peers", time.Now(), &err)
-	return s.Store.Peers(ctx)
+	return s.Store.Verifiers(ctx)
 }
 
 func (s *timedStore) Count(ctx context.Context, r usage.Report) (_ usage.Reply, err error) {

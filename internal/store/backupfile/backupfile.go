@@ -25,9 +25,9 @@ const (
 
 // A Header describes a backup.
 type Header struct {
-	Created time.Time   `json:"created"`
-	Issuer  string      `json:"issuer"`
-	Marks   store.Marks `json:"marks"`
+	Created time.Time    `json:"created"`
+	Issuer  string       `json:"issuer"`
+	Latest  store.Latest `json:"marks"`
 }
 
 // Count adds the items of a batch to c.

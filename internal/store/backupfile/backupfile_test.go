@@ -162,7 +162,7 @@ func large(t testing.TB, n int) []byte {
 	var b bytes.Buffer
 	w, now := backupfile.NewWriter(&b, s.Header), time.Now().Unix()
 	err = w.Write(store.Change{Ring: &s.Ring})
-	for id := s.Marks.Serial + uint64(n); id > s.Marks.Serial && err == nil; id-- {
+	for id := s.Latest.Serial + uint64(n); id > s.Latest.Serial && err == nil; id-- {
 		r := store.Record{
 			ID: id, Grant: store.Grant{Store: fmt.Sprint(id % 100), Subject: "s", Audience: "storefront", Env: "live", Scopes: []string{"read_products"}},
 			Alg: "ES256", KeyID: s.Ring.Keys[0].ID, Hash: fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, id))), Created: now, Expires: now + 86400,
@@ -175,7 +175,7 @@ func large(t testing.TB, n int) []byte {
 	return b.Bytes()
 }
 
-func TestBatchesAreBoundedAndMarksCoverThem(t *testing.T) {
+func TestBatchesAreBoundedAndLatestCoverThem(t *testing.T) {
 	s, batches, err := readAll(large(t, 1200))
 	if err != nil {
 		t.Fatal(err)
@@ -187,8 +187,8 @@ func TestBatchesAreBoundedAndMarksCoverThem(t *testing.T) {
 	if want := []int{500, 500, 500, 500, 200, 200}; !slices.Equal(sizes, want) {
 		t.Errorf("batches of %v, want %v", sizes, want)
 	}
-	if highest := batches[1].Records[0].ID; s.Marks.Serial != highest {
-		t.Errorf("the serial is %d, want %d", s.Marks.Serial, highest)
+	if highest := batches[1].Records[0].ID; s.Latest.Serial != highest {
+		t.Errorf("the serial is %d, want %d", s.Latest.Serial, highest)
 	}
 }
 
@@ -204,7 +204,7 @@ func FuzzRead(f *testing.F) {
 			return
 		}
 		again, _, err := readAll(writeAll(t, s.Header, batches))
-		if err != nil || again.Counts != s.Counts || again.Marks.Serial != s.Marks.Serial {
+		if err != nil || again.Counts != s.Counts || again.Latest.Serial != s.Latest.Serial {
 			t.Fatalf("written again, %v became %v: %v", s.Counts, again.Counts, err)
 		}
 	})

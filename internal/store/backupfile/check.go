@@ -12,8 +12,8 @@ import (
 
 // checkStorable asks what a store will ask, so that a restore is not refused
 // halfway.
-func checkStorable(batch store.Change, marks store.Marks) error {
-	batch.Floor = marks
+func checkStorable(batch store.Change, latest store.Latest) error {
+	batch.Floor = latest
 	_, err := codec.Prepare(batch)
 	return err
 }

@@ -33,7 +33,7 @@ func invalid(format string, args ...any) error {
 
 // A Summary describes a backup that is whole.
 type Summary struct {
-	// Header has its marks raised over all that the backup holds.
+	// Header has its Latest raised over all that the backup holds.
 	Header
 	Ring   store.Ring
 	Counts api.Counts
@@ -190,7 +190,7 @@ func (r *reader) add(l *line) {
 		b.Credentials, serial = append(b.Credentials, *l.Credential), l.Credential.Serial
 	case records:
 		b.Records, serial = append(b.Records, *l.Record), l.Record.ID
-		r.Marks.Expiry = max(r.Marks.Expiry, l.Record.Expires)
+		r.Latest.Expiry = max(r.Latest.Expiry, l.Record.Expires)
 		if l.Usage != nil {
 			if b.Usage == nil {
 				b.Usage = map[uint64]store.Usage{}
@@ -200,7 +200,7 @@ func (r *reader) add(l *line) {
 	default:
 		b.History, serial = append(b.History, *l.Event), l.Event.ID
 	}
-	r.Marks.Serial = max(r.Marks.Serial, serial)
+	r.Latest.Serial = max(r.Latest.Serial, serial)
 }
 
 func (r *reader) flush() error {
@@ -208,7 +208,7 @@ func (r *reader) flush() error {
 		return nil
 	}
 	batch := r.batch
-	if err := checkStorable(batch, r.Marks); err != nil {
+	if err := checkStorable(batch, r.Latest); err != nil {
 		return invalid("in lines %d to %d: %v", r.number-r.items, r.number-1, err)
 	}
 	Count(&r.Counts, &batch)

@@ -26,14 +26,14 @@ type Store struct {
 	closed chan struct{}
 	close  func() error
 
-	mu    sync.Mutex
-	marks store.Marks // its map is never modified
-	saved store.Marks // what the file holds
-	head  store.Cursor
-	news  chan struct{} // closed when head moves
+	mu     sync.Mutex
+	latest store.Latest // its map is never modified
+	saved  store.Latest // what the file holds
+	head   store.Cursor
+	news   chan struct{} // closed when head moves
 
-	peers peerList
-	hits  hitList
+	verifiers verifierList
+	hits      hitList
 }
 
 var _ store.Store = (*Store)(nil)
@@ -53,25 +53,25 @@ func Open(path string, now func() time.Time) (*Store, error) {
 }
 
 func (s *Store) load(t *txn) (err error) {
-	if data := t.bucket(bucketMeta).Get([]byte(keyMarks)); data != nil {
-		if s.marks, err = codec.JSON[store.Marks](data); err != nil {
+	if data := t.bucket(bucketMeta).Get([]byte(keyLatest)); data != nil {
+		if s.latest, err = codec.JSON[store.Latest](data); err != nil {
 			return err
 		}
 	}
-	s.saved, s.head = s.marks, t.head()
-	return s.peers.load(t, s.now())
+	s.saved, s.head = s.latest, t.head()
+	return s.verifiers.load(t, s.now())
 }
 
-// Close saves the marks and peers, if they have changed, and releases the file.
+// Close saves [store.Latest] and the verifiers, if they have changed, and releases the file.
 func (s *Store) Close() error { return s.close() }
 
 func (s *Store) shut() error {
 	close(s.closed)
 	s.writes.Close()
 	var err error
-	ids := s.peers.unsaved()
-	if _, dirty := s.unsavedMarks(); dirty || len(ids) > 0 {
-		_, err = s.transact([]func(*txn) error{func(t *txn) error { return s.peers.save(t, ids...) }})
+	ids := s.verifiers.unsaved()
+	if _, dirty := s.unsavedLatest(); dirty || len(ids) > 0 {
+		_, err = s.transact([]func(*txn) error{func(t *txn) error { return s.verifiers.save(t, ids...) }})
 	}
 	return errors.Join(err, s.db.Close())
 }
@@ -101,7 +101,7 @@ func (s *Store) update(ctx context.Context, weight int, write func(*txn) error) 
 }
 
 // transact commits writes together. Memory learns of them only once they are
-// durable; only the marks run ahead, which wastes serials at worst.
+// durable; only [store.Latest] runs ahead, which wastes serials at worst.
 func (s *Store) transact(writes []func(*txn) error) ([]struct{}, error) {
 	t := new(txn)
 	err := s.db.Update(func(tx *bbolt.Tx) error {
@@ -113,7 +113,7 @@ func (s *Store) transact(writes []func(*txn) error) ([]struct{}, error) {
 		}
 		head := t.head()
 		t.OnCommit(func() { s.publish(head) })
-		s.saveMarks(t)
+		s.saveLatest(t)
 		return t.err
 	})
 	if err != nil {

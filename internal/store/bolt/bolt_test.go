@@ -24,7 +24,7 @@ func TestLocked(t *testing.T) {
 func TestOpeningWritesNothing(t *testing.T) {
 	path := write(t, read(t, fixture))
 	s := open(t, path, time.Now)
-	_, _, err := s.Raise(t.Context(), store.Marks{Serial: 1})
+	_, _, err := s.Raise(t.Context(), store.Latest{Serial: 1})
 	ok(t, errors.Join(err, s.Close()))
 	if !bytes.Equal(read(t, path), read(t, fixture)) {
 		t.Fatal("the file changed")
@@ -56,17 +56,17 @@ func TestCrash(t *testing.T) {
 	ctx, path, now := t.Context(), tempPath(t), time.Unix(1_700_000_000, 0)
 	s := open(t, path, func() time.Time { return now })
 	for range 10 {
-		serial, err := s.Reserve(ctx, store.Marks{})
+		serial, err := s.Reserve(ctx, store.Latest{})
 		ok(t, err)
 		_, err = s.Commit(ctx, store.Change{})
-		ok(t, errors.Join(err, s.Ack(ctx, store.Peer{ID: "v"})))
+		ok(t, errors.Join(err, s.Ack(ctx, store.Verifier{ID: "v"})))
 
 		for _, downtime := range []time.Duration{0, time.Hour} {
 			revived := open(t, write(t, read(t, path)), func() time.Time { return now.Add(downtime) })
-			marks, _, _ := revived.Raise(ctx, store.Marks{})
-			peers, _, _ := revived.Peers(ctx)
-			if late := peers[0].Heard.Sub(now); marks.Serial != serial || late < 0 || late > min(downtime, heardLag) {
-				t.Fatalf("serial %d of %d, heard %v late", marks.Serial, serial, late)
+			latest, _, _ := revived.Raise(ctx, store.Latest{})
+			verifiers, _, _ := revived.Verifiers(ctx)
+			if late := verifiers[0].Heard.Sub(now); latest.Serial != serial || late < 0 || late > min(downtime, heardLag) {
+				t.Fatalf("serial %d of %d, heard %v late", latest.Serial, serial, late)
 			}
 		}
 		now = now.Add(11 * time.Second)
@@ -76,7 +76,7 @@ func TestCrash(t *testing.T) {
 func TestFullDisk(t *testing.T) {
 	ctx, now := t.Context(), time.Now()
 	s := open(t, tempPath(t), func() time.Time { return now })
-	ok(t, s.Ack(ctx, store.Peer{ID: "v"}))
+	ok(t, s.Ack(ctx, store.Verifier{ID: "v"}))
 	now = now.Add(time.Minute)
 	big := strings.Repeat("x", 1<<20)
 	change := store.Change{Ring: &store.Ring{Revision: big}, IfRing: new(""), Audit: &store.AuditEvent{ID: 1}}
@@ -86,10 +86,10 @@ func TestFullDisk(t *testing.T) {
 	if head, _ := s.Head(ctx); err == nil || head != (store.Cursor{}) {
 		t.Fatalf("got %v, and the head %v", err, head)
 	}
-	ok(t, s.Ack(ctx, store.Peer{ID: "v", Name: big}))
+	ok(t, s.Ack(ctx, store.Verifier{ID: "v", Name: big}))
 	for range 2 {
-		if s.Ack(ctx, store.Peer{ID: "new", Name: big}) == nil {
-			t.Fatal("a new peer was acknowledged and not stored")
+		if s.Ack(ctx, store.Verifier{ID: "new", Name: big}) == nil {
+			t.Fatal("a new verifier was acknowledged and not stored")
 		}
 	}
 	_, err = s.Count(ctx, usage.Report{Stream: "s", Sequence: 1})

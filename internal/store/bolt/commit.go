@@ -12,62 +12,62 @@ import (
 )
 
 // Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Marks) (uint64, error) {
+func (s *Store) Reserve(ctx context.Context, floor store.Latest) (uint64, error) {
 	if err := s.raise(ctx, floor); err != nil {
 		return 0, err
 	}
 	return s.nextSerial().Serial, nil
 }
 
-// Raise implements [store.Registry].
-func (s *Store) Raise(ctx context.Context, floor store.Marks) (store.Marks, time.Time, error) {
+// Raise implements [store.Current].
+func (s *Store) Raise(ctx context.Context, floor store.Latest) (store.Latest, time.Time, error) {
 	if err := s.raise(ctx, floor); err != nil {
-		return store.Marks{}, time.Time{}, err
+		return store.Latest{}, time.Time{}, err
 	}
-	marks, _ := s.unsavedMarks()
-	marks.Keys = maps.Clone(marks.Keys)
-	return marks, s.now(), nil
+	latest, _ := s.unsavedLatest()
+	latest.Keys = maps.Clone(latest.Keys)
+	return latest, s.now(), nil
 }
 
-func (s *Store) raise(ctx context.Context, floor store.Marks) error {
+func (s *Store) raise(ctx context.Context, floor store.Latest) error {
 	if err := s.usable(ctx); err != nil {
 		return err
 	}
-	if err := codec.CheckMarks(floor); err != nil {
+	if err := codec.CheckLatest(floor); err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.marks = s.marks.Join(floor)
+	s.latest = s.latest.Join(floor)
 	return nil
 }
 
-// nextSerial takes a serial, and returns the marks as of that instant.
-func (s *Store) nextSerial() store.Marks {
+// nextSerial takes a serial, and returns [store.Latest] as of that instant.
+func (s *Store) nextSerial() store.Latest {
 	clock := uint64(max(s.now().UnixMicro(), 0))
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.marks.Serial = max(s.marks.Serial+1, clock)
-	return s.marks
+	s.latest.Serial = max(s.latest.Serial+1, clock)
+	return s.latest
 }
 
-// unsavedMarks returns the marks, and whether the file has other ones.
-func (s *Store) unsavedMarks() (marks store.Marks, dirty bool) {
+// unsavedLatest returns [store.Latest], and whether the file is behind it.
+func (s *Store) unsavedLatest() (latest store.Latest, dirty bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.marks, s.marks.Serial != s.saved.Serial || s.marks.Expiry != s.saved.Expiry || !maps.Equal(s.marks.Keys, s.saved.Keys)
+	return s.latest, s.latest.Serial != s.saved.Serial || s.latest.Expiry != s.saved.Expiry || !maps.Equal(s.latest.Keys, s.saved.Keys)
 }
 
-func (s *Store) saveMarks(t *txn) {
-	marks, dirty := s.unsavedMarks()
+func (s *Store) saveLatest(t *txn) {
+	latest, dirty := s.unsavedLatest()
 	if !dirty {
 		return
 	}
-	t.putJSON(bucketMeta, keyMarks, &marks)
+	t.putJSON(bucketMeta, keyLatest, &latest)
 	t.OnCommit(func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.saved = marks
+		s.saved = latest
 	})
 }
 
@@ -114,8 +114,8 @@ func (t *txn) holds(c *codec.Change) (bool, error) {
 		return true, nil
 	}
 	var entries []revocation.Entry
-	for _, slot := range append(c.IfAlive.Slots(), revocation.Entry{Kind: revocation.KindHorizon}.Slot()) {
-		e, ok, err := t.entry(slot)
+	for _, entryKey := range append(c.IfAlive.Slots(), revocation.Entry{Kind: revocation.KindHorizon}.Slot()) {
+		e, ok, err := t.entry(entryKey)
 		if err != nil {
 			return false, err
 		}
@@ -132,9 +132,9 @@ func (s *Store) apply(t *txn, c *codec.Change) error {
 	entries := c.Entries
 	var cutoff *revocation.Entry
 	if c.Cutoff != nil {
-		marks := s.nextSerial()
+		latest := s.nextSerial()
 		cutoff = new(*c.Cutoff)
-		cutoff.ID, cutoff.Lapse = marks.Serial, marks.CutoffLapse()
+		cutoff.ID, cutoff.Lapse = latest.Serial, latest.CutoffLapse()
 		entries = append(slices.Clip(entries), *cutoff)
 	}
 	for _, e := range entries {

@@ -24,7 +24,7 @@ const (
 	bucketUsage       = "usage"
 	bucketAudit       = "audit" // its sequence is its length
 	bucketAuditIndex  = "audit-index"
-	bucketPeers       = "peers"
+	bucketVerifiers   = "peers"
 	bucketStreams     = "streams"
 	bucketStreamTimes = "stream-times"
 )
@@ -32,10 +32,10 @@ const (
 // The keys of bucketMeta.
 const (
 	keyFormat = "format"
-	keyMarks  = "marks"
+	keyLatest = "marks"
 )
 
-// The ring has a bucket to itself, or every commit would rewrite it with the marks.
+// The ring has a bucket to itself, or every commit would rewrite it with the serial.
 const (
 	bucketRing = "ring"
 	keyRing    = "ring"
@@ -44,7 +44,7 @@ const (
 func buckets() []string {
 	return []string{
 		bucketMeta, bucketRing, bucketSet, bucketLapses, bucketLog, bucketCredentials, bucketRecords, bucketIndex,
-		bucketPurges, bucketUsage, bucketAudit, bucketAuditIndex, bucketPeers, bucketStreams, bucketStreamTimes,
+		bucketPurges, bucketUsage, bucketAudit, bucketAuditIndex, bucketVerifiers, bucketStreams, bucketStreamTimes,
 	}
 }
 

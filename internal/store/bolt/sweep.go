@@ -25,7 +25,7 @@ type chore struct {
 func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 	s.hits.prune(s.now().Unix())
 	s.mu.Lock()
-	s.marks = s.marks.Prune(now)
+	s.latest = s.latest.Prune(now)
 	s.mu.Unlock()
 
 	for _, c := range chores(now) {
@@ -33,11 +33,11 @@ func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 			return err
 		}
 	}
-	if !s.peers.anyForgotten(now) {
+	if !s.verifiers.anyForgotten(now) {
 		return nil
 	}
 	return s.update(ctx, 1, func(t *txn) error {
-		s.peers.forget(t, now)
+		s.verifiers.forget(t, now)
 		return nil
 	})
 }

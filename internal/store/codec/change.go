@@ -49,7 +49,7 @@ func Prepare(c store.Change) (*Change, error) {
 		return data
 	}
 
-	check(CheckMarks(c.Floor))
+	check(CheckLatest(c.Floor))
 	for _, e := range c.Entries {
 		check(checkEntry(e))
 	}
@@ -93,8 +93,8 @@ func (c *Change) Weight() int {
 	return 1 + len(c.Entries) + len(c.Credentials) + len(c.Records) + len(c.Usage) + len(c.History)
 }
 
-// CheckMarks refuses marks that would leave no room for more serials.
-func CheckMarks(m store.Marks) error {
+// CheckLatest refuses numbers that would leave no room for more serials.
+func CheckLatest(m store.Latest) error {
 	const limit = MaxNumber - 1<<40
 	highest := m.Expiry
 	for _, expiry := range m.Keys {
@@ -114,8 +114,8 @@ func CheckName(what, name string) error {
 	return nil
 }
 
-// CheckPeer refuses a peer that cannot be stored.
-func CheckPeer(p store.Peer) error {
+// CheckVerifier refuses a verifier that cannot be stored.
+func CheckVerifier(p store.Verifier) error {
 	if _, err := json.Marshal(&p); err != nil {
 		return fmt.Errorf("cannot store this verifier: %w", err)
 	}

@@ -28,17 +28,17 @@ func AppendInts[N int64 | uint64](b []byte, numbers ...N) []byte {
 // Int returns the i'th number that [AppendInts] wrote.
 func Int[N int64 | uint64](b []byte, i int) N { return N(binary.BigEndian.Uint64(b[8*i:])) }
 
-// PackEntry encodes what e's slot leaves out: its id, from and lapse.
+// PackEntry encodes what e's key leaves out: its id, from and lapse.
 func PackEntry(e revocation.Entry) []byte {
 	return AppendInts(AppendInts(make([]byte, 0, triple), e.ID), e.From, e.Lapse)
 }
 
 // Entry reverses [PackEntry].
-func Entry(slot string, value []byte) (revocation.Entry, error) {
+func Entry(entryKey string, value []byte) (revocation.Entry, error) {
 	if len(value) != triple {
-		return revocation.Entry{}, fmt.Errorf("the stored revocation %q is damaged", slot)
+		return revocation.Entry{}, fmt.Errorf("the stored revocation %q is damaged", entryKey)
 	}
-	return revocation.FromSlot(slot, Int[uint64](value, 0), Int[int64](value, 1), Int[int64](value, 2))
+	return revocation.FromSlot(entryKey, Int[uint64](value, 0), Int[int64](value, 1), Int[int64](value, 2))
 }
 
 // PackUsage encodes the totals, then each day. Counters saturate at [MaxNumber].
@@ -77,14 +77,14 @@ func UsageOf(c usage.Count) (u store.Usage, ok bool) {
 }
 
 // Event decodes a logged event. Its cutoff, which is completed only as the
-// change is applied, is kept apart as a slot and a packed entry.
-func Event(cursor store.Cursor, body []byte, cutoffSlot string, cutoff []byte) (store.Event, error) {
+// change is applied, is kept apart as a key and a packed entry.
+func Event(cursor store.Cursor, body []byte, cutoffKey string, cutoff []byte) (store.Event, error) {
 	event, err := JSON[store.Event](body)
 	if err != nil {
 		return event, err
 	}
-	if event.Cursor = cursor; cutoffSlot != "" {
-		e, err := Entry(cutoffSlot, cutoff)
+	if event.Cursor = cursor; cutoffKey != "" {
+		e, err := Entry(cutoffKey, cutoff)
 		if err != nil {
 			return event, err
 		}

@@ -14,20 +14,20 @@ import (
 )
 
 // Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Marks) (uint64, error) {
-	if err := codec.CheckMarks(floor); err != nil {
+func (s *Store) Reserve(ctx context.Context, floor store.Latest) (uint64, error) {
+	if err := codec.CheckLatest(floor); err != nil {
 		return 0, err
 	}
 	return share(ctx, s, s.reserves, floor, 1)
 }
 
-func (s *Store) reserveAll(floors []store.Marks) ([]uint64, error) {
-	var floor store.Marks
+func (s *Store) reserveAll(floors []store.Latest) ([]uint64, error) {
+	var floor store.Latest
 	for _, other := range floors {
 		floor = floor.Join(other)
 	}
 	var a args
-	a.addMarks(floor)
+	a.addLatest(floor)
 	a.add(len(floors))
 	result, err := s.run(context.Background(), s.scripts.reserve, a, 0)
 	if err != nil {
@@ -42,35 +42,35 @@ func (s *Store) reserveAll(floors []store.Marks) ([]uint64, error) {
 	return serials, err
 }
 
-// Raise implements [store.Registry].
-func (s *Store) Raise(ctx context.Context, floor store.Marks) (marks store.Marks, now time.Time, err error) {
-	if err := codec.CheckMarks(floor); err != nil {
-		return marks, now, err
+// Raise implements [store.Current].
+func (s *Store) Raise(ctx context.Context, floor store.Latest) (latest store.Latest, now time.Time, err error) {
+	if err := codec.CheckLatest(floor); err != nil {
+		return latest, now, err
 	}
 	var a args
-	a.addMarks(floor)
+	a.addLatest(floor)
 	result, err := s.run(ctx, s.scripts.raise, a, 0)
 	if err != nil {
-		return marks, now, err
+		return latest, now, err
 	}
 	values, err := result.StringSlice()
 	if err != nil {
-		return marks, now, err
+		return latest, now, err
 	}
 	number := func(i int) int64 {
 		n, failure := strconv.ParseInt(values[i], 10, 64)
 		err = cmp.Or(err, failure)
 		return n
 	}
-	marks = store.Marks{Serial: uint64(max(number(1), 0)), Expiry: number(2)}
+	latest = store.Latest{Serial: uint64(max(number(1), 0)), Expiry: number(2)}
 	if len(values) > 3 {
-		marks.Keys = map[string]int64{}
+		latest.Keys = map[string]int64{}
 	}
 	for i := 3; i+1 < len(values); i += 2 {
-		marks.Keys[values[i]] = number(i + 1)
+		latest.Keys[values[i]] = number(i + 1)
 	}
 	now = time.UnixMicro(number(0))
-	return marks, now, err
+	return latest, now, err
 }
 
 // Commit implements [store.Writer].
@@ -100,13 +100,13 @@ func (s *Store) commitAll(changes []args) ([]string, error) {
 // changeArgs lists a change as commit.lua takes it.
 func changeArgs(c *codec.Change) args {
 	a := make(args, 0, 32)
-	a.addMarks(c.Floor)
-	var auditID, cutoffSlot, revision string
+	a.addLatest(c.Floor)
+	var auditID, cutoffKey, revision string
 	if c.Audit != nil {
 		auditID = idField(c.Audit.ID)
 	}
 	if c.Cutoff != nil {
-		cutoffSlot = c.Cutoff.Slot()
+		cutoffKey = c.Cutoff.Slot()
 	}
 	if c.Ring != nil {
 		revision = c.Ring.Revision
@@ -118,7 +118,7 @@ func changeArgs(c *codec.Change) args {
 	for _, e := range c.Entries {
 		a.add(e.Slot(), codec.PackEntry(e))
 	}
-	a.add(cutoffSlot, c.RingJSON, revision, len(c.Credentials))
+	a.add(cutoffKey, c.RingJSON, revision, len(c.Credentials))
 	for i, data := range c.CredentialJSON {
 		a.add(c.Credentials[i].ID, data)
 	}
@@ -141,10 +141,10 @@ func changeArgs(c *codec.Change) args {
 
 func (a *args) addConditions(c *store.Change) {
 	if a.add(c.IfAlive != nil); c.IfAlive != nil {
-		slots := c.IfAlive.Slots()
-		a.add(c.IfAlive.ID, c.IfAlive.Expires+revocation.Linger, len(slots))
-		for _, slot := range slots {
-			a.add(slot)
+		entryKeys := c.IfAlive.Slots()
+		a.add(c.IfAlive.ID, c.IfAlive.Expires+revocation.Linger, len(entryKeys))
+		for _, entryKey := range entryKeys {
+			a.add(entryKey)
 		}
 	}
 	if a.add(c.IfNewest != nil); c.IfNewest != nil {

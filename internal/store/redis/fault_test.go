@@ -32,7 +32,7 @@ func unreachable(t *testing.T, s *Store) {
 			func() error { _, err := s.Check(ctx); return err },
 			func() error { _, err := s.Head(ctx); return err },
 			func() error { _, err := s.Commit(ctx, store.Change{}); return err },
-			func() error { return s.Ack(ctx, store.Peer{ID: "v"}) },
+			func() error { return s.Ack(ctx, store.Verifier{ID: "v"}) },
 			func() error { return s.Wait(ctx, store.Cursor{}, time.Hour) },
 			func() error { return s.Entries(ctx, func([]revocation.Entry) error { return nil }) },
 		} {
@@ -96,15 +96,15 @@ func TestTooFewReplicas(t *testing.T) {
 	replica := r.StartReplica()
 	s := open(t, Options{URL: r.URL(), WaitReplicas: 1, Timeout: 2 * time.Second})
 	announce(t, s)
-	ok(t, s.Ack(t.Context(), store.Peer{ID: "v"}))
+	ok(t, s.Ack(t.Context(), store.Verifier{ID: "v"}))
 	replica.Freeze()
 	for range 2 { // a repeat must wait too
 		if _, err := s.Commit(t.Context(), store.Change{Audit: &store.AuditEvent{ID: 1}}); !errors.Is(err, ErrReplicas) {
 			t.Fatalf("got %v", err)
 		}
 	}
-	ok(t, s.Ack(t.Context(), store.Peer{ID: "v"}))
-	if err := s.Ack(t.Context(), store.Peer{ID: "new"}); !errors.Is(err, ErrReplicas) {
+	ok(t, s.Ack(t.Context(), store.Verifier{ID: "v"}))
+	if err := s.Ack(t.Context(), store.Verifier{ID: "new"}); !errors.Is(err, ErrReplicas) {
 		t.Fatalf("got %v", err)
 	}
 }

@@ -47,9 +47,9 @@ func (s *Store) Read(ctx context.Context, after store.Cursor) (events []store.Ev
 			return nil, err
 		}
 		body, _ := m.Values["event"].(string)
-		slot, _ := m.Values["slot"].(string)
+		entryKey, _ := m.Values["slot"].(string)
 		cutoff, _ := m.Values["cutoff"].(string)
-		event, err := codec.Event(cursor, []byte(body), slot, []byte(cutoff))
+		event, err := codec.Event(cursor, []byte(body), entryKey, []byte(cutoff))
 		if err != nil {
 			return nil, err
 		}

@@ -45,7 +45,7 @@ type settings struct {
 	db      int
 }
 
-func (o Options) settle() (settings, error) {
+func (o Options) resolve() (settings, error) {
 	s := settings{Options: o, network: "tcp"}
 	s.Prefix, s.Timeout = cmp.Or(o.Prefix, "mintmark"), cmp.Or(o.Timeout, 2*time.Second)
 	s.Log = cmp.Or(o.Log, slog.Default())

@@ -31,20 +31,20 @@ type Store struct {
 	scans    *link // apart, so that slow scans cannot use up the connections
 	close    func() error
 
-	reserves    *batch.Batcher[store.Marks, uint64]
-	commits     *batch.Batcher[args, string]
-	acks        *batch.Batcher[store.Peer, int64]
-	durableAcks *batch.Batcher[store.Peer, int64]
-	peerLists   *batch.Batcher[struct{}, peerList]
-	counts      *batch.Batcher[args, []int64]
-	waits       singleflight.Group
+	reserves      *batch.Batcher[store.Latest, uint64]
+	commits       *batch.Batcher[args, string]
+	acks          *batch.Batcher[store.Verifier, int64]
+	durableAcks   *batch.Batcher[store.Verifier, int64]
+	verifierLists *batch.Batcher[struct{}, verifierList]
+	counts        *batch.Batcher[args, []int64]
+	waits         singleflight.Group
 }
 
 var _ store.Store = (*Store)(nil)
 
 // Open checks the options. It does not connect: see [Store.Check].
 func Open(o Options) (*Store, error) {
-	settings, err := o.settle()
+	settings, err := o.resolve()
 	if err != nil {
 		return nil, err
 	}
@@ -52,9 +52,9 @@ func Open(o Options) (*Store, error) {
 	s := &Store{settings: settings, keys: newKeys(settings.Prefix), scripts: newScripts()}
 	s.link, s.scans = newLink(settings, s.keys.meta), newLink(settings, s.keys.meta)
 	s.reserves, s.commits = batch.New(step, s.reserveAll), batch.New(step, s.commitAll)
-	s.acks = batch.New(step, func(peers []store.Peer) ([]int64, error) { return s.ackAll(peers, 0) })
-	s.durableAcks = batch.New(step, func(peers []store.Peer) ([]int64, error) { return s.ackAll(peers, settings.WaitReplicas) })
-	s.peerLists, s.counts = batch.New(step, s.listPeers), batch.New(step, s.countAll)
+	s.acks = batch.New(step, func(verifiers []store.Verifier) ([]int64, error) { return s.ackAll(verifiers, 0) })
+	s.durableAcks = batch.New(step, func(verifiers []store.Verifier) ([]int64, error) { return s.ackAll(verifiers, settings.WaitReplicas) })
+	s.verifierLists, s.counts = batch.New(step, s.listVerifiers), batch.New(step, s.countAll)
 	s.close = sync.OnceValue(s.shut)
 	return s, nil
 }
@@ -68,7 +68,7 @@ func (s *Store) shut() error {
 	s.commits.Close()
 	s.acks.Close()
 	s.durableAcks.Close()
-	s.peerLists.Close()
+	s.verifierLists.Close()
 	s.counts.Close()
 	return err
 }

@@ -15,7 +15,7 @@ import (
 
 // keys are the names of the keys. They share a hash tag, and so a cluster node.
 type keys struct {
-	meta, set, log, credentials, records, usage, peers string
+	meta, set, log, credentials, records, usage, verifiers string
 	// all is given to every script, in the order of prelude.lua. So a cluster
 	// refuses a script whole while it is moving the keys.
 	all []string
@@ -25,11 +25,11 @@ func newKeys(prefix string) keys {
 	key := func(name string) string { return "{" + prefix + "}:" + name }
 	k := keys{
 		meta: key("meta"), set: key("set"), log: key("log"), credentials: key("credentials"),
-		records: key("records"), usage: key("usage"), peers: key("peers"),
+		records: key("records"), usage: key("usage"), verifiers: key("peers"),
 	}
 	k.all = []string{
 		k.meta, key("key-marks"), k.set, key("lapses"), k.log, k.credentials, k.records, key("index"), key("purges"), k.usage,
-		key("audit"), key("audit-index"), k.peers, key("streams"), key("stream-times"), key("hits"),
+		key("audit"), key("audit-index"), k.verifiers, key("streams"), key("stream-times"), key("hits"),
 	}
 	return k
 }
@@ -47,7 +47,7 @@ var sources embed.FS
 type script struct{ source, hash string }
 
 type scripts struct {
-	reserve, raise, commit, list, ack, enrol, forget, count, sweep, check script
+	reserve, raise, commit, list, ack, addMissing, forget, count, sweep, check script
 }
 
 func newScripts() scripts {
@@ -65,7 +65,7 @@ func newScripts() scripts {
 	}
 	return scripts{
 		reserve: load("reserve"), raise: load("raise"), commit: load("data", "commit"), list: load("list"),
-		ack: load("ack"), enrol: load("enrol"), forget: load("forget"),
+		ack: load("ack"), addMissing: load("add-missing"), forget: load("forget"),
 		count: load("data", "count"), sweep: load("data", "sweep"), check: load("check"),
 	}
 }
@@ -76,7 +76,7 @@ type args []any
 
 func (a *args) add(values ...any) { *a = append(*a, values...) }
 
-func (a *args) addMarks(m store.Marks) {
+func (a *args) addLatest(m store.Latest) {
 	a.add(m.Serial, m.Expiry, len(m.Keys))
 	for kid, expiry := range m.Keys {
 		a.add(kid, expiry)

@@ -25,15 +25,15 @@ func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 			return err
 		}
 	}
-	return s.forgetPeers(ctx, now)
+	return s.forgetVerifiers(ctx, now)
 }
 
-func (s *Store) forgetPeers(ctx context.Context, now time.Time) error {
-	peers, _, err := s.Peers(ctx)
+func (s *Store) forgetVerifiers(ctx context.Context, now time.Time) error {
+	verifiers, _, err := s.Verifiers(ctx)
 	var rows args
-	for _, p := range peers {
-		if p.Forgotten(now) {
-			rows.add(p.ID, packPeer(p))
+	for _, v := range verifiers {
+		if v.Forgotten(now) {
+			rows.add(v.ID, packVerifier(v))
 		}
 	}
 	if len(rows) > 0 {

@@ -11,16 +11,16 @@ import (
 
 func testAck(f *fixture) {
 	old, head := f.commit(store.Change{Announce: true}), f.commit(store.Change{Announce: true})
-	p := store.Peer{ID: "v", Name: "édge", Run: "1", Replica: true, MaxStaleness: 60}
+	p := store.Verifier{ID: "v", Name: "édge", Run: "1", Replica: true, MaxStaleness: 60}
 	ack := func(cursor, want store.Cursor) {
 		f.Helper()
 		start := time.Now().Truncate(time.Microsecond)
 		p.Cursor, p.Heard = cursor, time.Unix(1, 0)
 		f.ok(f.s.Ack(f.ctx, p))
-		got := f.peers()[p.ID]
+		got := f.verifiers()[p.ID]
 		f.check(!got.Heard.Before(start) && !got.Heard.After(time.Now()), "heard at %v, not since %v", got.Heard, start)
 		p.Cursor, p.Heard = want, got.Heard
-		f.same("peer", got, p)
+		f.same("verifier", got, p)
 	}
 	ack(head, head)
 	ack(old, old)
@@ -30,32 +30,32 @@ func testAck(f *fixture) {
 	ack(head, head)
 
 	f.reopen()
-	f.ok(f.s.Ack(f.ctx, store.Peer{ID: "v", Run: "1"}))
-	f.same("a peer that polled after its goodbye", f.peers()["v"], p)
+	f.ok(f.s.Ack(f.ctx, store.Verifier{ID: "v", Run: "1"}))
+	f.same("a verifier that polled after its goodbye", f.verifiers()["v"], p)
 	p.Run, p.Left = "12", false
 	ack(head, head)
-	f.check(f.s.Ack(f.ctx, store.Peer{}) != nil, "a peer with no id was stored")
+	f.check(f.s.Ack(f.ctx, store.Verifier{}) != nil, "a verifier with no id was stored")
 }
 
-func testEnrol(f *fixture) {
+func testAddMissing(f *fixture) {
 	head := f.commit(store.Change{Announce: true})
-	f.ok(f.s.Enrol(f.ctx, nil))
-	f.ok(f.s.Ack(f.ctx, store.Peer{ID: "here", Cursor: head}))
-	want := f.peers()
-	absent := store.Peer{ID: "absent", Name: "n", Run: "r", Cursor: head, Heard: time.Unix(epoch, 0).UTC(), MaxStaleness: 5}
-	f.ok(f.s.Enrol(f.ctx, []store.Peer{{ID: "here", Name: "other"}, absent}))
+	f.ok(f.s.AddMissing(f.ctx, nil))
+	f.ok(f.s.Ack(f.ctx, store.Verifier{ID: "here", Cursor: head}))
+	want := f.verifiers()
+	absent := store.Verifier{ID: "absent", Name: "n", Run: "r", Cursor: head, Heard: time.Unix(epoch, 0).UTC(), MaxStaleness: 5}
+	f.ok(f.s.AddMissing(f.ctx, []store.Verifier{{ID: "here", Name: "other"}, absent}))
 	absent.Cursor = store.Cursor{}
 	want["absent"] = absent
-	f.same("peers", f.peers(), want)
+	f.same("peers", f.verifiers(), want)
 }
 
 func testManyAcks(f *fixture) {
 	for range 2 {
 		head := f.commit(store.Change{Announce: true})
-		f.together(1000, func(i int) error { return f.s.Ack(f.ctx, store.Peer{ID: strconv.Itoa(i), Cursor: head}) })
-		peers := f.peers()
-		f.same("peers", len(peers), 1000)
-		for _, p := range peers {
+		f.together(1000, func(i int) error { return f.s.Ack(f.ctx, store.Verifier{ID: strconv.Itoa(i), Cursor: head}) })
+		verifiers := f.verifiers()
+		f.same("peers", len(verifiers), 1000)
+		for _, p := range verifiers {
 			f.check(p.Cursor == head, "%+v is not at %v", p, head)
 		}
 	}

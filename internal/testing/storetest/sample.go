@@ -20,7 +20,7 @@ func sampleChange() store.Change {
 	r.Origins, r.IPs, r.RateLimit = []string{"https://shop.example"}, []string{"192.0.2.0/24"}, 600
 	r.Config, r.NotBefore, r.RotatedFrom = []byte(`{"list":[],"n":12345678901234567890}`), epoch, base
 	return store.Change{
-		Floor: store.Marks{Serial: ahead + 10, Expiry: epoch, Keys: map[string]int64{"key": epoch}},
+		Floor: store.Latest{Serial: ahead + 10, Expiry: epoch, Keys: map[string]int64{"key": epoch}},
 		Entries: []revocation.Entry{
 			{Kind: revocation.KindToken, ID: base, From: epoch * 1000, Lapse: epoch},
 			{Kind: revocation.KindKey, Name: "leaked"},
@@ -46,9 +46,9 @@ func sampleChange() store.Change {
 func WriteSample(t testing.TB, s store.Store) {
 	t.Helper()
 	f := wrap(t, s)
-	first := f.commit(store.Change{Announce: true, Floor: store.Marks{Serial: ahead}})
+	first := f.commit(store.Change{Announce: true, Floor: store.Latest{Serial: ahead}})
 	f.commit(sampleChange())
-	f.ok(s.Ack(f.ctx, store.Peer{ID: "v", Name: "edge", Run: "r", Replica: true, Cursor: first, MaxStaleness: 60}))
+	f.ok(s.Ack(f.ctx, store.Verifier{ID: "v", Name: "edge", Run: "r", Replica: true, Cursor: first, MaxStaleness: 60}))
 	f.count("stream", 7)
 }
 
@@ -59,9 +59,9 @@ func CheckSample(t testing.TB, s store.Store) {
 	r := c.Records[0]
 	c.Cutoff.ID, c.Cutoff.Lapse, c.Floor.Serial = ahead+11, epoch+revocation.Linger, ahead+12
 	c.Entries = append(c.Entries, *c.Cutoff)
-	f.same("marks", f.raise(store.Marks{}), c.Floor)
+	f.same("marks", f.raise(store.Latest{}), c.Floor)
 	f.same("head", f.head().Position, ahead+12)
-	f.same("set", f.set(), bySlot(c.Entries...))
+	f.same("set", f.set(), byKey(c.Entries...))
 	f.same("ring", must(s.Ring(f.ctx))(f), c.Ring)
 	f.same("credentials", must(s.Credentials(f.ctx))(f), c.Credentials)
 	for _, index := range r.Indexes() {
@@ -69,8 +69,8 @@ func CheckSample(t testing.TB, s store.Store) {
 	}
 	f.same("audit", must(s.Audit(f.ctx, "", 0, 9))(f), []store.AuditEvent{*c.Audit, c.History[0]})
 	f.same("the store's audit", must(s.Audit(f.ctx, r.Store, 0, 9))(f), []store.AuditEvent{*c.Audit})
-	p := f.peers()["v"]
-	f.same("peer", p, store.Peer{ID: "v", Name: "edge", Run: "r", Replica: true, Cursor: p.Cursor, Heard: p.Heard, MaxStaleness: 60})
+	p := f.verifiers()["v"]
+	f.same("verifier", p, store.Verifier{ID: "v", Name: "edge", Run: "r", Replica: true, Cursor: p.Cursor, Heard: p.Heard, MaxStaleness: 60})
 	f.same("events", f.after(p.Cursor), []store.Event{{Entries: c.Entries, Credentials: c.Credentials, RingChanged: true}})
 	f.count("stream", 7, usage.Count{ID: r.ID, Accepted: 1})
 	f.same("usage", must(s.Usage(f.ctx, r.ID))(f)[0], c.Usage[r.ID])
@@ -95,7 +95,7 @@ func BenchmarkMint(b *testing.B, s store.Store, stored uint64) {
 		f.commit(c)
 	}
 	b.Run("stored="+strconv.FormatUint(stored, 10), func(b *testing.B) {
-		floor := store.Marks{Expiry: epoch, Keys: map[string]int64{"key": epoch}}
+		floor := store.Latest{Expiry: epoch, Keys: map[string]int64{"key": epoch}}
 		var started atomic.Int64
 		var wg sync.WaitGroup
 		for range 64 {

@@ -22,13 +22,13 @@ type Place func() store.Store
 // Run runs the suite. newPlace returns an empty place.
 func Run(t *testing.T, newPlace func(*testing.T) Place) {
 	for name, test := range map[string]func(*fixture){
-		"Empty": testEmpty, "Reserve": testReserve, "Marks": testMarks, "Durable": testDurable, "Closed": testClosed,
+		"Empty": testEmpty, "Reserve": testReserve, "Latest": testLatest, "Durable": testDurable, "Closed": testClosed,
 		"Merge": testMerge, "Cutoff": testCutoff, "IfAlive": testIfAlive, "IfNewest": testIfNewest, "IfRing": testIfRing,
 		"Conflict": testConflict, "Repeat": testRepeat, "BadChange": testBadChange, "LargeChange": testLargeChange,
 		"OneWinner": testOneWinner, "RotationAndCutoff": testRotationAndCutoff,
 		"Log": testLog, "LogOrder": testLogOrder, "Wait": testWait, "SlowVisit": testSlowVisit,
 		"Records": testRecords, "Audit": testAudit,
-		"Ack": testAck, "Enrol": testEnrol, "ManyAcks": testManyAcks,
+		"Ack": testAck, "AddMissing": testAddMissing, "ManyAcks": testManyAcks,
 		"Count": testCount, "UsageModel": testUsageModel, "Hits": testHits, "FullReports": testFullReports,
 		"SweepRecords": testSweepRecords, "SweepEntries": testSweepEntries, "SweepRest": testSweepRest, "SweepLog": testSweepLog,
 	} {
@@ -121,15 +121,15 @@ func (f *fixture) head() store.Cursor {
 	return must(f.s.Head(f.ctx))(f)
 }
 
-func (f *fixture) raise(floor store.Marks) store.Marks {
+func (f *fixture) raise(floor store.Latest) store.Latest {
 	f.Helper()
-	marks, now, err := f.s.Raise(f.ctx, floor)
+	latest, now, err := f.s.Raise(f.ctx, floor)
 	f.ok(err)
 	f.check(time.Since(now).Abs() < time.Minute, "the store's clock says %v", now)
-	return marks
+	return latest
 }
 
-// set returns the entries by slot.
+// set returns the entries by key.
 func (f *fixture) set() map[string]revocation.Entry {
 	f.Helper()
 	var all []revocation.Entry
@@ -137,10 +137,10 @@ func (f *fixture) set() map[string]revocation.Entry {
 		all = append(all, batch...)
 		return nil
 	}))
-	return bySlot(all...)
+	return byKey(all...)
 }
 
-func bySlot(entries ...revocation.Entry) map[string]revocation.Entry {
+func byKey(entries ...revocation.Entry) map[string]revocation.Entry {
 	set := map[string]revocation.Entry{}
 	for _, e := range entries {
 		set[e.Slot()] = e
@@ -169,17 +169,17 @@ func (f *fixture) ids(index store.Index, before uint64, limit int) (ids []uint64
 	return ids
 }
 
-func (f *fixture) peers() map[string]store.Peer {
+func (f *fixture) verifiers() map[string]store.Verifier {
 	f.Helper()
-	list, now, err := f.s.Peers(f.ctx)
+	list, now, err := f.s.Verifiers(f.ctx)
 	f.ok(err)
 	f.check(time.Since(now).Abs() < time.Minute, "the store's clock says %v", now)
-	peers := map[string]store.Peer{}
+	verifiers := map[string]store.Verifier{}
 	for _, p := range list {
 		p.Heard = p.Heard.UTC()
-		peers[p.ID] = p
+		verifiers[p.ID] = p
 	}
-	return peers
+	return verifiers
 }
 
 const (

@@ -41,7 +41,7 @@ func testSweepEntries(f *fixture) {
 	head := f.commit(entries(kept...))
 	for range 2 {
 		f.ok(f.s.Sweep(f.ctx, time.Unix(epoch, 0)))
-		f.same("set", f.set(), bySlot(append(kept, revocation.Entry{Kind: revocation.KindHorizon, ID: base + 900, Lapse: epoch})...))
+		f.same("set", f.set(), byKey(append(kept, revocation.Entry{Kind: revocation.KindHorizon, ID: base + 900, Lapse: epoch})...))
 		f.same("head", f.head(), head)
 	}
 }
@@ -51,7 +51,7 @@ func testSweepRest(f *fixture) {
 	c := store.Change{Records: []store.Record{record(0, "s")}}
 	c.Records[0].Expires = now.Add(2 * store.StreamAge).Unix()
 	lapsed := now.Unix() - revocation.Linger
-	c.Floor = store.Marks{Serial: ahead, Expiry: 1, Keys: map[string]int64{"old": lapsed, "live": lapsed + 1}}
+	c.Floor = store.Latest{Serial: ahead, Expiry: 1, Keys: map[string]int64{"old": lapsed, "live": lapsed + 1}}
 	for n := range uint64(501) {
 		c.History = append(c.History, audit(n, "s"))
 		c.History[n].Time = now.Add(-store.AuditAge - time.Second).UTC()
@@ -59,7 +59,7 @@ func testSweepRest(f *fixture) {
 	c.History[500].Time = now.Add(-store.AuditAge + time.Second).UTC()
 	f.commit(c)
 	long := now.Add(-time.Hour)
-	f.ok(f.s.Enrol(f.ctx, []store.Peer{
+	f.ok(f.s.AddMissing(f.ctx, []store.Verifier{
 		{ID: "left", Heard: long, Left: true},
 		{ID: "stale", Heard: long, MaxStaleness: 60},
 		{ID: "endless", Heard: long},
@@ -70,8 +70,8 @@ func testSweepRest(f *fixture) {
 
 	f.ok(f.s.Sweep(f.ctx, now))
 	f.reopen()
-	f.same("marks", f.raise(store.Marks{}), c.Floor.Prune(now))
-	f.same("peers", slices.Sorted(maps.Keys(f.peers())), []string{"endless", "just left"})
+	f.same("marks", f.raise(store.Latest{}), c.Floor.Prune(now))
+	f.same("peers", slices.Sorted(maps.Keys(f.verifiers())), []string{"endless", "just left"})
 	f.same("audit", must(f.s.Audit(f.ctx, "", 0, 9))(f), c.History[500:])
 	f.same("the store's audit", must(f.s.Audit(f.ctx, "s", 0, 9))(f), c.History[500:])
 	for i, age := range []time.Duration{store.StreamAge - time.Hour, store.StreamAge + time.Hour} {
@@ -98,6 +98,6 @@ func testSweepLog(f *fixture) {
 	_, err := f.s.Read(f.ctx, dropped)
 	f.is(err, store.ErrGap)
 	f.same("events", len(f.after(oldest)), store.LogLength-1)
-	f.ok(f.s.Ack(f.ctx, store.Peer{ID: "v", Cursor: dropped}))
-	f.same("the cursor of a trimmed event", f.peers()["v"].Cursor, store.Cursor{})
+	f.ok(f.s.Ack(f.ctx, store.Verifier{ID: "v", Cursor: dropped}))
+	f.same("the cursor of a trimmed event", f.verifiers()["v"].Cursor, store.Cursor{})
 }

@@ -17,9 +17,9 @@ import (
 func testEmpty(f *fixture) {
 	f.ok(f.s.Sweep(f.ctx, time.Now()))
 	f.same("head", f.head(), store.Cursor{})
-	f.same("marks", f.raise(store.Marks{}), store.Marks{})
+	f.same("marks", f.raise(store.Latest{}), store.Latest{})
 	f.same("ring", must(f.s.Ring(f.ctx))(f), store.Ring{})
-	n := len(f.set()) + len(f.peers()) + len(must(f.s.Credentials(f.ctx))(f)) +
+	n := len(f.set()) + len(f.verifiers()) + len(must(f.s.Credentials(f.ctx))(f)) +
 		len(f.ids(store.IndexOf("", ""), 0, 9)) + len(must(f.s.Audit(f.ctx, "", 0, 9))(f)) + len(must(f.s.Usage(f.ctx))(f))
 	f.same("items", n, 0)
 	_, err := f.s.Record(f.ctx, base)
@@ -29,29 +29,29 @@ func testEmpty(f *fixture) {
 
 func testReserve(f *fixture) {
 	start := time.Now().UnixMicro()
-	first := must(f.s.Reserve(f.ctx, store.Marks{}))(f)
+	first := must(f.s.Reserve(f.ctx, store.Latest{}))(f)
 	f.check(int64(first) >= start && int64(first) <= time.Now().UnixMicro(), "the serial %d is not the clock", first)
-	f.same("the serial above a floor", must(f.s.Reserve(f.ctx, store.Marks{Serial: ahead}))(f), ahead+1)
+	f.same("the serial above a floor", must(f.s.Reserve(f.ctx, store.Latest{Serial: ahead}))(f), ahead+1)
 
 	serials := make([]uint64, 200)
 	f.together(len(serials), func(i int) (err error) {
-		serials[i], err = f.s.Reserve(f.ctx, store.Marks{Expiry: int64(i), Keys: map[string]int64{"k": int64(i)}})
+		serials[i], err = f.s.Reserve(f.ctx, store.Latest{Expiry: int64(i), Keys: map[string]int64{"k": int64(i)}})
 		return err
 	})
 	slices.Sort(serials)
 	for i, serial := range serials {
 		f.same("a concurrent serial", serial, ahead+2+i)
 	}
-	f.same("marks", f.raise(store.Marks{}), store.Marks{Serial: ahead + 201, Expiry: 199, Keys: map[string]int64{"k": 199}})
+	f.same("marks", f.raise(store.Latest{}), store.Latest{Serial: ahead + 201, Expiry: 199, Keys: map[string]int64{"k": 199}})
 }
 
-func testMarks(f *fixture) {
-	f.raise(store.Marks{Serial: ahead, Expiry: 5, Keys: map[string]int64{"a": 5, "b": 1}}).Keys["a"] = 99
-	f.commit(store.Change{Floor: store.Marks{Serial: 1, Expiry: 7, Keys: map[string]int64{"a": 2, "b": 7}}})
-	want := store.Marks{Serial: ahead, Expiry: 7, Keys: map[string]int64{"a": 5, "b": 7}}
+func testLatest(f *fixture) {
+	f.raise(store.Latest{Serial: ahead, Expiry: 5, Keys: map[string]int64{"a": 5, "b": 1}}).Keys["a"] = 99
+	f.commit(store.Change{Floor: store.Latest{Serial: 1, Expiry: 7, Keys: map[string]int64{"a": 2, "b": 7}}})
+	want := store.Latest{Serial: ahead, Expiry: 7, Keys: map[string]int64{"a": 5, "b": 7}}
 	f.reopen()
-	f.same("marks", f.raise(store.Marks{Serial: 2, Expiry: 2}), want)
-	_, err := f.s.Reserve(f.ctx, store.Marks{Serial: 1 << 53})
+	f.same("marks", f.raise(store.Latest{Serial: 2, Expiry: 2}), want)
+	_, err := f.s.Reserve(f.ctx, store.Latest{Serial: 1 << 53})
 	f.check(err != nil, "a floor that JavaScript cannot hold was accepted")
 }
 
@@ -88,18 +88,18 @@ func testMerge(f *fixture) {
 	}
 	f.commit(entries(graced(1, 9, 5), graced(1, 7, 4), dead(2, 5), cutoff(2, 1)))
 	f.commit(entries(graced(1, 8, 6), graced(2, 9, 8), cutoff(1, 2)))
-	f.same("set", f.set(), bySlot(graced(1, 7, 6), dead(2, 8), cutoff(2, 2)))
+	f.same("set", f.set(), byKey(graced(1, 7, 6), dead(2, 8), cutoff(2, 2)))
 }
 
 func testCutoff(f *fixture) {
 	start := f.commit(store.Change{Announce: true})
 	cutoff := revocation.Entry{Kind: revocation.KindCutoff, Store: "s", API: "rmz"}
-	cursor := f.commit(store.Change{Floor: store.Marks{Serial: ahead, Expiry: epoch}, Cutoff: &cutoff, Entries: []revocation.Entry{dead(1, 1)}})
+	cursor := f.commit(store.Change{Floor: store.Latest{Serial: ahead, Expiry: epoch}, Cutoff: &cutoff, Entries: []revocation.Entry{dead(1, 1)}})
 	f.same("the caller's cutoff", cutoff.ID, 0)
 	cutoff.ID, cutoff.Lapse = ahead+1, epoch+revocation.Linger
 	f.same("event", f.after(start), []store.Event{{Entries: []revocation.Entry{dead(1, 1), cutoff}}})
-	f.same("set", f.set(), bySlot(dead(1, 1), cutoff))
-	f.check(must(f.s.Reserve(f.ctx, store.Marks{}))(f) > max(cutoff.ID, cursor.Position), "a serial was handed out twice")
+	f.same("set", f.set(), byKey(dead(1, 1), cutoff))
+	f.check(must(f.s.Reserve(f.ctx, store.Latest{}))(f) > max(cutoff.ID, cursor.Position), "a serial was handed out twice")
 }
 
 func testIfAlive(f *fixture) {
@@ -159,7 +159,7 @@ func testIfRing(f *fixture) {
 
 func testConflict(f *fixture) {
 	c := sampleChange()
-	c.Floor, c.IfRing = store.Marks{}, new("absent")
+	c.Floor, c.IfRing = store.Latest{}, new("absent")
 	_, err := f.s.Commit(f.ctx, c)
 	f.is(err, store.ErrConflict)
 	testEmpty(f)
@@ -218,7 +218,7 @@ func testLargeChange(f *fixture) {
 		c.Usage[base+n] = store.Usage{Accepted: int64(n)}
 	}
 	f.commit(c)
-	f.same("set", f.set(), bySlot(c.Entries...))
+	f.same("set", f.set(), byKey(c.Entries...))
 	f.same("event", f.after(start), []store.Event{{Entries: c.Entries}})
 	slices.Reverse(c.Records)
 	f.same("records", must(f.s.Records(f.ctx, store.IndexOf("s", ""), 0, 9000))(f), c.Records)
@@ -254,7 +254,7 @@ func testRotationAndCutoff(f *fixture) {
 			_, err := f.s.Commit(f.ctx, store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: name}})
 			return err
 		}
-		id, err := f.s.Reserve(f.ctx, store.Marks{})
+		id, err := f.s.Reserve(f.ctx, store.Latest{})
 		if err != nil {
 			return err
 		}

@@ -10,8 +10,8 @@ serial = math.max(serial, tonumber(string.match(head, '^%d+')))
 local function alive()
   if take() == '0' then return true end
   local id, lapse, ended = number(), number(), false
-  for slot in rows(1) do
-    local upTo = entry(slot)
+  for entryKey in rows(1) do
+    local upTo = entry(entryKey)
     ended = ended or upTo == 0 or upTo and upTo >= id
   end
   local upTo, _, lapsed = entry('h')
@@ -33,18 +33,18 @@ local function commit()
   raise()
   local auditID = take()
   local ifAlive, ifNewest, ifRing = alive(), isNewest(), hasRing()
-  local entries, cutoffSlot, ring, revision = rows(2), take(), take(), take()
+  local entries, cutoffKey, ring, revision = rows(2), take(), take(), take()
   local credentials, records, usages, events = rows(2), rows(3), rows(2), rows(2)
   local body, nonce = take(), take()
 
   if auditID ~= '' and call('HEXISTS', AUDIT, auditID) == 1 then return head end
   if not (ifAlive and ifNewest and ifRing) then return '' end
 
-  for slot, packed in entries do merge(slot, struct.unpack(TRIPLE, packed)) end
+  for entryKey, packed in entries do merge(entryKey, struct.unpack(TRIPLE, packed)) end
   local cutoff = ''
-  if cutoffSlot ~= '' then
+  if cutoffKey ~= '' then
     cutoff = struct.pack(TRIPLE, nextSerial(), 0, expiry + LINGER)
-    merge(cutoffSlot, struct.unpack(TRIPLE, cutoff))
+    merge(cutoffKey, struct.unpack(TRIPLE, cutoff))
   end
   if ring ~= '' then call('HSET', META, 'ring', ring, 'revision', revision) end
   for id, value in credentials do call('HSET', CREDENTIALS, id, value) end
@@ -56,7 +56,7 @@ local function commit()
   if body ~= '' then
     -- An emptied stream remembers its last id, and would refuse a lower one.
     if head == '0-0' then call('DEL', LOG) end
-    head = call('XADD', LOG, int(nextSerial()) .. '-' .. nonce, 'event', body, 'slot', cutoffSlot, 'cutoff', cutoff)
+    head = call('XADD', LOG, int(nextSerial()) .. '-' .. nonce, 'event', body, 'slot', cutoffKey, 'cutoff', cutoff)
   end
   for id, value in events do put(AUDIT, AUDIT_INDEX, id, value) end
   return head
@@ -64,5 +64,5 @@ end
 
 local cursors = {}
 while more() do cursors[#cursors + 1] = commit() end
-saveMarks()
+saveLatest()
 return cursors

@@ -1,17 +1,17 @@
 -- What the scripts that commit, count and sweep have in common.
 
-local function entry(slot)
-  local held = call('HGET', SET, slot)
+local function entry(entryKey)
+  local held = call('HGET', SET, entryKey)
   if held then return struct.unpack(TRIPLE, held) end
 end
 
-local function merge(slot, id, from, lapse)
-  local heldID, heldFrom, heldLapse = entry(slot)
+local function merge(entryKey, id, from, lapse)
+  local heldID, heldFrom, heldLapse = entry(entryKey)
   if heldID then
     id, from, lapse = math.max(id, heldID), math.min(from, heldFrom), math.max(lapse, heldLapse)
   end
-  call('HSET', SET, slot, struct.pack(TRIPLE, id, from, lapse))
-  if string.find(slot, '^[tc]') then call('ZADD', LAPSES, int(lapse), slot) end
+  call('HSET', SET, entryKey, struct.pack(TRIPLE, id, from, lapse))
+  if string.find(entryKey, '^[tc]') then call('ZADD', LAPSES, int(lapse), entryKey) end
 end
 
 -- The value of a record or an audit event ends in the names that it is listed

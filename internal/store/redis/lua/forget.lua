@@ -1,6 +1,6 @@
--- Takes ids and packed peers, and removes those that have not changed since.
+-- Takes ids and packed verifiers, and removes those that have not changed since.
 
-for id, peer in rows(2) do
-  if call('HGET', PEERS, id) == peer then call('HDEL', PEERS, id) end
+for id, verifier in rows(2) do
+  if call('HGET', VERIFIERS, id) == verifier then call('HDEL', VERIFIERS, id) end
 end
 return 0

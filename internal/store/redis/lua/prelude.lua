@@ -2,8 +2,8 @@
 -- A script that fails is not rolled back, so all input is checked beforehand.
 
 local call = redis.call
-local META, KEY_MARKS, SET, LAPSES, LOG, CREDENTIALS, RECORDS, INDEX, PURGES, USAGE,
-  AUDIT, AUDIT_INDEX, PEERS, STREAMS, STREAM_TIMES, HITS = unpack(KEYS)
+local META, KEY_EXPIRIES, SET, LAPSES, LOG, CREDENTIALS, RECORDS, INDEX, PURGES, USAGE,
+  AUDIT, AUDIT_INDEX, VERIFIERS, STREAMS, STREAM_TIMES, HITS = unpack(KEYS)
 local TRIPLE = '>i8i8i8'
 
 local meta = call('HMGET', META, 'format', 'serial', 'expiry')
@@ -41,18 +41,18 @@ end
 -- it is out of memory, and WAIT covers a repeat only if that writes something.
 local function claim() call('HSET', META, 'format', FORMAT) end
 
-local function saveMarks()
+local function saveLatest()
   call('HSET', META, 'format', FORMAT, 'serial', int(serial), 'expiry', int(expiry))
 end
 
--- Takes a floor and raises the marks to it. Returns whether any of them rose.
+-- Takes a floor and raises the serial and expiries to it. Returns whether any rose.
 local function raise()
   local floorSerial, floorExpiry = number(), number()
   local rose = floorSerial > serial or floorExpiry > expiry
   serial, expiry = math.max(serial, floorSerial), math.max(expiry, floorExpiry)
   for kid, floor in rows(2) do
-    if tonumber(floor) > (tonumber(call('HGET', KEY_MARKS, kid)) or 0) then
-      call('HSET', KEY_MARKS, kid, floor)
+    if tonumber(floor) > (tonumber(call('HGET', KEY_EXPIRIES, kid)) or 0) then
+      call('HSET', KEY_EXPIRIES, kid, floor)
       rose = true
     end
   end

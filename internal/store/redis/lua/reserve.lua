@@ -3,5 +3,5 @@
 raise()
 local first = nextSerial()
 serial = first + number() - 1
-saveMarks()
+saveLatest()
 return first

@@ -12,11 +12,11 @@ local function due(times, limit)
   return ipairs(names)
 end
 
-for _, slot in due(LAPSES, asOf) do
-  local id, _, lapse = entry(slot)
+for _, entryKey in due(LAPSES, asOf) do
+  local id, _, lapse = entry(entryKey)
   if id then
     merge('h', id, 0, lapse)
-    call('HDEL', SET, slot)
+    call('HDEL', SET, entryKey)
   end
 end
 
@@ -43,9 +43,9 @@ for i, member in ipairs(call('ZRANGEBYLEX', AUDIT_INDEX, '[\0', '(\1', 'LIMIT', 
   if i == step then unfinished = 1 end
 end
 
-local marks = call('HGETALL', KEY_MARKS)
-for i = 1, #marks, 2 do
-  if marks[i + 1] + LINGER <= asOf then call('HDEL', KEY_MARKS, marks[i]) end
+local latest = call('HGETALL', KEY_EXPIRIES)
+for i = 1, #latest, 2 do
+  if latest[i + 1] + LINGER <= asOf then call('HDEL', KEY_EXPIRIES, latest[i]) end
 end
 
 return unfinished

@@ -44,14 +44,14 @@ type Credential struct {
 	Created     time.Time `json:"created"`
 }
 
-// A Peer is a verifier, as the issuer last heard from it.
-type Peer struct {
+// A Verifier is a replica, an edge or a library, as the issuer last heard from it.
+type Verifier struct {
 	ID   string `json:"id"`
 	Name string `json:"name"`
 	// Run tells one process from the next with the same ID.
 	Run     string `json:"run"`
 	Replica bool   `json:"replica,omitzero"`
-	// Cursor is the newest event that the peer is sure to honour.
+	// Cursor is the newest event that the verifier is sure to honour.
 	Cursor Cursor    `json:"cursor"`
 	Heard  time.Time `json:"heard"`
 	// MaxStaleness is how many seconds it serves without news. Zero is for ever.
@@ -60,15 +60,21 @@ type Peer struct {
 	Left bool `json:"left,omitzero"`
 }
 
-// peerSlack allows for a poll in flight, and for clocks that run unevenly.
-const peerSlack = 15 * time.Second
+// verifierSlack allows for a poll in flight, and for clocks that run unevenly.
+const verifierSlack = 15 * time.Second
 
-// MayServe reports whether p could be accepting tokens at now.
-func (p *Peer) MayServe(now time.Time) bool {
-	return !p.Left && (p.MaxStaleness == 0 || int64((now.Sub(p.Heard)-peerSlack).Seconds()) < p.MaxStaleness)
+// MayServe reports whether v could be accepting tokens at now.
+func (v *Verifier) MayServe(now time.Time) bool {
+	return !v.Left && (v.MaxStaleness == 0 || int64((now.Sub(v.Heard)-verifierSlack).Seconds()) < v.MaxStaleness)
 }
 
-// Forgotten reports whether p no longer needs to be stored.
-func (p *Peer) Forgotten(now time.Time) bool {
-	return !p.MayServe(now) && now.Sub(p.Heard) > 5*time.Minute
+// Silence is how long a verifier may go unheard and still be waited for.
+const Silence = 15 * time.Second
+
+// Silent reports whether revocations no longer wait for v.
+func (v *Verifier) Silent(now time.Time) bool { return now.Sub(v.Heard) > Silence }
+
+// Forgotten reports whether v no longer needs to be stored.
+func (v *Verifier) Forgotten(now time.Time) bool {
+	return !v.MayServe(now) && now.Sub(v.Heard) > 5*time.Minute
 }

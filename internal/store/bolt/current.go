@@ -9,18 +9,18 @@ import (
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
-// Entries implements [store.Registry]. The horizon comes last, so that it
+// Entries implements [store.Current]. The horizon comes last, so that it
 // covers whatever a sweep removed during the scan.
 func (s *Store) Entries(ctx context.Context, visit func([]revocation.Entry) error) error {
 	for start := []byte{}; start != nil; {
 		entries := make([]revocation.Entry, 0, step+1)
 		err := s.view(ctx, func(t *txn) error {
-			for slot, v := range t.from(bucketSet, start) {
+			for entryKey, v := range t.from(bucketSet, start) {
 				if len(entries) == step {
-					start = bytes.Clone(slot)
+					start = bytes.Clone(entryKey)
 					return nil
 				}
-				e, err := codec.Entry(string(slot), v)
+				e, err := codec.Entry(string(entryKey), v)
 				if err != nil {
 					return err
 				}
@@ -45,7 +45,7 @@ func (s *Store) Entries(ctx context.Context, visit func([]revocation.Entry) erro
 	return nil
 }
 
-// Ring implements [store.Registry].
+// Ring implements [store.Current].
 func (s *Store) Ring(ctx context.Context) (ring store.Ring, err error) {
 	err = s.view(ctx, func(t *txn) error {
 		ring, err = t.ring()
@@ -54,7 +54,7 @@ func (s *Store) Ring(ctx context.Context) (ring store.Ring, err error) {
 	return ring, err
 }
 
-// Credentials implements [store.Registry].
+// Credentials implements [store.Current].
 func (s *Store) Credentials(ctx context.Context) (all []store.Credential, err error) {
 	err = s.view(ctx, func(t *txn) error {
 		for _, v := range t.from(bucketCredentials, nil) {
@@ -77,18 +77,18 @@ func (t *txn) ring() (store.Ring, error) {
 	return codec.JSON[store.Ring](data)
 }
 
-func (t *txn) entry(slot string) (e revocation.Entry, ok bool, err error) {
-	value := t.get(bucketSet, []byte(slot))
+func (t *txn) entry(entryKey string) (e revocation.Entry, ok bool, err error) {
+	value := t.get(bucketSet, []byte(entryKey))
 	if value == nil {
 		return e, false, nil
 	}
-	e, err = codec.Entry(slot, value)
+	e, err = codec.Entry(entryKey, value)
 	return e, err == nil, err
 }
 
 func (t *txn) merge(e revocation.Entry) error {
-	slot := e.Slot()
-	held, ok, err := t.entry(slot)
+	entryKey := e.Slot()
+	held, ok, err := t.entry(entryKey)
 	if err != nil {
 		return err
 	}
@@ -96,11 +96,11 @@ func (t *txn) merge(e revocation.Entry) error {
 		if e = e.Join(held); e == held {
 			return nil
 		}
-		t.delete(bucketLapses, timeKey(held.Lapse, []byte(slot)))
+		t.delete(bucketLapses, timeKey(held.Lapse, []byte(entryKey)))
 	}
-	t.put(bucketSet, []byte(slot), codec.PackEntry(e))
+	t.put(bucketSet, []byte(entryKey), codec.PackEntry(e))
 	if e.Lapses() {
-		t.put(bucketLapses, timeKey(e.Lapse, []byte(slot)), nil)
+		t.put(bucketLapses, timeKey(e.Lapse, []byte(entryKey)), nil)
 	}
 	return nil
 }

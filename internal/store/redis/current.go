@@ -26,7 +26,7 @@ func (c *scan) reset() {
 	c.conn, c.cursor = nil, 0
 }
 
-// Entries implements [store.Registry]. The horizon comes last, so that it
+// Entries implements [store.Current]. The horizon comes last, so that it
 // covers whatever a sweep removed during the scan.
 func (s *Store) Entries(ctx context.Context, visit func([]revocation.Entry) error) error {
 	var c scan
@@ -52,9 +52,9 @@ func (s *Store) Entries(ctx context.Context, visit func([]revocation.Entry) erro
 	return s.settings.explain(errors.New("the connection keeps breaking while the revocations are read"))
 }
 
-// nextPage returns slots, each followed by its value.
+// nextPage returns entries' keys, each followed by its value.
 func (s *Store) nextPage(ctx context.Context, c *scan) (pairs []string, err error) {
-	slot := revocation.Entry{Kind: revocation.KindHorizon}.Slot()
+	entryKey := revocation.Entry{Kind: revocation.KindHorizon}.Slot()
 	err = s.do(ctx, s.scans, func(ctx context.Context, node *goredis.Client) error {
 		if c.conn == nil {
 			c.conn = node.Conn()
@@ -62,7 +62,7 @@ func (s *Store) nextPage(ctx context.Context, c *scan) (pairs []string, err erro
 		var page *goredis.ScanCmd
 		var horizon *goredis.SliceCmd
 		err := s.pipe(ctx, c.conn.Pipeline(), func(p goredis.Pipeliner) {
-			page, horizon = p.HScan(ctx, s.keys.set, c.cursor, "", 2*step), p.HMGet(ctx, s.keys.set, slot)
+			page, horizon = p.HScan(ctx, s.keys.set, c.cursor, "", 2*step), p.HMGet(ctx, s.keys.set, entryKey)
 		})
 		if err != nil {
 			if c.cursor != 0 {
@@ -72,14 +72,14 @@ func (s *Store) nextPage(ctx context.Context, c *scan) (pairs []string, err erro
 			return err
 		}
 		if pairs, c.cursor = page.Val(); c.cursor == 0 && field(horizon, 0) != "" {
-			pairs = append(pairs, slot, field(horizon, 0))
+			pairs = append(pairs, entryKey, field(horizon, 0))
 		}
 		return nil
 	})
 	return pairs, err
 }
 
-// Ring implements [store.Registry].
+// Ring implements [store.Current].
 func (s *Store) Ring(ctx context.Context) (store.Ring, error) {
 	var cmd *goredis.SliceCmd
 	err := s.read(ctx, func(p goredis.Pipeliner) { cmd = p.HMGet(ctx, s.keys.meta, "ring") })
@@ -89,7 +89,7 @@ func (s *Store) Ring(ctx context.Context) (store.Ring, error) {
 	return codec.JSON[store.Ring]([]byte(field(cmd, 0)))
 }
 
-// Credentials implements [store.Registry].
+// Credentials implements [store.Current].
 func (s *Store) Credentials(ctx context.Context) (all []store.Credential, err error) {
 	var cmd *goredis.MapStringStringCmd
 	if err := s.read(ctx, func(p goredis.Pipeliner) { cmd = p.HGetAll(ctx, s.keys.credentials) }); err != nil {

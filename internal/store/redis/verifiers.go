@@ -1,0 +1,122 @@
+package redis
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"time"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/codec"
+)
+
+// Ack implements [store.Verifiers].
+func (s *Store) Ack(ctx context.Context, v store.Verifier) error {
+	v.Heard = time.Time{}
+	if err := codec.CheckVerifier(v); err != nil {
+		return err
+	}
+	notable, err := share(ctx, s, s.acks, v, 1)
+	if err == nil && notable == 1 && s.settings.WaitReplicas > 0 {
+		// Only these wait for replicas, or a missing one would stall every poll.
+		_, err = share(ctx, s, s.durableAcks, v, 1)
+	}
+	return err
+}
+
+func (s *Store) ackAll(verifiers []store.Verifier, replicas int) ([]int64, error) {
+	a := append(make(args, 0, 1+3*len(verifiers)), len(verifiers))
+	for _, v := range verifiers {
+		a.add(v.ID, packVerifier(v), v.Cursor.String())
+	}
+	result, err := s.run(context.Background(), s.scripts.ack, a, replicas)
+	if err != nil {
+		return nil, err
+	}
+	return result.Int64Slice()
+}
+
+// AddMissing implements [store.Verifiers].
+func (s *Store) AddMissing(ctx context.Context, verifiers []store.Verifier) error {
+	a := args{len(verifiers)}
+	for _, v := range verifiers {
+		if err := codec.CheckVerifier(v); err != nil {
+			return err
+		}
+		v.Cursor = store.Cursor{}
+		a.add(v.ID, packVerifier(v))
+	}
+	_, err := s.run(ctx, s.scripts.addMissing, a, s.settings.WaitReplicas)
+	return err
+}
+
+type verifierList struct {
+	verifiers []store.Verifier
+	now       time.Time
+}
+
+// Verifiers implements [store.Verifiers].
+func (s *Store) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, error) {
+	list, err := share(ctx, s, s.verifierLists, struct{}{}, 1)
+	return slices.Clone(list.verifiers), list.now, err
+}
+
+func (s *Store) listVerifiers(calls []struct{}) ([]verifierList, error) {
+	ctx := context.Background()
+	var all *goredis.StringSliceCmd
+	var now *goredis.TimeCmd
+	err := s.read(ctx, func(p goredis.Pipeliner) {
+		all = goredis.NewStringSliceCmd(ctx, "hgetall", s.keys.verifiers)
+		_ = p.Process(ctx, all) // it only queues
+		now = p.Time(ctx)
+	})
+	if err != nil {
+		return nil, err
+	}
+	pairs := all.Val()
+	list := verifierList{make([]store.Verifier, len(pairs)/2), now.Val()}
+	for i := range list.verifiers {
+		if list.verifiers[i], err = unpackVerifier(pairs[2*i], pairs[2*i+1]); err != nil {
+			return nil, err
+		}
+	}
+	return slices.Repeat([]verifierList{list}, len(calls)), nil
+}
+
+// verifierHeader is the length of a packed verifier up to its run.
+const verifierHeader = 42
+
+// packVerifier encodes Heard in microseconds, the cursor's position and nonce,
+// MaxStaleness, a byte each for Left and Replica, the length of Run, Run and Name.
+// Verifiers are polled too often for JSON.
+func packVerifier(v store.Verifier) []byte {
+	b := codec.AppendInts(make([]byte, 0, verifierHeader+len(v.Run)+len(v.Name)), v.Heard.UnixMicro())
+	b = codec.AppendInts(b, v.Cursor.Position, uint64(v.Cursor.Nonce))
+	b = append(codec.AppendInts(b, v.MaxStaleness), bit(v.Left), bit(v.Replica))
+	return append(append(codec.AppendInts(b, int64(len(v.Run))), v.Run...), v.Name...)
+}
+
+func bit(set bool) byte {
+	if set {
+		return 1
+	}
+	return 0
+}
+
+func unpackVerifier(id, value string) (store.Verifier, error) {
+	var b [verifierHeader]byte
+	text := value[copy(b[:], value):]
+	run := codec.Int[uint64](b[34:], 0)
+	if len(value) < verifierHeader || run > uint64(len(text)) {
+		return store.Verifier{}, fmt.Errorf("the stored verifier %q is damaged", id)
+	}
+	return store.Verifier{
+		ID: id, Run: text[:run], Name: text[run:], Left: b[32] == 1, Replica: b[33] == 1,
+		Heard:        time.UnixMicro(codec.Int[int64](b[:], 0)),
+		Cursor:       store.Cursor{Position: codec.Int[uint64](b[:], 1), Nonce: binary.BigEndian.Uint32(b[20:])},
+		MaxStaleness: codec.Int[int64](b[:], 3),
+	}, nil
+}
