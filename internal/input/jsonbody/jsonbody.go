@@ -66,7 +66,8 @@ func Read(r *http.Request) ([]byte, error) {
 
 // Strict decodes a JSON object into the struct that into points to, by its json
 // tags. An empty body is an empty object, names are case-sensitive, and a null
-// field is an absent one.
+// field is an absent one. Fields are strings, booleans, signed integers, types
+// with UnmarshalJSON, and structs, slices and pointers of those.
 //
 // The error wraps [ErrMalformed], or is [Fields]. In the second case the good
 // fields are filled in all the same, and a bad list element is left zero so

@@ -1,9 +1,8 @@
 package jsonbody
 
 import (
-	"encoding"
+	"cmp"
 	"errors"
-	"fmt"
 	"iter"
 	"reflect"
 	"slices"
@@ -21,7 +20,8 @@ import (
 const maxFindings = 500
 
 // A walker descends through well-formed JSON and a struct together. The library
-// stops at its first error, so it is given only the leaves.
+// is given only the leaves: it stops at its first error, and its hooks see
+// neither an unknown name nor the known ones.
 type walker struct {
 	strict bool
 	bad    Fields
@@ -115,31 +115,22 @@ func children(raw jsontext.Value) iter.Seq2[string, jsontext.Value] {
 	}
 }
 
-// fieldsOf returns the JSON names and the fields of a struct, with those of the
-// structs that it embeds.
+// fieldsOf returns the JSON names and the tagged fields of a struct, with those
+// of the structs that it embeds.
 func fieldsOf(v reflect.Value) (names []string, fields []reflect.Value) {
 	for info, field := range v.Fields() {
-		name, _, _ := strings.Cut(info.Tag.Get("json"), ",")
-		switch {
-		case name == "" && info.Anonymous && field.Kind() == reflect.Struct:
+		if name, _, _ := strings.Cut(info.Tag.Get("json"), ","); name != "" && name != "-" {
+			names, fields = append(names, name), append(fields, field)
+		} else if name == "" && info.Anonymous && field.Kind() == reflect.Struct {
 			moreNames, moreFields := fieldsOf(field)
 			names, fields = append(names, moreNames...), append(fields, moreFields...)
-		case name == "-" || !info.IsExported():
-		case name == "":
-			names, fields = append(names, info.Name), append(fields, field)
-		default:
-			names, fields = append(names, name), append(fields, field)
 		}
 	}
 	return names, fields
 }
 
 func decodesItself(t reflect.Type) bool {
-	switch reflect.Zero(reflect.PointerTo(t)).Interface().(type) {
-	case json.Unmarshaler, json.UnmarshalerFrom, encoding.TextUnmarshaler:
-		return true
-	}
-	return false
+	return reflect.PointerTo(t).Implements(reflect.TypeFor[json.Unmarshaler]())
 }
 
 func unknown(name string, known []string) string {
@@ -149,35 +140,25 @@ func unknown(name string, known []string) string {
 	return "is not a known field"
 }
 
-// explain says in plain words why raw is no value of type t.
+// explain says in plain words why raw is no value of type t, for the types that
+// [Strict] lists.
 func explain(err error, raw jsontext.Value, t reflect.Type) string {
-	if errors.Is(err, jsontext.ErrDuplicateName) {
+	semantic, _ := errors.AsType[*json.SemanticError](err)
+	whole := reflect.Zero(t).CanInt()
+	switch {
+	case errors.Is(err, jsontext.ErrDuplicateName):
 		return "holds a name more than once"
-	}
-	if semantic, ok := errors.AsType[*json.SemanticError](err); ok && semantic.Err != nil && decodesItself(t) {
+	case decodesItself(t) && semantic != nil && semantic.Err != nil:
 		return semantic.Err.Error()
+	case whole && isInteger(raw):
+		return "is out of range"
+	case whole && raw.Kind() == '0':
+		return "must be a whole number, with no fraction or exponent"
+	case whole:
+		return "must be a whole number, not " + describe(raw)
 	}
-	want := "an object"
-	switch zero := reflect.Zero(t); {
-	case t.Kind() == reflect.String || decodesItself(t):
-		want = "text"
-	case t.Kind() == reflect.Bool:
-		want = "true or false"
-	case t.Kind() == reflect.Slice:
-		want = "a list"
-	case zero.CanInt() || zero.CanUint():
-		if want = "a whole number"; isInteger(raw) {
-			return "is out of range"
-		} else if raw.Kind() == '0' {
-			return "must be a whole number, with no fraction or exponent"
-		}
-	case zero.CanFloat():
-		want = "a number"
-	}
-	if got := describe(raw); got != want {
-		return fmt.Sprintf("must be %s, not %s", want, got)
-	}
-	return "holds a value of the wrong type or size"
+	want := map[reflect.Kind]string{reflect.String: "text", reflect.Bool: "true or false", reflect.Slice: "a list"}[t.Kind()]
+	return "must be " + cmp.Or(want, "an object") + ", not " + describe(raw)
 }
 
 func describe(raw jsontext.Value) string {
