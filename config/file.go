@@ -11,8 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/spf13/viper"
-
 	"github.com/mintmark-auth/mintmark/internal/input/textfile"
 )
 
@@ -38,7 +36,8 @@ func readText(path string) (string, error) {
 	return text, nil
 }
 
-func readSettingsFile(path string, known []string) (*viper.Viper, error) {
+// readSettingsFile returns a file's raw values by their keys, known or not.
+func readSettingsFile(path string, known []string) (map[string]any, error) {
 	path, err := parsePath(path)
 	if err != nil {
 		return nil, err
@@ -47,16 +46,17 @@ func readSettingsFile(path string, known []string) (*viper.Viper, error) {
 	if err != nil {
 		return nil, err
 	}
-	codec := fileCodec{parse: parserFor(path, text), known: known}
-	v := viper.NewWithOptions(flatKeys(), viper.WithDecoderRegistry(codec))
-	v.SetConfigType("yaml") // viper wants a type that it knows; codec answers for all
-	if err := v.ReadConfig(strings.NewReader(text)); err != nil {
-		if parse, ok := errors.AsType[viper.ConfigParseError](err); ok {
-			err = parse.Unwrap()
-		}
+	values := map[string]any{}
+	tree, err := parserFor(path, text)([]byte(text))
+	if root, ok := tree.(map[string]any); ok {
+		err = flatten(root, "", known, values)
+	} else if tree != nil {
+		err = errors.New("must hold settings by name, such as `listen: 127.0.0.1:8080`")
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return v, nil
+	return values, nil
 }
 
 var tomlLine = regexp.MustCompile(`(?m)^\s*[\w.]+\s*=`)
@@ -76,46 +76,22 @@ func parserFor(path, text string) func([]byte) (any, error) {
 	return parseYAML
 }
 
-// A fileCodec replaces viper's own decoders, which round long numbers, read 007
-// as 7, let a repeated key win silently and quote the file in their errors.
-type fileCodec struct {
-	parse func([]byte) (any, error)
-	known []string
-}
-
-// sealed hides a raw value from viper, which would lower the case of the keys in
-// it, list them as settings, and overlook an empty one.
-type sealed struct{ raw any }
-
-func (c fileCodec) Decoder(string) (viper.Decoder, error) { return c, nil }
-
-func (c fileCodec) Decode(data []byte, into map[string]any) error {
-	tree, err := c.parse(data)
-	if err != nil || tree == nil {
-		return err
-	}
-	root, ok := tree.(map[string]any)
-	if !ok {
-		return errors.New("must hold settings by name, such as `listen: 127.0.0.1:8080`")
-	}
-	return c.flatten(root, "", into)
-}
-
-func (c fileCodec) flatten(section map[string]any, prefix string, into map[string]any) error {
+// flatten adds the values of a section to into, under keys such as redis.url.
+func flatten(section map[string]any, prefix string, known []string, into map[string]any) error {
 	for _, name := range slices.Sorted(maps.Keys(section)) {
 		key, value := prefix+strings.ToLower(name), section[name]
 		inner, nested := value.(map[string]any)
 		_, repeated := into[key]
 		switch {
-		case len(inner) > 0 && !slices.Contains(c.known, key):
-			if err := c.flatten(inner, key+".", into); err != nil {
+		case len(inner) > 0 && !slices.Contains(known, key):
+			if err := flatten(inner, key+".", known, into); err != nil {
 				return err
 			}
-		case (nested || value == nil) && firstIn(key, c.known) != "": // a section with nothing in it
+		case (nested || value == nil) && firstIn(key, known) != "": // a section with nothing in it
 		case repeated:
 			return fmt.Errorf("%s is given more than once", showKey(key))
 		default:
-			into[key] = sealed{value}
+			into[key] = value
 		}
 	}
 	return nil

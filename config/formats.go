@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -14,7 +15,9 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// The parsers here return raw values, as described at [field].
+// The parsers here return raw values, as described at [field]. They stand in for
+// viper's own, which round long numbers, read 007 as 7, let a repeated key win
+// silently and quote the file in their errors.
 
 func parseYAML(data []byte) (any, error) {
 	var tree any
@@ -130,7 +133,8 @@ func parseJSON(data []byte) (any, error) {
 
 func parseTOML(data []byte) (any, error) {
 	var tree map[string]any
-	err := toml.Unmarshal(data, &tree)
+	// Without spare capacity, the library reports an error at the end as one at the start.
+	err := toml.Unmarshal(slices.Grow(data, 1), &tree)
 	if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, column := syntax.Position()
 		return nil, fmt.Errorf(`is not valid TOML at line %d, column %d; text goes in quotes, as in default_ttl = "30d"`, line, column)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"strconv"
@@ -58,19 +59,8 @@ type source struct {
 	place func(key string) string
 }
 
-func (s source) raw(key string) any {
-	value := s.Get(key)
-	if fromFile, ok := value.(sealed); ok {
-		return fromFile.raw
-	}
-	return value
-}
-
-// flatKeys keeps viper from reading the dots in keys as nesting.
-func flatKeys() viper.Option { return viper.KeyDelimiter("\x00") }
-
 func flagSource(flags *pflag.FlagSet) source {
-	v := viper.NewWithOptions(flatKeys())
+	v := viper.New()
 	if flags != nil {
 		flags.VisitAll(func(f *pflag.Flag) {
 			if value, ok := f.Value.(*flagValue); ok && value.given {
@@ -82,7 +72,7 @@ func flagSource(flags *pflag.FlagSet) source {
 }
 
 func envSource() source {
-	v := viper.NewWithOptions(flatKeys(), viper.EnvKeyReplacer(strings.NewReplacer(".", "_")))
+	v := viper.NewWithOptions(viper.EnvKeyReplacer(strings.NewReplacer(".", "_")))
 	v.SetEnvPrefix("mintmark")
 	v.AutomaticEnv()
 	return source{v, envName}
@@ -117,13 +107,16 @@ func (l *loader) addFile(known []string) bool {
 		return true
 	}
 	path := l.sources[i].GetString(configKey)
-	v, err := readSettingsFile(path, known)
+	values, err := readSettingsFile(path, known)
 	if err != nil {
 		l.note(l.sources[i].place(configKey), err)
 		return false
 	}
-	for _, key := range slices.Sorted(slices.Values(v.AllKeys())) {
-		if !slices.Contains(known, key) {
+	v := viper.New()
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		if slices.Contains(known, key) {
+			v.Set(key, values[key])
+		} else {
 			l.mistakes = append(l.mistakes, fmt.Errorf("%s (%s): %w", showKey(key), path, unknownKey(key, known)))
 		}
 	}
@@ -134,9 +127,9 @@ func (l *loader) addFile(known []string) bool {
 // apply sets s from the first source that has it. Empty text means the default.
 func (l *loader) apply(s setting) error {
 	for _, src := range l.sources {
-		raw, file := src.raw(s.key), any(nil)
+		raw, file := src.Get(s.key), any(nil)
 		if s.field.secret {
-			file = src.raw(s.key + fileSuffix)
+			file = src.Get(s.key + fileSuffix)
 		}
 		switch {
 		case !isEmpty(file):

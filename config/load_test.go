@@ -243,7 +243,7 @@ func TestMistakes(t *testing.T) {
 			redis + "ca_file: a":                                      "rediss://",
 		},
 		"a.json": {"{\n\"name\": hunter2}": "line 2", `{"name": "a", "name": "b"}`: "more than once"},
-		"a.toml": {"\nroot_secret = hunter2": "line 2", "name = 'a'\nname = 'b'": "already defined"},
+		"a.toml": {"\nroot_secret = hunter2": "line 2", "name = 'a'\nname = 'b'": "already defined", "root_secret_file": "column 17"},
 	} {
 		sandbox(t)
 		for text, want := range cases {
