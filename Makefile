@@ -39,6 +39,7 @@ test: test-packages e2e/node_modules/.package-lock.json .bin/helm ## Install wha
 	(set -x; go -C e2e test -race -count=1 -timeout 30m -p 1 ./...) || failed="$$failed e2e"; \
 	(set -x; go -C bench test -race -count=1 -timeout 30m ./...) || failed="$$failed bench"; \
 	[ -z "$$failed" ] || { echo "Tests failed in these modules:$$failed" >&2; exit 1; }
+	@scripts/check-history.sh || true # says if the tests against earlier releases were left out
 
 lint: go .bin/golangci-lint ## Run go vet and golangci-lint
 	@failed=; \
