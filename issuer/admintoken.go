@@ -47,7 +47,7 @@ func (i *Issuer) standIn(ctx context.Context, c Caller, audience string, lifetim
 		// Or a stolen admin token could renew itself for ever.
 		return AdminToken{}, fail(ErrUnauthorized, "this needs the credential's secret, not an admin token")
 	}
-	key, err := i.signingKey(ctx)
+	key, err := i.signingKey(ctx, "")
 	if err != nil {
 		return AdminToken{}, err
 	}
@@ -60,8 +60,10 @@ func (i *Issuer) standIn(ctx context.Context, c Caller, audience string, lifetim
 	if err != nil {
 		return AdminToken{}, err
 	}
-	if _, err := i.commit(ctx, store.Change{Audit: i.event(id, c, action, c.store, claims.ID)}); err != nil {
-		return AdminToken{}, err
+	event := i.event(c, action, c.store, claims.ID)
+	event.ID = id
+	if _, err := i.replica.Commit(ctx, store.Change{Audit: event}); err != nil {
+		return AdminToken{}, i.unavailable(err)
 	}
 	return AdminToken{raw, lifetime, c.permissions}, nil
 }

@@ -7,10 +7,10 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
-// event describes something that a caller did. An id of zero is filled in by
-// publish.
-func (i *Issuer) event(id uint64, c Caller, action, storeID, target string) *store.AuditEvent {
-	return &store.AuditEvent{ID: id, Time: i.now().UTC(), Actor: c.clientID, Action: action, Store: storeID, Target: target}
+// event describes something that a caller did. Unless it is given an id, it gets
+// one when it is committed.
+func (i *Issuer) event(c Caller, action, storeID, target string) *store.AuditEvent {
+	return &store.AuditEvent{Time: i.now().UTC(), Actor: c.clientID, Action: action, Store: storeID, Target: target}
 }
 
 // Audit returns a page of the audit log, and the next page's cursor if there

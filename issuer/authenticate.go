@@ -65,7 +65,7 @@ func (i *Issuer) identify(ctx context.Context, secret string) (Caller, error) {
 	if strings.Contains(secret, ".") {
 		return i.callerOf(ctx, secret, adminAudience)
 	}
-	return i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.credentials.bySecret(secretHash) })
+	return i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.Credentials().BySecret(secretHash) })
 }
 
 // Resume returns who holds a console session.
@@ -92,7 +92,7 @@ func (i *Issuer) callerOf(ctx context.Context, raw, audience string) (Caller, er
 	var c Caller
 	if n := slices.IndexFunc(i.configured, func(c configuredCredential) bool { return c.caller.credential == claims.Credential }); n >= 0 {
 		c = i.configured[n].caller
-	} else if c, err = i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.credentials.byID(claims.Credential) }); err != nil {
+	} else if c, err = i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.Credentials().ByID(claims.Credential) }); err != nil {
 		return Caller{}, err
 	}
 	c.permissions = slices.DeleteFunc(slices.Clone(c.permissions), func(p Permission) bool { return !t.HasScope(string(p)) })
@@ -110,11 +110,11 @@ func (i *Issuer) storedCaller(ctx context.Context, find func() (store.Credential
 		}
 		c, ok = find()
 	}
-	s := i.follower.State()
+	s := i.replica.State()
 	if !ok || s.Set.HasCredential(c.ID) {
 		return Caller{}, ErrUnauthorized
 	}
-	if i.follower.Stale(s, i.now()) {
+	if i.replica.Follower().Stale(s, i.now()) {
 		return Caller{}, ErrUnavailable
 	}
 	return Caller{credential: c.ID, clientID: c.ClientID, name: c.Name, store: c.Store, permissions: convert[Permission](c.Permissions)}, nil

@@ -1,14 +1,13 @@
 package issuer
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"io"
-	"slices"
 
-	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
-	"github.com/mintmark-auth/mintmark/revocation"
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/issuer/internal/backup"
 )
 
 // Backup writes all that was acknowledged before the call, while the issuer goes
@@ -17,89 +16,36 @@ func (i *Issuer) Backup(ctx context.Context, c Caller, to io.Writer) error {
 	if err := c.needUnbound(Permissions()...); err != nil {
 		return err
 	}
-	// Nothing later than this serial is taken, as its revocation could be missed.
-	serial, err := i.reserve(ctx, store.Latest{})
-	if err != nil {
+	err := i.backups.Save(ctx, *i.event(c, "backup.create", "", ""), to)
+	if errors.Is(err, backup.ErrOutput) {
 		return err
 	}
-	if _, err := i.commit(ctx, store.Change{Audit: i.event(serial, c, "backup.create", "", "")}); err != nil {
-		return err
-	}
-	s, err := i.sync(ctx)
-	if err != nil {
-		return err
-	}
-	marks, _, err := i.replica.exchangeMarks(ctx)
-	if err != nil {
-		return i.unavailable(err)
-	}
-	w := backupfile.NewWriter(to, backupfile.Header{Created: i.now().UTC(), Issuer: i.opts.Name, Latest: marks})
-	if err := i.backUpRegistry(w, s.Set, serial); err != nil {
-		return err
-	}
-	if err := i.backUpRecords(ctx, w, serial); err != nil {
-		return err
-	}
-	if err := i.backUpAudit(ctx, w, serial); err != nil {
-		return err
-	}
-	return w.Finish()
+	return i.unavailable(err)
 }
 
-// backUpRegistry writes from memory, where the set is of one instant.
-func (i *Issuer) backUpRegistry(w *backupfile.Writer, set *revocation.Set, upTo uint64) error {
-	ring := i.replica.keyring().stored()
-	credentials := slices.DeleteFunc(i.replica.credentials.all(), func(c store.Credential) bool {
-		return c.Serial > upTo || set.HasCredential(c.ID)
-	})
-	slices.SortFunc(credentials, func(a, b store.Credential) int { return cmp.Compare(a.Serial, b.Serial) })
-	for e := range set.All() {
-		if err := w.Write(store.Change{Entries: []revocation.Entry{e}}); err != nil {
-			return err
-		}
+// Restore merges a backup into the store, and returns once the verifiers have
+// had time to learn of it. It revives nothing, and may be repeated.
+//
+// Nothing is written unless the whole backup is sound. From then on progress is
+// called: before the first write, and after each batch.
+func (i *Issuer) Restore(ctx context.Context, c Caller, from io.Reader, progress func(done, total api.Counts)) (Receipt, error) {
+	if err := c.needUnbound(Permissions()...); err != nil {
+		return Receipt{}, err
 	}
-	return w.Write(store.Change{Ring: &ring, Credentials: credentials})
-}
-
-func (i *Issuer) backUpRecords(ctx context.Context, w *backupfile.Writer, upTo uint64) error {
-	for before := upTo + 1; ; {
-		records, err := i.store.Records(ctx, store.IndexOf("", ""), before, maxPage)
-		if err != nil {
-			return i.unavailable(err)
-		}
-		if len(records) == 0 {
-			return nil
-		}
-		ids := make([]uint64, len(records))
-		for n := range records {
-			ids[n] = records[n].ID
-		}
-		usages, err := i.store.Usage(ctx, ids...)
-		if err != nil {
-			return i.unavailable(err)
-		}
-		batch := store.Change{Records: records, Usage: make(map[uint64]store.Usage, len(ids))}
-		for n, id := range ids {
-			batch.Usage[id], before = usages[n], id
-		}
-		if err := w.Write(batch); err != nil {
-			return err
-		}
+	receipt, err := i.backups.Restore(ctx, *i.event(c, "backup.restore", "", ""), from, progress)
+	switch sealed, isSealed := errors.AsType[*backup.SealedError](err); {
+	case isSealed:
+		return Receipt{}, fail(ErrConflict, "nothing was restored: this issuer cannot open the backup's key %s; "+
+			"start it with the master_key of the backup's time, as master_key or in previous_master_keys", sealed.KeyID)
+	case errors.Is(err, backup.ErrUnusable):
+		return Receipt{}, fail(jsonbody.ErrMalformed, "%v", err)
+	case errors.Is(err, backup.ErrSpool):
+		i.log.Error("cannot restore a backup", "error", err)
+		return Receipt{}, fail(ErrUnavailable, "nothing was restored: the issuer cannot keep a copy of the backup in its data_dir; its log says why")
+	case errors.Is(err, backup.ErrLost):
+		return Receipt{}, fail(ErrUnavailable, "%v", err)
+	case err != nil:
+		return Receipt{}, i.unavailable(err)
 	}
-}
-
-func (i *Issuer) backUpAudit(ctx context.Context, w *backupfile.Writer, upTo uint64) error {
-	for before := upTo + 1; ; {
-		events, err := i.store.Audit(ctx, "", before, maxPage)
-		if err != nil {
-			return i.unavailable(err)
-		}
-		if len(events) == 0 {
-			return nil
-		}
-		if err := w.Write(store.Change{History: events}); err != nil {
-			return err
-		}
-		before = events[len(events)-1].ID
-	}
+	return Receipt(receipt), nil
 }

@@ -1,7 +1,6 @@
 package issuer
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -50,21 +50,21 @@ func (i *Issuer) CreateCredential(ctx context.Context, c Caller, req CredentialR
 	if err != nil {
 		return Credential{}, err
 	}
-	if stored.Serial, err = i.reserve(ctx, store.Latest{}); err != nil {
-		return Credential{}, err
+	if stored.Serial, err = i.replica.Reserve(ctx, store.Latest{}); err != nil {
+		return Credential{}, i.unavailable(err)
 	}
 	secret := randomHex(32)
 	stored.ID, stored.ClientID, stored.SecretHash = uuid.NewString(), randomHex(16), hash(secret)
 	stored.Created = i.now().UTC().Truncate(time.Millisecond)
 
-	event := i.event(stored.Serial, c, "credential.create", stored.Store, stored.ID)
-	event.Detail = stored.Name
-	at, err := i.commit(ctx, store.Change{Credentials: []store.Credential{stored}, Audit: event})
+	event := i.event(c, "credential.create", stored.Store, stored.ID)
+	event.ID, event.Detail = stored.Serial, stored.Name
+	w, err := i.replica.Commit(ctx, store.Change{Credentials: []store.Credential{stored}, Audit: event})
 	if err != nil {
-		return Credential{}, err
+		return Credential{}, i.unavailable(err)
 	}
 	// Once it is in memory, it outlives a store that loses it.
-	i.reach(ctx, at, syncTimeout)
+	i.replica.Reach(ctx, w, replica.SyncTimeout)
 	created := credentialOf(stored)
 	created.Secret = secret
 	return created, nil
@@ -136,10 +136,8 @@ func (i *Issuer) Credentials(ctx context.Context, c Caller, paging Paging, match
 	if err != nil {
 		return page, err
 	}
-	all := i.replica.credentials.all()
-	slices.SortFunc(all, func(a, b store.Credential) int { return cmp.Compare(b.Serial, a.Serial) })
-	for _, stored := range all {
-		if s.Set.HasCredential(stored.ID) || !c.seesStore(stored.Store) || match != nil && !match(credentialOf(stored)) {
+	for _, stored := range slices.Backward(i.replica.Credentials().Live(s.Set)) {
+		if !c.seesStore(stored.Store) || match != nil && !match(credentialOf(stored)) {
 			continue
 		}
 		switch page.Total++; {
@@ -168,9 +166,9 @@ func (i *Issuer) DeleteCredential(ctx context.Context, c Caller, id string) (Rec
 	if err != nil {
 		return Receipt{}, err
 	}
-	event := i.event(0, c, "credential.delete", stored.Store, stored.ID)
+	event := i.event(c, "credential.delete", stored.Store, stored.ID)
 	event.Detail = stored.Name
-	return i.publish(ctx, store.Change{Entries: []revocation.Entry{{Kind: revocation.KindCredential, Name: stored.ID}}}, event)
+	return i.publish(ctx, store.Change{Entries: []revocation.Entry{{Kind: revocation.KindCredential, Name: stored.ID}}, Audit: event})
 }
 
 func (i *Issuer) findCredential(ctx context.Context, c Caller, need Permission, id string) (store.Credential, error) {
@@ -181,7 +179,7 @@ func (i *Issuer) findCredential(ctx context.Context, c Caller, need Permission, 
 	if err != nil {
 		return store.Credential{}, err
 	}
-	stored, ok := i.replica.credentials.byID(id)
+	stored, ok := i.replica.Credentials().ByID(id)
 	if !ok || s.Set.HasCredential(stored.ID) || !c.seesStore(stored.Store) {
 		return store.Credential{}, errNoCredential
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+
+	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
 )
 
 // Every error from an [Issuer] is one of these by [errors.Is], or holds the
@@ -36,9 +38,15 @@ var (
 	errNoCredential = fail(ErrNotFound, "no such credential")
 )
 
-// unavailable logs why the store failed, which is not for the caller to know.
+// unavailable logs why the store failed, which is not for the caller to know. It
+// returns nil for nil.
 func (i *Issuer) unavailable(err error) error {
-	if !errors.Is(err, context.Canceled) {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, fleet.ErrStopping):
+		return fail(ErrUnavailable, "%v", err)
+	case !errors.Is(err, context.Canceled) && !errors.Is(err, fleet.ErrNotReady):
 		i.log.Error("the store failed", "error", err)
 	}
 	return ErrUnavailable

@@ -31,6 +31,11 @@ const (
 	oneDay      = 24 * time.Hour
 )
 
+func TestMain(m *testing.M) {
+	testenv.Overlap()
+	m.Run()
+}
+
 // A world is one store, the replicas and edges around it, and their clock.
 type world struct {
 	t      *testing.T
@@ -44,6 +49,7 @@ type world struct {
 // onBolt runs a test on the embedded store, in a bubble where waiting is free.
 func onBolt(t *testing.T, test func(*testing.T, *world)) {
 	t.Helper()
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) { test(t, &world{t: t, dir: t.TempDir()}) })
 }
 
@@ -91,6 +97,7 @@ type node struct {
 	*Issuer
 	w       *world
 	options Options
+	store   *tappedStore
 	root    Caller
 	// serving is what edges reach: nil while the node is stopped.
 	serving atomic.Pointer[Issuer]
@@ -147,7 +154,8 @@ func (n *node) open() (err error) {
 	if err != nil {
 		return err
 	}
-	o.Store = &tappedStore{Store: o.Store}
+	n.store = &tappedStore{Store: o.Store}
+	o.Store = n.store
 	if n.Issuer, err = Open(context.Background(), o); err != nil {
 		return errors.Join(err, o.Store.Close())
 	}
@@ -192,6 +200,12 @@ func (n *node) rotateKey(alg string, immediate bool) Key {
 	k, err := n.RotateKey(context.Background(), n.root, alg, immediate)
 	noError(n.w.t, err)
 	return k
+}
+
+// maintainKeys does at once what the replica does every second.
+func (n *node) maintainKeys() error {
+	_, _, err := n.replica.EditRing(context.Background(), "system", n.keys.Maintain)
+	return err
 }
 
 func (n *node) ring() []Key {

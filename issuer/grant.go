@@ -109,20 +109,20 @@ func (i *Issuer) draftAlg(p problems, req *MintRequest, r *store.Record) {
 		return
 	}
 	alg, err := keys.ParseAlg(*req.Alg)
-	switch signing := i.replica.keyring().signing(i.follower.State().Set, i.now()); {
+	switch signing, ok := i.replica.Signing(); {
 	case err != nil:
 		p.add("alg", "%v", err)
-	case alg.Symmetric() && i.shared[alg] == nil:
+	case alg.Symmetric() && i.hsKeys[alg] == nil:
 		p.add("alg", "%s needs an hs_secret, of at least 32, 48 or 64 characters for HS256, HS384 or HS512", alg)
 	case alg.Symmetric():
 		r.Alg = string(alg)
-	case signing != nil && signing.Alg != string(alg):
+	case ok && signing.Alg != string(alg):
 		p.add("alg", "must be the signing key's, %s; rotate the key to change that", signing.Alg)
 	}
 }
 
 // CanSignHS reports whether an hs_secret is set.
-func (i *Issuer) CanSignHS() bool { return len(i.shared) > 0 }
+func (i *Issuer) CanSignHS() bool { return len(i.hsKeys) > 0 }
 
 func (p problems) config(text []byte) jsontext.Value {
 	config := jsontext.Value(slices.Clone(text))

@@ -1,5 +1,12 @@
-// Package issuer mints, rotates and revokes tokens, and looks after keys and
-// credentials. Every rule lives here; the HTTP packages below only translate.
+// Package issuer holds the rules: who may mint, rotate and revoke which tokens,
+// and look after keys, credentials, verifiers and backups. Each exported method
+// of [Issuer] is one thing that a caller can do. The HTTP packages below it only
+// translate, and its internal packages do the work that has no caller:
+//
+//   - replica follows the store, and writes back what the store loses;
+//   - keyring decides which key signs;
+//   - fleet serves the feed, and makes receipts;
+//   - backup saves and restores.
 //
 // It is a part of the mintmark program. Services that check tokens want package
 // verifier, and their tests verifiertest.
@@ -8,14 +15,15 @@ package issuer
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"sync"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/backup"
+	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
+	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
+	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
@@ -55,25 +63,26 @@ type Options struct {
 
 // An Issuer is one replica. It is safe for concurrent use.
 type Issuer struct {
-	opts     Options
-	store    store.Store
-	now      func() time.Time
-	log      *slog.Logger
-	replica  *replica
-	follower *follow.Follower
+	opts  Options
+	now   func() time.Time
+	log   *slog.Logger
+	store reader
+
+	replica  *replica.Replica
+	fleet    *fleet.Fleet
+	backups  *backup.Backups
 	verifier *verifier.Verifier
 
-	shared     map[keys.Alg]*keys.Key
+	keys       keyring.Policy
+	hsKeys     map[keys.Alg]*keys.Key
 	configured []configuredCredential
-	settled    settledGraces
+}
 
-	// introduced is closed once verifiers have had time to learn the name and
-	// key that this replica signs with.
-	introduced chan struct{}
-	feedEnded  chan struct{}
-	endFeed    func()
-	stop       context.CancelFunc
-	running    sync.WaitGroup
+// A reader is the part of the store that no replica keeps a copy of. All else
+// goes through the replica.
+type reader interface {
+	store.Archive
+	store.Counters
 }
 
 // Open starts a replica. With a wrong master key it fails and writes nothing.
@@ -83,73 +92,34 @@ func Open(ctx context.Context, o Options) (*Issuer, error) {
 		o.Verifier.Now = time.Now
 	}
 	i := &Issuer{
-		opts: o, store: o.Store, now: o.Verifier.Now, log: cmp.Or(o.Verifier.Logger, slog.Default()),
-		shared: map[keys.Alg]*keys.Key{}, configured: configuredCredentials(o),
-		introduced: make(chan struct{}), feedEnded: make(chan struct{}),
+		opts: o, now: o.Verifier.Now, log: cmp.Or(o.Verifier.Logger, slog.Default()), store: o.Store,
+		keys:   keyring.Policy{Alg: o.Alg, RotateEvery: o.RotateEvery, JWKSMaxAge: o.JWKSMaxAge},
+		hsKeys: map[keys.Alg]*keys.Key{}, configured: configuredCredentials(o),
 	}
-	i.endFeed = sync.OnceFunc(func() { close(i.feedEnded) })
 	for _, k := range keys.Shared(o.HSSecret) {
-		i.shared[k.Checker().Alg()] = k
+		i.hsKeys[k.Checker().Alg()] = k
 	}
-	if err := i.startFollowing(ctx); err != nil {
+	vault, err := keys.NewVault(o.MasterKey, o.PreviousMasterKeys...)
+	if err != nil {
 		return nil, err
+	}
+	i.replica, err = replica.Open(ctx, replica.Options{
+		Store: o.Store, StateFile: o.StateFile, StoreName: o.StoreName, Issuer: o.Name, Name: o.Verifier.Name,
+		MaxStaleness: o.Verifier.MaxStaleness, Vault: vault, Keys: i.keys, Now: i.now, Log: i.log,
+	})
+	if err != nil {
+		return nil, err
+	}
+	i.fleet = fleet.New(i.replica, o.Store, i.now, i.log)
+	i.backups = &backup.Backups{
+		Replica: i.replica, Fleet: i.fleet, Store: o.Store, Issuer: o.Name,
+		Vault: vault, Keys: i.keys, MaxTTL: o.MaxTTL, Now: i.now, SpoolDir: o.SpoolDir,
 	}
 	if o.HSSecret != "" {
 		o.Verifier.HSSecrets = append([]string{o.HSSecret}, o.Verifier.HSSecrets...)
 	}
-	i.verifier = verifier.Embed(i.follower, o.Store, o.Verifier)
-
-	background, stop := context.WithCancel(context.WithoutCancel(ctx))
-	i.stop = stop
-	i.running.Go(func() { i.introduce(background) })
-	i.running.Go(func() { i.maintain(background) })
+	i.verifier = verifier.Embed(i.replica.Follower(), o.Store, o.Verifier)
 	return i, nil
-}
-
-func (i *Issuer) startFollowing(ctx context.Context) (err error) {
-	o := i.opts
-	if i.replica, err = newReplica(o, i.log); err != nil {
-		return err
-	}
-	if err := i.replica.checkMasterKey(ctx); err != nil {
-		return err
-	}
-	i.follower, err = follow.New(follow.Options{
-		Source: i.replica, Name: o.Verifier.Name, ID: embeddedID,
-		StateFile: o.StateFile, Owner: o.StoreName,
-		MaxStaleness: o.Verifier.MaxStaleness, MaxBackoff: 250 * time.Millisecond,
-		GraceEnded: i.settled.add, Now: i.now, Log: i.log,
-	})
-	if err != nil {
-		return err
-	}
-	i.replica.follower = i.follower
-	if err := i.follower.Start(ctx); err != nil {
-		if i.follower.Stale(i.follower.State(), i.now()) {
-			return errors.Join(fmt.Errorf("read the store: %w", err), i.follower.Close(ctx, i.follower.Unreported()))
-		}
-		i.log.Warn("the store does not answer; checking tokens from the state file", "error", err)
-	}
-	return nil
-}
-
-// embeddedID is the identity of a replica with no state file. Its store admits
-// one process, so each run takes the place of the last.
-const embeddedID = "embedded"
-
-// introduce holds minting back until verifiers know a new name or first key.
-func (i *Issuer) introduce(ctx context.Context) {
-	defer close(i.introduced)
-	select {
-	case at := <-i.replica.joined:
-		if at == (store.Cursor{}) {
-			return
-		}
-		if _, err := i.await(ctx, at); err != nil && ctx.Err() == nil {
-			i.log.Warn("could not wait for verifiers to learn this issuer's name", "error", err)
-		}
-	case <-ctx.Done():
-	}
 }
 
 // Verifier is the replica's own verifier. The issuer closes it.
@@ -168,17 +138,16 @@ func (i *Issuer) DefaultTTL() time.Duration { return min(i.opts.DefaultTTL, i.op
 func (i *Issuer) MaxTTL() time.Duration { return i.opts.MaxTTL }
 
 // EndFeed ends the polls that are waiting, so that a server can drain.
-func (i *Issuer) EndFeed() { i.endFeed() }
+func (i *Issuer) EndFeed() { i.fleet.EndFeed() }
 
 // Close stops the replica, after reporting its counts and signing off.
 func (i *Issuer) Close() error {
-	i.endFeed()
-	i.stop()
-	i.running.Wait()
-	err := i.verifier.Close()
-	if err := i.recordSettled(context.Background()); err != nil {
-		i.log.Warn("could not record the end of grace periods", "error", err)
-	}
-	i.replica.saveRegistry()
-	return err
+	i.fleet.Close()
+	return i.replica.Close(i.verifier.Close)
+}
+
+// sync returns a state that holds all that any replica has acknowledged.
+func (i *Issuer) sync(ctx context.Context) (*follow.State, error) {
+	s, err := i.replica.Sync(ctx)
+	return s, i.unavailable(err)
 }

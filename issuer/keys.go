@@ -3,12 +3,11 @@ package issuer
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
+	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
 	"github.com/mintmark-auth/mintmark/keys"
-	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 // A Key describes a signing key.
@@ -31,41 +30,22 @@ func (i *Issuer) Keys(ctx context.Context, c Caller) ([]Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	return i.describeKeys(i.replica.keyring(), s.Set), nil
-}
-
-func (i *Issuer) describeKeys(ring *keyring, set *revocation.Set) (list []Key) {
-	now, marks := i.now(), i.replica.raise(store.Latest{})
-	signing, succeeded := ring.signing(set, now), false
-	for _, k := range slices.Backward(ring.keys) {
-		key := Key{ID: k.ID, Alg: k.Alg, State: "next", Created: k.Created, SignsFrom: k.SignsFrom}
-		switch {
-		case set.HasKey(k.ID):
-			key.State, succeeded = "revoked", succeeded || k.Started
-		case signing != nil && signing.ID == k.ID:
-			key.State, succeeded = "signing", true
-		case succeeded:
-			key.State = "retired"
-		}
-		if expiry := marks.Keys[k.ID]; expiry != 0 {
-			key.LastExpiry = time.Unix(expiry, 0).UTC()
-		}
-		list = append(list, key)
+	var list []Key
+	for _, k := range i.replica.Ring().Describe(s.Set, i.replica.Latest(), i.now()) {
+		list = append(list, Key(k))
 	}
-	return list
+	return list, nil
 }
 
 // PublicKeys returns the JWKS's keys, and how long they may be cached.
 func (i *Issuer) PublicKeys() ([]*keys.Checker, time.Duration) {
-	return i.follower.State().Trust.Keys(), i.opts.JWKSMaxAge
+	return i.replica.State().Trust.Keys(), i.opts.JWKSMaxAge
 }
 
 // SigningSince is when the signing key took over, or zero if there is none.
 func (i *Issuer) SigningSince() time.Time {
-	if k := i.replica.keyring().signing(i.follower.State().Set, i.now()); k != nil {
-		return k.SignsFrom
-	}
-	return time.Time{}
+	k, _ := i.replica.Signing()
+	return k.SignsFrom
 }
 
 // RotateKey makes a key, of the present algorithm if alg is empty. It signs once
@@ -78,13 +58,11 @@ func (i *Issuer) RotateKey(ctx context.Context, c Caller, alg string, immediate 
 	if err != nil {
 		return Key{}, err
 	}
-	chosen := i.replica.ringAlg()
+	chosen := i.keys.NextAlg(i.replica.Ring(), s.Set)
 	if alg != "" {
 		if chosen, err = keys.ParseAlg(alg); err != nil {
 			return Key{}, badField("alg", "%v", err)
 		}
-	} else if newest := i.replica.keyring().newest(s.Set); newest != nil {
-		chosen = keys.Alg(newest.Alg)
 	}
 	if chosen.Symmetric() {
 		return Key{}, badField("alg", "%s signs with hs_secret, which is not in the ring; set keys.alg, or name it in a mint", chosen)
@@ -93,7 +71,7 @@ func (i *Issuer) RotateKey(ctx context.Context, c Caller, alg string, immediate 
 	if err != nil {
 		return Key{}, err
 	}
-	return i.install(ctx, c, private, immediate, "key.rotate")
+	return i.addKey(ctx, c, private, immediate, "key.rotate")
 }
 
 // ImportKey is RotateKey with a private key in PEM or as a JWK. Whoever holds
@@ -113,25 +91,18 @@ func (i *Issuer) ImportKey(ctx context.Context, c Caller, text string, immediate
 	}
 	if kid := private.Checker().ID(); s.Set.HasKey(kid) {
 		return Key{}, fail(ErrConflict, "the key %s was revoked, and can never sign again", kid)
-	} else if signing := i.replica.keyring().signing(s.Set, i.now()); signing != nil && signing.ID == kid {
+	} else if signing, _ := i.replica.Signing(); signing.ID == kid {
 		return Key{}, fail(ErrConflict, "the key %s is already signing", kid)
 	}
-	return i.install(ctx, c, private, immediate, "key.import")
+	return i.addKey(ctx, c, private, immediate, "key.import")
 }
 
-func (i *Issuer) install(ctx context.Context, c Caller, private *keys.Key, immediate bool, action string) (Key, error) {
-	kid, lead := private.Checker().ID(), i.replica.publication()
-	if immediate {
-		lead = takeover
-	}
-	ring, at, err := i.replica.editRing(ctx, func(e *ringEdit) error {
-		if n := len(e.keys); n > 0 && e.keys[n-1].ID == kid && e.keys[n-1].due(e.now) {
-			return nil
-		}
-		return i.replica.addKey(ctx, e, private, lead, c.clientID, action)
-	})
-	if err == nil && at != (store.Cursor{}) {
-		_, err = i.await(ctx, at)
+// addKey publishes a key. If immediate, it signs as soon as the verifiers have it.
+func (i *Issuer) addKey(ctx context.Context, c Caller, private *keys.Key, immediate bool, action string) (Key, error) {
+	kid := private.Checker().ID()
+	ring, w, err := i.replica.EditRing(ctx, c.clientID, i.keys.Add(private, immediate, action))
+	if err == nil {
+		err = i.fleet.Wait(ctx, w, fleet.Everyone)
 	}
 	if err == nil && immediate {
 		ring, err = i.startKey(ctx, kid)
@@ -139,24 +110,19 @@ func (i *Issuer) install(ctx context.Context, c Caller, private *keys.Key, immed
 	if err != nil {
 		return Key{}, i.unavailable(err)
 	}
-	list := i.describeKeys(ring, i.follower.State().Set)
-	if n := slices.IndexFunc(list, func(k Key) bool { return k.ID == kid }); n >= 0 {
-		return list[n], nil
+	for _, k := range ring.Describe(i.replica.State().Set, i.replica.Latest(), i.now()) {
+		if k.ID == kid {
+			return Key(k), nil
+		}
 	}
 	return Key{}, i.unavailable(errors.New("the store lost a key that had just been added"))
 }
 
 // startKey lets a key that the verifiers know sign from now on.
-func (i *Issuer) startKey(ctx context.Context, kid string) (*keyring, error) {
-	ring, at, err := i.replica.editRing(ctx, func(e *ringEdit) error {
-		if k := e.find(kid); k != nil && !k.due(e.now) {
-			k.Started, k.SignsFrom = true, e.now
-		}
-		return nil
-	})
-	if err == nil && at != (store.Cursor{}) {
-		// Only replicas sign, so only they need to hear of this.
-		_, err = i.awaitAmong(ctx, at, func(p *store.Verifier) bool { return p.Replica })
+func (i *Issuer) startKey(ctx context.Context, kid string) (keyring.Ring, error) {
+	ring, w, err := i.replica.EditRing(ctx, "", keyring.Start(kid))
+	if err == nil {
+		err = i.fleet.Wait(ctx, w, fleet.Replicas)
 	}
 	return ring, err
 }
@@ -171,36 +137,22 @@ func (i *Issuer) RevokeKey(ctx context.Context, c Caller, kid string) (Receipt, 
 	if err != nil {
 		return Receipt{}, err
 	}
-	if i.replica.keyring().find(kid) == nil && !s.Set.HasKey(kid) {
+	if !i.replica.Ring().Has(kid) && !s.Set.HasKey(kid) {
 		return Receipt{}, fail(ErrNotFound, "no such key")
 	}
-	serial, err := i.reserve(ctx, store.Latest{})
-	if err != nil {
-		return Receipt{}, err
-	}
-	change := store.Change{Entries: []revocation.Entry{{Kind: revocation.KindKey, Name: kid}}}
-	var successor string
-	_, at, err := i.replica.editRing(ctx, func(e *ringEdit) (err error) {
-		successor = ""
-		if k := e.signing(s.Set, e.now); k != nil && k.ID == kid {
-			k.Started = true
-			// The newest key's algorithm, so that a change that was under way is kept.
-			err = i.replica.generateKey(ctx, e, keys.Alg(e.newest(s.Set).Alg), takeover)
-			successor = e.keys[len(e.keys)-1].ID
-		}
-		e.change.Entries, e.change.Audit = change.Entries, i.event(serial, c, "key.revoke", "", kid)
-		if successor != "" {
-			e.change.Audit.Detail = "replaced by " + successor
-		}
-		return err
+	var replaced bool
+	ring, w, err := i.replica.EditRing(ctx, c.clientID, func(r keyring.Ring, f keyring.Facts) keyring.Plan {
+		plan := i.keys.Revoke(kid)(r, f)
+		replaced = plan.Add != nil
+		return plan
 	})
 	if err != nil {
 		return Receipt{}, i.unavailable(err)
 	}
-	receipt, err := i.confirm(ctx, change, at)
-	if err == nil && successor != "" {
-		if _, err := i.startKey(ctx, successor); err != nil {
-			i.log.Warn("the new key will take over by itself in a moment", "kid", successor, "error", err)
+	receipt, err := i.confirm(ctx, w)
+	if successor, _ := ring.Newest(s.Set); err == nil && replaced {
+		if _, err := i.startKey(ctx, successor.ID); err != nil {
+			i.log.Warn("the new key will take over by itself in a moment", "kid", successor.ID, "error", err)
 		}
 	}
 	return receipt, err

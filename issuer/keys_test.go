@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -35,7 +36,7 @@ func TestReplicasAgreeOnKeys(t *testing.T) {
 	var wg sync.WaitGroup
 	for _, n := range nodes {
 		wg.Go(func() {
-			if err := n.tendKeys(t.Context()); err != nil {
+			if err := n.maintainKeys(); err != nil {
 				t.Error(err)
 			}
 		})
@@ -165,11 +166,11 @@ func TestReplicaThatMissedAChangeOfMasterKey(t *testing.T) {
 	awake, sleeper := w.start(), w.start()
 	sleeper.halt()
 	current := awake.rotateKey("", true)
-	_, _, err := awake.replica.editRing(t.Context(), func(e *ringEdit) error {
-		e.keys = e.keys[1:]
-		e.keys[0].SignsFrom = e.now.Add(-time.Hour)
-		return nil
-	})
+	ring, err := awake.store.Ring(t.Context())
+	noError(t, err)
+	ring.Keys = ring.Keys[1:]
+	ring.Keys[0].SignsFrom = w.now().Add(-time.Hour)
+	_, err = awake.store.Commit(t.Context(), store.Change{Ring: &ring})
 	noError(t, err)
 	const second = "second-master-key-0123456789abcdefghij"
 	awake.restart(func(o *Options) { o.MasterKey, o.PreviousMasterKeys = second, []string{firstMaster} })
@@ -184,7 +185,7 @@ func TestFastClockDropsNoKey(t *testing.T) {
 	m := n.mint(MintRequest{})
 	n.rotateKey("", true)
 	w.step(40 * oneDay)
-	noError(t, n.tendKeys(t.Context()))
+	noError(t, n.maintainKeys())
 	w.step(-40 * oneDay)
 	wantEqual(t, "keys in the ring", len(n.ring()), 2)
 	wantVerdict(t, m, nil, n.Verifier())

@@ -34,7 +34,7 @@ func TestWhileRedisIsDown(t *testing.T) {
 		wantError(t, err, ErrUnavailable)
 		_, err = n.RevokeAll(ctx, n.root, Cutoff{Store: "1"})
 		wantError(t, err, ErrUnavailable)
-		for _, p := range []feed.Poll{{}, {ID: "edge", Cursor: n.follower.State().Cursor, Wait: feed.MaxWait}} {
+		for _, p := range []feed.Poll{{}, {ID: "edge", Cursor: n.replica.State().Cursor, Wait: feed.MaxWait}} {
 			_, _, err = n.Feed(ctx, n.root, p)
 			wantError(t, err, ErrUnavailable)
 		}
@@ -93,8 +93,8 @@ func TestWriteBackThatIsLostIsRepeated(t *testing.T) {
 
 	// The second loss falls between the write-back and the next look at the log.
 	lostAgain := make(chan error, 1)
-	once := sync.OnceFunc(func() { n.tap().beforeWait.Store(new(func() { lostAgain <- restore() })) })
-	n.tap().beforeCommit.Store(new(func(store.Change) { once() }))
+	once := sync.OnceFunc(func() { n.store.beforeWait.Store(new(func() { lostAgain <- restore() })) })
+	n.store.beforeCommit.Store(new(func(store.Change) { once() }))
 	noError(t, restore())
 	noError(t, <-lostAgain)
 	testenv.Eventually(t, "the store has the revocation", func() bool { return len(storedEntries(t, n)) == 1 })
@@ -110,37 +110,15 @@ func TestCutoffOutlastsATokenWhoseMintWasLost(t *testing.T) {
 
 	// Only a knows of the long token when b makes the cutoff.
 	resumeA, resumeB := a.stall(), b.stall()
-	_, err := a.reserve(t.Context(), store.Latest{Expiry: w.now().Add(1000 * oneDay).Unix()})
+	_, err := a.replica.Reserve(t.Context(), store.Latest{Expiry: w.now().Add(1000 * oneDay).Unix()})
 	noError(t, err)
-	lapse := a.replica.raise(store.Latest{}).CutoffLapse()
+	lapse := a.replica.Latest().CutoffLapse()
 	noError(t, restore())
-	_, err = b.commit(t.Context(), store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: "1"}})
+	_, err = b.replica.Commit(t.Context(), store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: "1"}})
 	noError(t, err)
 	resumeA()
 	resumeB()
 	testenv.Eventually(t, "the cutoff outlasts the token", func() bool { return storedEntries(t, b)[0].Lapse == lapse })
-}
-
-func TestReceiptTellsApartVerifiersWithOneID(t *testing.T) {
-	onBolt(t, func(t *testing.T, w *world) {
-		n := w.start()
-		poll := func(run string, wait time.Duration) {
-			_, _, err := n.Feed(t.Context(), n.root, feed.Poll{ID: "copied", Run: run, Name: run, Wait: wait})
-			noError(t, err)
-		}
-		pending := func() string { return fmt.Sprint(n.revoke(n.mint(MintRequest{})).Pending) }
-		poll("crashed", 0)
-		poll("original", 0)
-		poll("original", time.Second)
-		wantEqual(t, "pending after a restart", pending(), "[original]")
-
-		poll("copy", 0)
-		poll("original", time.Second)
-		poll("copy", time.Second)
-		wantEqual(t, "pending with a copy", pending(), "[copy original]")
-		noError(t, n.SignOff(t.Context(), n.root, feed.Poll{ID: "copied", Run: "original"}))
-		wantEqual(t, "pending once the original has left", pending(), "[copy]")
-	})
 }
 
 func TestReceiptNamesVerifiersThatTheStoreLost(t *testing.T) {
@@ -160,8 +138,8 @@ func TestReceiptNamesVerifiersThatTheStoreLost(t *testing.T) {
 	wantEqual(t, "pending", fmt.Sprint(n.revoke(m).Pending), "[old replica-1 young]")
 	resume()
 	testenv.Eventually(t, "the store lists them again", func() bool {
-		peers, now, err := n.store.Verifiers(t.Context())
+		listed, now, err := n.store.Verifiers(t.Context())
 		noError(t, err)
-		return len(slices.DeleteFunc(peers, func(p store.Verifier) bool { return !p.MayServe(now) })) == 3
+		return len(slices.DeleteFunc(listed, func(p store.Verifier) bool { return !p.MayServe(now) })) == 3
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -37,7 +38,7 @@ func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, e
 		var change store.Change
 		if r.Unique != "" {
 			// The serial is taken after this look, so any rival changes the newest.
-			if change.IfNewest, err = i.vacancy(ctx, r); err != nil {
+			if change.IfNewest, err = i.noActiveRival(ctx, r); err != nil {
 				return Minted{}, err
 			}
 		}
@@ -48,8 +49,8 @@ func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, e
 	}
 }
 
-// vacancy returns the condition under which no active token shares r's Unique.
-func (i *Issuer) vacancy(ctx context.Context, r *store.Record) (*store.Newest, error) {
+// noActiveRival returns the condition under which no active token shares r's Unique.
+func (i *Issuer) noActiveRival(ctx context.Context, r *store.Record) (*store.Newest, error) {
 	newest := &store.Newest{Index: r.UniqueIndex()}
 	var rivals []store.Record
 	for rival, err := range i.records(ctx, newest.Index, 0, maxPage) {
@@ -106,68 +107,76 @@ func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Dur
 		end.From = now.Add(grace).UnixMilli()
 	}
 	change := store.Change{IfAlive: new(old.Token()), Entries: []revocation.Entry{end}}
-	minted, at, err := i.issue(ctx, c, r, "token.rotate", change)
+	minted, written, err := i.issue(ctx, c, r, "token.rotate", change)
 	if errors.Is(err, store.ErrConflict) {
 		return Minted{}, nil, errRotated
 	} else if err != nil {
 		return Minted{}, nil, err
 	}
 	// The new token can be shown only now, so no failure may hold it back.
-	if receipt, err := i.confirm(ctx, change, at); err == nil {
+	if receipt, err := i.confirm(ctx, written); err == nil {
 		return minted, &receipt, nil
 	}
 	return minted, nil, nil
 }
 
-// issue signs r, and commits it as a part of change.
-func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action string, change store.Change) (m Minted, at store.Cursor, err error) {
-	key, err := i.keyFor(ctx, keys.Alg(r.Alg))
+// issue signs r, and commits it as a part of change. If a condition of that does
+// not hold, it returns [store.ErrConflict].
+func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action string, change store.Change) (m Minted, w replica.Written, err error) {
+	key, err := i.signingKey(ctx, keys.Alg(r.Alg))
 	if err != nil {
-		return m, at, err
+		return m, w, err
 	}
 	claims := claimsOf(r)
 	id, jwt, err := i.sign(ctx, key, &claims)
 	if err != nil {
-		return m, at, err
+		return m, w, err
 	}
 	raw := r.Prefix + jwt
 	if len(raw) > verifier.MaxTokenSize {
-		return m, at, badField(largestField(r), "makes the token %d bytes long, and the limit is %d", len(raw), verifier.MaxTokenSize)
+		return m, w, badField(largestField(r), "makes the token %d bytes long, and the limit is %d", len(raw), verifier.MaxTokenSize)
 	}
 	r.ID, r.Alg, r.KeyID = id, string(key.Checker().Alg()), key.Checker().ID()
 	r.Hash, r.Suffix = hash(raw), raw[len(raw)-4:]
 
 	change.Records = []store.Record{*r}
-	change.Audit = i.event(id, c, action, r.Store, claims.ID)
-	if change.Audit.Detail = r.Name; r.RotatedFrom != 0 {
+	change.Audit = i.event(c, action, r.Store, claims.ID)
+	if change.Audit.ID, change.Audit.Detail = id, r.Name; r.RotatedFrom != 0 {
 		change.Audit.Detail = "replaces " + strconv.FormatUint(r.RotatedFrom, 10)
 	}
-	if at, err = i.commit(ctx, change); err != nil {
-		return m, at, err
+	if w, err = i.replica.Commit(ctx, change); errors.Is(err, store.ErrConflict) {
+		return m, w, err
+	} else if err != nil {
+		return m, w, i.unavailable(err)
 	}
 	if i.opts.Minted != nil {
 		i.opts.Minted(r.API)
 	}
-	return Minted{Token{Record: *r, Status: Active}, raw}, at, nil
+	return Minted{Token{Record: *r, Status: Active}, raw}, w, nil
 }
 
-// keyFor returns the shared secret for an HS algorithm, else the signing key.
-func (i *Issuer) keyFor(ctx context.Context, alg keys.Alg) (*keys.Key, error) {
-	if !alg.Symmetric() {
-		return i.signingKey(ctx)
-	}
-	if i.shared[alg] == nil {
+// signingKey returns the shared secret for an HS algorithm, and for any other the
+// ring's signing key.
+func (i *Issuer) signingKey(ctx context.Context, alg keys.Alg) (*keys.Key, error) {
+	if alg.Symmetric() && i.hsKeys[alg] == nil {
 		return nil, fail(ErrConflict, "the token is signed with %s, and there is no hs_secret for that", alg)
 	}
-	return i.shared[alg], i.awaitIntroduction(ctx)
+	if err := i.fleet.Ready(ctx); err != nil {
+		return nil, i.unavailable(err)
+	}
+	if alg.Symmetric() {
+		return i.hsKeys[alg], nil
+	}
+	key, err := i.replica.SigningKey(ctx)
+	return key, i.unavailable(err)
 }
 
 // sign gives claims their issuer and a serial, and signs them. The store hears
 // of the expiry first, so that no cutoff lapses and no key leaves before it.
 func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claims) (id uint64, jwt string, err error) {
-	marks := store.Latest{Expiry: claims.Expires, Keys: map[string]int64{key.Checker().ID(): claims.Expires}}
-	if id, err = i.reserve(ctx, marks); err != nil {
-		return 0, "", err
+	floor := store.Latest{Expiry: claims.Expires, Keys: map[string]int64{key.Checker().ID(): claims.Expires}}
+	if id, err = i.replica.Reserve(ctx, floor); err != nil {
+		return 0, "", i.unavailable(err)
 	}
 	claims.Issuer, claims.ID = i.opts.Name, strconv.FormatUint(id, 10)
 	payload, err := json.Marshal(claims)

@@ -10,9 +10,30 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
+
+// A Receipt says who has a revocation.
+type Receipt struct {
+	// Confirmed counts the verifiers, replicas included, that honour it from now on.
+	Confirmed int `json:"confirmed"`
+	// Pending names those that may not.
+	Pending []string `json:"pending"`
+}
+
+// publish commits a change that verifiers must learn of, and waits for them.
+func (i *Issuer) publish(ctx context.Context, change store.Change) (Receipt, error) {
+	receipt, err := i.fleet.Publish(ctx, change)
+	return Receipt(receipt), i.unavailable(err)
+}
+
+// confirm is publish for a change that has been committed.
+func (i *Issuer) confirm(ctx context.Context, w replica.Written) (Receipt, error) {
+	receipt, err := i.fleet.Confirm(ctx, w)
+	return Receipt(receipt), i.unavailable(err)
+}
 
 // A Revocation is a token that has just been revoked.
 type Revocation struct {
@@ -39,8 +60,9 @@ func (i *Issuer) Revoke(ctx context.Context, c Caller, id string) (Revocation, e
 	if r.WasActive {
 		r.Token.Status, r.Token.EndsAt = Revoked, time.Time{}
 	}
-	change := store.Change{Entries: []revocation.Entry{tokenEntry(t.ID, t.Expires)}}
-	r.Receipt, err = i.publish(ctx, change, i.event(0, c, "token.revoke", t.Store, id))
+	r.Receipt, err = i.publish(ctx, store.Change{
+		Entries: []revocation.Entry{tokenEntry(t.ID, t.Expires)}, Audit: i.event(c, "token.revoke", t.Store, id),
+	})
 	return r, err
 }
 
@@ -63,7 +85,7 @@ func (i *Issuer) RevokePresented(ctx context.Context, c Caller, raw string) (Rev
 		return r, ErrUnavailable
 	case e.Claims == nil && errors.Is(e.Err(), verifier.ErrRevoked):
 		// Its key is revoked. The receipt still says who knows that.
-		r.Receipt, err = i.publish(ctx, store.Change{Announce: true}, nil)
+		r.Receipt, err = i.publish(ctx, store.Change{Announce: true})
 		return r, err
 	case e.Claims == nil:
 		return r, badField("token", "%v", e.Err())
@@ -74,14 +96,15 @@ func (i *Issuer) RevokePresented(ctx context.Context, c Caller, raw string) (Rev
 		return errors.Is(s.Err, verifier.ErrExpired) || errors.Is(s.Err, verifier.ErrRevoked)
 	})
 	id, _ := parseID(e.Claims.ID)
-	change := store.Change{Entries: []revocation.Entry{tokenEntry(id, e.Claims.Expires)}}
 	action := "token.revoke"
 	if slices.Contains(e.Claims.Audience, sessionAudience) {
 		action = "console.sign_out"
 	} else if e.Claims.Credential != "" {
 		action = "admin_token.revoke"
 	}
-	r.Receipt, err = i.publish(ctx, change, i.event(0, c, action, e.Claims.StoreID, e.Claims.ID))
+	r.Receipt, err = i.publish(ctx, store.Change{
+		Entries: []revocation.Entry{tokenEntry(id, e.Claims.Expires)}, Audit: i.event(c, action, e.Claims.StoreID, e.Claims.ID),
+	})
 	return r, err
 }
 
@@ -100,14 +123,14 @@ func (i *Issuer) RevokeAll(ctx context.Context, c Caller, cut Cutoff) (Receipt, 
 	if err != nil {
 		return Receipt{}, err
 	}
-	event := i.event(0, c, "store.revoke", entry.Store, cmp.Or(entry.Subject, entry.Store))
+	event := i.event(c, "store.revoke", entry.Store, cmp.Or(entry.Subject, entry.Store))
 	if entry.Subject != "" {
 		event.Action = "subject.revoke"
 	} else if entry.API != "" {
 		event.Detail = "only tokens minted through " + entry.API
 	}
 	// A floor for the lapse, which the latest expiry raises.
-	return i.publish(ctx, store.Change{Cutoff: &entry, Floor: store.Latest{Expiry: i.now().Unix()}}, event)
+	return i.publish(ctx, store.Change{Cutoff: &entry, Floor: store.Latest{Expiry: i.now().Unix()}, Audit: event})
 }
 
 // CountActive counts the active tokens that RevokeAll would end. It reads each

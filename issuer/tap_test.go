@@ -15,8 +15,6 @@ type tappedStore struct {
 	beforeCommit atomic.Pointer[func(store.Change)]
 }
 
-func (n *node) tap() *tappedStore { return n.store.(*tappedStore) }
-
 func (s *tappedStore) Wait(ctx context.Context, after store.Cursor, d time.Duration) error {
 	if act := s.beforeWait.Swap(nil); act != nil {
 		(*act)()
@@ -36,7 +34,7 @@ func (s *tappedStore) Commit(ctx context.Context, c store.Change) (store.Cursor,
 func (n *node) stall() (resume func()) {
 	stalled := make(chan struct{})
 	ctx, resume := context.WithCancel(n.w.t.Context())
-	n.tap().beforeWait.Store(new(func() {
+	n.store.beforeWait.Store(new(func() {
 		close(stalled)
 		<-ctx.Done()
 	}))

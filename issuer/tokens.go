@@ -181,7 +181,7 @@ func (i *Issuer) describe(s *follow.State, r *store.Record) Token {
 	t, now, probe := Token{Record: *r, Status: Active}, i.now(), r.Token().Probe()
 	if now.Unix() >= r.Expires {
 		t.Status = Expired
-	} else if i.follower.Revoked(s, &probe, now) {
+	} else if i.replica.Follower().Revoked(s, &probe, now) {
 		t.Status = Revoked
 	} else if from, ends := s.Set.End(&probe); ends {
 		t.EndsAt = time.UnixMilli(min(from, r.Expires*1000)).UTC()

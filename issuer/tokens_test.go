@@ -26,10 +26,10 @@ func TestRotationNeverOutrunsACutoff(t *testing.T) {
 
 	// The worst order: the old token was seen alive, and the new one is signed.
 	old := a.mint(MintRequest{})
-	a.tap().beforeCommit.Store(new(func(store.Change) { cut() }))
+	a.store.beforeCommit.Store(new(func(store.Change) { cut() }))
 	_, _, err := a.Rotate(t.Context(), a.root, idOf(old), time.Hour)
 	wantError(t, err, ErrConflict)
-	a.tap().beforeCommit.Store(nil)
+	a.store.beforeCommit.Store(nil)
 
 	for round := range 30 {
 		// A thief rotates for as long as that works.

@@ -1,17 +1,19 @@
 package issuer
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"slices"
+	"iter"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
+	"github.com/mintmark-auth/mintmark/revocation"
 )
 
-// A Peer is a verifier that could be serving.
+// A Peer describes a verifier that could be serving.
 type Peer struct {
 	ID, Name string
 	// Replica says that it is an issuer replica, rather than an edge or a library.
@@ -25,54 +27,17 @@ type Peer struct {
 	LastContact time.Time
 }
 
-func peerOf(p feed.Poll) store.Verifier {
-	peer := store.Verifier{
-		ID: p.ID, Run: p.Run, Name: cmp.Or(p.Name, p.ID),
-		MaxStaleness: int64((p.MaxStaleness + time.Second - 1) / time.Second),
-	}
-	if !p.Unsaved {
-		peer.Cursor = cursorOf(p.Cursor)
-	}
-	return peer
-}
-
 // Verifiers lists the verifiers that could be serving, by name.
 func (i *Issuer) Verifiers(ctx context.Context, c Caller) ([]Peer, error) {
 	if err := c.needUnbound(View); err != nil {
 		return nil, err
 	}
-	stored, now, err := i.store.Verifiers(ctx)
-	if err != nil {
-		return nil, i.unavailable(err)
+	verifiers, err := i.fleet.Verifiers(ctx)
+	var list []Peer
+	for _, v := range verifiers {
+		list = append(list, Peer(v))
 	}
-	var peers []Peer
-	following := map[store.Cursor][]store.Event{}
-	for _, p := range stored {
-		if !p.MayServe(now) {
-			continue
-		}
-		peer := Peer{ID: p.ID, Name: p.Name, Replica: p.Replica, Silent: now.Sub(p.Heard) > silence, LastContact: p.Heard.UTC()}
-		events, known := following[p.Cursor]
-		if !known {
-			events, err = i.store.Read(ctx, p.Cursor)
-		}
-		switch {
-		case !known && errors.Is(err, store.ErrGap):
-			peer.Lag = now.Sub(p.Heard)
-		case !known && err != nil:
-			return nil, i.unavailable(err)
-		case len(events) == 0:
-			peer.Current, following[p.Cursor] = true, nil
-		default:
-			// A position is a serial, and so a time in microseconds.
-			peer.Lag = now.Sub(time.UnixMicro(int64(events[0].Cursor.Position))) //nolint:gosec // serials have 53 bits
-			following[p.Cursor] = events[:1]
-		}
-		peer.Lag = max(peer.Lag, 0)
-		peers = append(peers, peer)
-	}
-	slices.SortFunc(peers, func(a, b Peer) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID)) })
-	return peers, nil
+	return list, i.unavailable(err)
 }
 
 // ForgetVerifier takes a silent verifier off the list, on the caller's word that
@@ -81,26 +46,46 @@ func (i *Issuer) ForgetVerifier(ctx context.Context, c Caller, id string) error 
 	if err := c.needUnbound(Manage); err != nil {
 		return err
 	}
-	peers, now, err := i.store.Verifiers(ctx)
-	if err != nil {
-		return i.unavailable(err)
-	}
-	n := slices.IndexFunc(peers, func(p store.Verifier) bool { return p.ID == id && p.MayServe(now) })
-	if n < 0 {
+	name, err := i.fleet.Forget(ctx, id)
+	switch {
+	case errors.Is(err, fleet.ErrUnknown):
 		return fail(ErrNotFound, "no such verifier")
+	case errors.Is(err, fleet.ErrInTouch):
+		return fail(ErrConflict, "the verifier was heard from in the last %s; stop it first", store.Silence)
+	case err == nil:
+		_, err = i.replica.Commit(ctx, store.Change{Audit: i.event(c, "verifier.forget", "", name)})
 	}
-	peer := peers[n]
-	if now.Sub(peer.Heard) <= silence {
-		return fail(ErrConflict, "the verifier was heard from in the last %s; stop it first", silence)
+	return i.unavailable(err)
+}
+
+// Feed answers a verifier's poll, which is also its acknowledgement.
+func (i *Issuer) Feed(ctx context.Context, c Caller, p feed.Poll) (iter.Seq[revocation.Entry], feed.Reply, error) {
+	if err := c.Need(Verify); err != nil {
+		return nil, feed.Reply{}, err
 	}
-	// Under a run of its own, or the verifier's later polls would be ignored.
-	peer.Left, peer.Run = true, "forgotten"
-	if err := i.replica.ack(ctx, peer); err != nil {
-		return i.unavailable(err)
+	entries, reply, err := i.fleet.Poll(ctx, p)
+	return entries, reply, i.unavailable(err)
+}
+
+// SignOff takes a verifier that has stopped off the list.
+func (i *Issuer) SignOff(ctx context.Context, c Caller, p feed.Poll) error {
+	if err := c.Need(Verify); err != nil {
+		return err
 	}
-	serial, err := i.reserve(ctx, store.Latest{})
-	if err == nil {
-		_, err = i.commit(ctx, store.Change{Audit: i.event(serial, c, "verifier.forget", "", peer.Name)})
+	if p.ID == "" {
+		return badField("id", "is required")
 	}
-	return err
+	return i.unavailable(i.fleet.SignOff(ctx, p))
+}
+
+// Count takes a verifier's usage report.
+func (i *Issuer) Count(ctx context.Context, c Caller, r usage.Report) (usage.Reply, error) {
+	if err := c.Need(Verify); err != nil {
+		return usage.Reply{}, err
+	}
+	if err := r.Validate(); err != nil {
+		return usage.Reply{}, badField("counts", "%v", err)
+	}
+	reply, err := i.store.Count(ctx, r)
+	return reply, i.unavailable(err)
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/mintmark-auth/mintmark/config"
 )
 
-// welcome returns a function that prints what to try next, once cfg is settled.
+// welcome returns a function that prints what to try next, once cfg has its address.
 // It must itself be called before that, while cfg shows whether the root secret
 // is a setting.
 func welcome(cmd *cobra.Command, cfg *config.Config) func() {

@@ -12,7 +12,7 @@ import (
 )
 
 // Edge runs a verifier with a gate until ctx ends. It calls ready once it
-// serves, by when cfg is settled.
+// serves, by when cfg has its address.
 func Edge(ctx context.Context, cfg *config.Config, log *slog.Logger, ready func()) (err error) {
 	p, err := listen(cfg, log)
 	if err != nil {

@@ -26,7 +26,7 @@ import (
 )
 
 // Issuer runs an issuer replica until ctx ends. It calls ready once it serves,
-// by when cfg is settled.
+// by when cfg has its address.
 func Issuer(ctx context.Context, cfg *config.Config, log *slog.Logger, ready func()) (err error) {
 	p, err := listen(cfg, log)
 	if err != nil {

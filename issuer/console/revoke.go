@@ -92,7 +92,7 @@ func (v *visit) cutoff() (cut issuer.Cutoff, target string) {
 func (v *visit) confirmRevokeStore() error {
 	cut, target := v.cutoff()
 	n, err := v.iss.CountActive(v.ctx(), v.caller, cut)
-	// A form that comes back has had its names settled, and its tokens may be gone.
+	// A form that comes back has had its names looked up, and its tokens may be gone.
 	if typed := v.c.Request().Method == http.MethodGet; typed && n == 0 && !errors.Is(err, issuer.ErrUnavailable) && v.form.trim("store_id", "subject") {
 		return v.confirmRevokeStore()
 	}

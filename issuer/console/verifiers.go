@@ -8,11 +8,11 @@ import (
 )
 
 func (v *visit) listVerifiers() error {
-	peers, err := v.iss.Verifiers(v.ctx(), v.caller)
+	verifiers, err := v.iss.Verifiers(v.ctx(), v.caller)
 	if err != nil {
 		return err
 	}
-	return v.show("verifiers", peers)
+	return v.show("verifiers", verifiers)
 }
 
 // verifierName is the name of the form's verifier, or its id for a caller who may not look.
@@ -21,11 +21,11 @@ func (v *visit) verifierName() (string, error) {
 	if !v.caller.Can(issuer.View) {
 		return id, nil
 	}
-	peers, err := v.iss.Verifiers(v.ctx(), v.caller)
+	verifiers, err := v.iss.Verifiers(v.ctx(), v.caller)
 	if err != nil {
 		return "", err
 	}
-	for _, p := range peers {
+	for _, p := range verifiers {
 		if p.ID == id {
 			return p.Name, nil
 		}

@@ -71,12 +71,12 @@ func (s *server) count(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) listVerifiers(c echo.Context, caller issuer.Caller) error {
-	peers, err := s.iss.Verifiers(c.Request().Context(), caller)
+	verifiers, err := s.iss.Verifiers(c.Request().Context(), caller)
 	if err != nil {
 		return err
 	}
 	var body api.Verifiers
-	for _, p := range peers {
+	for _, p := range verifiers {
 		v := api.Verifier{ID: p.ID, Name: p.Name, Kind: "edge", State: "behind", Lag: p.Lag.Seconds(), LastContact: p.LastContact}
 		if p.Replica {
 			v.Kind = "replica"

@@ -46,7 +46,7 @@ func testAddMissing(f *fixture) {
 	f.ok(f.s.AddMissing(f.ctx, []store.Verifier{{ID: "here", Name: "other"}, absent}))
 	absent.Cursor = store.Cursor{}
 	want["absent"] = absent
-	f.same("peers", f.verifiers(), want)
+	f.same("verifiers", f.verifiers(), want)
 }
 
 func testManyAcks(f *fixture) {
@@ -54,7 +54,7 @@ func testManyAcks(f *fixture) {
 		head := f.commit(store.Change{Announce: true})
 		f.together(1000, func(i int) error { return f.s.Ack(f.ctx, store.Verifier{ID: strconv.Itoa(i), Cursor: head}) })
 		verifiers := f.verifiers()
-		f.same("peers", len(verifiers), 1000)
+		f.same("verifiers", len(verifiers), 1000)
 		for _, p := range verifiers {
 			f.check(p.Cursor == head, "%+v is not at %v", p, head)
 		}

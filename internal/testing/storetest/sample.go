@@ -59,7 +59,7 @@ func CheckSample(t testing.TB, s store.Store) {
 	r := c.Records[0]
 	c.Cutoff.ID, c.Cutoff.Lapse, c.Floor.Serial = ahead+11, epoch+revocation.Linger, ahead+12
 	c.Entries = append(c.Entries, *c.Cutoff)
-	f.same("marks", f.raise(store.Latest{}), c.Floor)
+	f.same("latest", f.raise(store.Latest{}), c.Floor)
 	f.same("head", f.head().Position, ahead+12)
 	f.same("set", f.set(), byKey(c.Entries...))
 	f.same("ring", must(s.Ring(f.ctx))(f), c.Ring)

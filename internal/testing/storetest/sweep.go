@@ -70,8 +70,8 @@ func testSweepRest(f *fixture) {
 
 	f.ok(f.s.Sweep(f.ctx, now))
 	f.reopen()
-	f.same("marks", f.raise(store.Latest{}), c.Floor.Prune(now))
-	f.same("peers", slices.Sorted(maps.Keys(f.verifiers())), []string{"endless", "just left"})
+	f.same("latest", f.raise(store.Latest{}), c.Floor.Prune(now))
+	f.same("verifiers", slices.Sorted(maps.Keys(f.verifiers())), []string{"endless", "just left"})
 	f.same("audit", must(f.s.Audit(f.ctx, "", 0, 9))(f), c.History[500:])
 	f.same("the store's audit", must(f.s.Audit(f.ctx, "s", 0, 9))(f), c.History[500:])
 	for i, age := range []time.Duration{store.StreamAge - time.Hour, store.StreamAge + time.Hour} {

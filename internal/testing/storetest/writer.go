@@ -17,7 +17,7 @@ import (
 func testEmpty(f *fixture) {
 	f.ok(f.s.Sweep(f.ctx, time.Now()))
 	f.same("head", f.head(), store.Cursor{})
-	f.same("marks", f.raise(store.Latest{}), store.Latest{})
+	f.same("latest", f.raise(store.Latest{}), store.Latest{})
 	f.same("ring", must(f.s.Ring(f.ctx))(f), store.Ring{})
 	n := len(f.set()) + len(f.verifiers()) + len(must(f.s.Credentials(f.ctx))(f)) +
 		len(f.ids(store.IndexOf("", ""), 0, 9)) + len(must(f.s.Audit(f.ctx, "", 0, 9))(f)) + len(must(f.s.Usage(f.ctx))(f))
@@ -42,7 +42,7 @@ func testReserve(f *fixture) {
 	for i, serial := range serials {
 		f.same("a concurrent serial", serial, ahead+2+i)
 	}
-	f.same("marks", f.raise(store.Latest{}), store.Latest{Serial: ahead + 201, Expiry: 199, Keys: map[string]int64{"k": 199}})
+	f.same("latest", f.raise(store.Latest{}), store.Latest{Serial: ahead + 201, Expiry: 199, Keys: map[string]int64{"k": 199}})
 }
 
 func testLatest(f *fixture) {
@@ -50,7 +50,7 @@ func testLatest(f *fixture) {
 	f.commit(store.Change{Floor: store.Latest{Serial: 1, Expiry: 7, Keys: map[string]int64{"a": 2, "b": 7}}})
 	want := store.Latest{Serial: ahead, Expiry: 7, Keys: map[string]int64{"a": 5, "b": 7}}
 	f.reopen()
-	f.same("marks", f.raise(store.Latest{Serial: 2, Expiry: 2}), want)
+	f.same("latest", f.raise(store.Latest{Serial: 2, Expiry: 2}), want)
 	_, err := f.s.Reserve(f.ctx, store.Latest{Serial: 1 << 53})
 	f.check(err != nil, "a floor that JavaScript cannot hold was accepted")
 }

@@ -1,6 +1,7 @@
-package issuer
+package replica
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,7 +16,7 @@ import (
 
 const (
 	registryVersion = 1
-	// registryInterval is how often marks and verifiers alone are worth a write.
+	// registryInterval is how often a new serial or verifier alone is worth a write.
 	registryInterval = 5 * time.Second
 )
 
@@ -24,39 +25,44 @@ const (
 type registry struct {
 	Version     int                `json:"mintmark_registry"`
 	Owner       string             `json:"owner"`
-	Marks       store.Latest       `json:"marks"`
+	Latest      store.Latest       `json:"marks"`
 	Ring        store.Ring         `json:"ring"`
 	Credentials []store.Credential `json:"credentials"`
-	Peers       []store.Verifier   `json:"peers"`
+	Verifiers   []store.Verifier   `json:"peers"`
 }
 
-// registryFile is what a replica knows of its registry on disk.
+// registryFile is what a replica knows of its registry on disk. Only the
+// follower's goroutine touches it, while that runs.
 type registryFile struct {
-	dirty   bool
-	failing bool
-	written time.Time
-	serial  uint64
-	peers   int
+	// dirty says that it lacks a key or a credential, and failing that the last
+	// write failed.
+	dirty, failing bool
+	written        time.Time
+	serial         uint64
+	verifiers      int
 }
 
-func (r *replica) registryPath() string { return r.opts.StateFile + ".registry" }
+func (r *Replica) registryPath() (path, owner string) {
+	return r.opts.StateFile + ".registry", fmt.Sprintf("%x", sha256.Sum256([]byte(r.opts.StoreName)))
+}
 
-func (r *replica) loadRegistry() error {
+func (r *Replica) loadRegistry() error {
 	if r.opts.StateFile == "" {
 		return nil
 	}
-	saved, err := atomicfile.ReadOwn(r.registryPath(), hash(r.opts.StoreName), r.log, readRegistry)
+	path, owner := r.registryPath()
+	saved, err := atomicfile.ReadOwn(path, owner, r.opts.Log, readRegistry)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
 	}
-	r.marks = saved.Marks
+	r.latest = saved.Latest
 	r.credentials.add(saved.Credentials)
-	for _, p := range saved.Peers {
-		r.peers[p.ID] = p
+	for _, v := range saved.Verifiers {
+		r.verifiers[v.ID] = v
 	}
-	r.ring.Store(r.keyring().merge(r.vault, saved.Ring, r.marks, r.now()))
+	r.ring.Store(new(r.mergedRing(saved.Ring)))
 	return nil
 }
 
@@ -75,29 +81,27 @@ func readRegistry(path string) (saved registry, owner string, _ error) {
 	return saved, saved.Owner, nil
 }
 
-func (r *replica) saveRegistryIfDue() {
-	if r.opts.StateFile == "" {
-		return
-	}
+func (r *Replica) saveRegistryIfDue() {
 	r.mu.Lock()
-	moved := r.marks.Serial != r.file.serial || len(r.peers) != r.file.peers
+	moved := r.latest.Serial != r.file.serial || len(r.verifiers) != r.file.verifiers
 	r.mu.Unlock()
 	if r.file.dirty && !r.file.failing || (moved || r.file.dirty) && time.Since(r.file.written) >= registryInterval {
 		r.saveRegistry()
 	}
 }
 
-func (r *replica) saveRegistry() {
+func (r *Replica) saveRegistry() {
 	if r.opts.StateFile == "" {
 		return
 	}
+	path, owner := r.registryPath()
 	saved := registry{
-		Version: registryVersion, Owner: hash(r.opts.StoreName), Marks: r.raise(store.Latest{}),
-		Ring: r.keyring().stored(), Credentials: r.credentials.all(), Peers: r.knownPeers(),
+		Version: registryVersion, Owner: owner, Latest: r.Latest(),
+		Ring: r.Ring().Stored(), Credentials: r.credentials.all(), Verifiers: r.knownVerifiers(),
 	}
-	err := atomicfile.Write(r.registryPath(), func(f *os.File) error { return json.MarshalWrite(f, &saved) })
+	err := atomicfile.Write(path, func(f *os.File) error { return json.MarshalWrite(f, &saved) })
 	if err != nil {
-		r.log.Error("cannot save the registry file", "error", err)
+		r.opts.Log.Error("cannot save the registry file", "error", err)
 	}
-	r.file = registryFile{dirty: err != nil, failing: err != nil, written: time.Now(), serial: saved.Marks.Serial, peers: len(saved.Peers)}
+	r.file = registryFile{dirty: err != nil, failing: err != nil, written: time.Now(), serial: saved.Latest.Serial, verifiers: len(saved.Verifiers)}
 }

@@ -1,0 +1,73 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// Poll answers a verifier's poll, which is also its acknowledgement.
+func (f *Fleet) Poll(ctx context.Context, p feed.Poll) (iter.Seq[revocation.Entry], feed.Reply, error) {
+	if p.ID != "" {
+		if err := f.list(ctx, replica.Sender(p), p.Wait == 0); err != nil {
+			return nil, feed.Reply{}, err
+		}
+	}
+	s, err := f.awaitNews(ctx, p)
+	if err != nil {
+		return nil, feed.Reply{}, err
+	}
+	reply := feed.Reply{Cursor: s.Cursor, Now: f.now()}
+	if s.Trust.Tag() != p.Trust {
+		reply.Trust = s.Trust
+	}
+	entries, err := f.replica.Between(ctx, p.Cursor, s.Cursor)
+	if errors.Is(err, store.ErrGap) {
+		return s.Set.All(), reply, nil
+	} else if err != nil {
+		return nil, feed.Reply{}, err
+	}
+	return slices.Values(entries), reply, nil
+}
+
+// awaitNews returns the state to answer with, once it differs from the poll's
+// or the poll has waited long enough.
+func (f *Fleet) awaitNews(ctx context.Context, p feed.Poll) (s *follow.State, err error) {
+	if s = f.replica.State(); p.Wait == 0 || p.Cursor != s.Cursor {
+		if s, err = f.replica.Sync(ctx); err != nil {
+			return nil, err
+		}
+	}
+	timeout := time.NewTimer(p.Wait)
+	defer timeout.Stop()
+	for waiting := true; waiting && p.Cursor == s.Cursor; s = f.replica.State() {
+		select {
+		case <-s.Replaced():
+		case <-timeout.C:
+			waiting = false
+		case <-f.feedEnded:
+			return nil, ErrStopping
+		case <-ctx.Done():
+			return nil, ErrNotReady
+		}
+	}
+	if s.Fresh.IsZero() || f.replica.Follower().Err() != nil {
+		return nil, ErrNotReady
+	}
+	return s, nil
+}
+
+// SignOff takes the sender of a last poll off the list.
+func (f *Fleet) SignOff(ctx context.Context, p feed.Poll) error {
+	v := replica.Sender(p)
+	v.Left = true
+	return f.list(ctx, v, p.Wait == 0)
+}

@@ -1,0 +1,75 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
+)
+
+// receiptWait is a little under the two seconds that are promised, to leave time
+// for the last look and the answer.
+const receiptWait = 1950 * time.Millisecond
+
+// Publish commits a change that verifiers must learn of, and waits for them.
+func (f *Fleet) Publish(ctx context.Context, c store.Change) (Receipt, error) {
+	w, err := f.replica.Commit(ctx, c)
+	if err != nil {
+		return Receipt{}, err
+	}
+	return f.Confirm(ctx, w)
+}
+
+// Confirm waits for a write's receipt. If the store turns out to have lost the
+// write meanwhile, its revocations are committed again.
+func (f *Fleet) Confirm(ctx context.Context, w replica.Written) (Receipt, error) {
+	receipt, err := f.await(ctx, w, Everyone)
+	if !errors.Is(err, store.ErrGap) {
+		return receipt, err
+	}
+	again := store.Change{Floor: w.Change.Floor, Entries: w.Change.Entries, Cutoff: w.Change.Cutoff, Announce: true}
+	if w, err = f.replica.Commit(ctx, again); err != nil {
+		return Receipt{}, err
+	}
+	return f.await(ctx, w, Everyone)
+}
+
+// Wait gives some verifiers as long to learn of a write as a receipt would.
+func (f *Fleet) Wait(ctx context.Context, w replica.Written, who Group) error {
+	if !w.Change.Logged() {
+		return nil
+	}
+	_, err := f.await(ctx, w, who)
+	return err
+}
+
+// await waits until the verifiers that are in touch have acknowledged a write.
+// It returns [store.ErrGap] if the log no longer holds its event, as a later
+// acknowledgement then proves nothing.
+func (f *Fleet) await(ctx context.Context, w replica.Written, who Group) (Receipt, error) {
+	start := time.Now()
+	// Our own replica goes first: what it holds outlives a store that loses it.
+	f.replica.Reach(ctx, w, receiptWait)
+	for {
+		verifiers, now, err := f.replica.Verifiers(ctx)
+		if err != nil {
+			return Receipt{}, err
+		}
+		receipt, waiting := tally(verifiers, who, w.At, now)
+		waited := time.Since(start)
+		if !waiting || waited >= receiptWait {
+			if _, err := f.store.Read(ctx, w.At); err != nil {
+				return Receipt{}, err
+			}
+			return receipt, nil
+		}
+		// Looking at growing intervals adds an eighth to the wait at most.
+		select {
+		case <-time.After(min(max(waited/8, 200*time.Microsecond), receiptWait-waited)):
+		case <-ctx.Done():
+			return Receipt{}, ctx.Err()
+		}
+	}
+}

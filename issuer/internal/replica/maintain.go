@@ -1,0 +1,93 @@
+package replica
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// maintain does the chores until ctx ends. Every replica does them all: each is
+// safe to repeat, and the ring's revision lets only one rotation through.
+func (r *Replica) maintain(ctx context.Context) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	chore := func(what string, err error) {
+		if err != nil && ctx.Err() == nil {
+			r.opts.Log.Warn("could not "+what+"; trying again later", "error", err)
+		}
+	}
+	var swept time.Time
+	for {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+		if r.follower.Err() != nil {
+			continue
+		}
+		chore("update the key ring", r.maintainKeys(ctx))
+		chore("record the end of grace periods", r.recordEndedGraces(ctx))
+		if now := r.opts.Now(); now.Sub(swept).Abs() >= time.Minute {
+			swept = now
+			chore("clear away expired data", r.sweep(ctx))
+		}
+	}
+}
+
+func (r *Replica) sweep(ctx context.Context) error {
+	_, storeNow, err := r.SyncLatest(ctx)
+	if err != nil {
+		return err
+	}
+	return r.store.Sweep(ctx, agreed(r.opts.Now(), storeNow))
+}
+
+// maintainKeys decides from memory first, so that idle seconds cost the store
+// nothing.
+func (r *Replica) maintainKeys(ctx context.Context) error {
+	ring, now := r.Ring(), r.opts.Now()
+	facts := keyring.Facts{Now: now, Agreed: now, Latest: r.Latest(), Revoked: r.State().Set}
+	if !r.opts.Keys.Maintain(ring, facts).Changes(ring) {
+		return nil
+	}
+	if _, err := r.Sync(ctx); err != nil {
+		return err
+	}
+	_, _, err := r.EditRing(ctx, systemActor, r.opts.Keys.Maintain)
+	return err
+}
+
+// recordEndedGraces stores the end of grace periods, after which it binds
+// verifiers with slow clocks too.
+func (r *Replica) recordEndedGraces(ctx context.Context) error {
+	entries := r.endedGraces.take()
+	_, err := r.commitEntries(ctx, slices.Values(entries))
+	if err != nil {
+		r.endedGraces.add(entries)
+	}
+	return err
+}
+
+// An entryQueue holds entries until the store has them.
+type entryQueue struct {
+	mu      sync.Mutex
+	entries []revocation.Entry
+}
+
+func (q *entryQueue) add(entries []revocation.Entry) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.entries = append(q.entries, entries...)
+}
+
+func (q *entryQueue) take() (entries []revocation.Entry) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	entries, q.entries = q.entries, nil
+	return entries
+}

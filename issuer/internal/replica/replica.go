@@ -1,0 +1,164 @@
+// Package replica is one issuer process's copy of what checking depends on: the
+// revocation set, the key ring, the credentials, the list of verifiers, and the
+// latest serial and expiries. It follows the store's log to keep that copy,
+// notices when the store has lost data, and writes back what is missing.
+//
+// These hold:
+//   - The copy is merged with the store's data and never replaced by it, so a
+//     store that goes back in time takes nothing away.
+//   - Every write carries the replica's [store.Latest], so that a store that has
+//     lost data hands out no serial that this replica has seen.
+//   - Revocations are written back before the keys and credentials that would
+//     admit their tokens, and a write-back counts only once the log has shown it.
+//   - Nothing is dropped unless both our clock and the store's say so.
+//
+// What to write back is decided in missing.go, with no clock, file or store.
+package replica
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
+	"github.com/mintmark-auth/mintmark/keys"
+)
+
+const (
+	// heartbeat is how often a replica looks at an idle store, and so how soon it
+	// notices that data was lost.
+	heartbeat = 500 * time.Millisecond
+	// SyncTimeout is how long a request waits for the replica to catch up.
+	SyncTimeout = 2 * time.Second
+	// embeddedID is the identity of a replica with no state file. Its store admits
+	// one process, so each run takes the place of the last.
+	embeddedID = "embedded"
+)
+
+// Options configure a [Replica].
+type Options struct {
+	Store store.Store
+	// StateFile is set for a replica on a shared store, which StoreName names.
+	StateFile, StoreName string
+	// Issuer is the name that it mints under, and Name its own in receipts.
+	Issuer, Name string
+	MaxStaleness time.Duration // zero is no limit
+	Vault        *keys.Vault
+	Keys         keyring.Policy
+	Now          func() time.Time
+	Log          *slog.Logger
+}
+
+// A Replica is safe for concurrent use.
+type Replica struct {
+	opts     Options
+	store    store.Store
+	follower *follow.Follower
+	file     registryFile
+
+	ring        atomic.Pointer[keyring.Ring]
+	credentials Credentials
+	lastStep    atomic.Pointer[step]
+	joined      chan Written
+	endedGraces entryQueue
+
+	mu        sync.Mutex
+	latest    store.Latest
+	verifiers map[string]store.Verifier
+
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+// Open starts a replica. With a wrong master key it fails and writes nothing.
+// If the store is away it fails too, unless its state file lets it check tokens.
+func Open(ctx context.Context, o Options) (_ *Replica, err error) {
+	r := &Replica{opts: o, store: o.Store, joined: make(chan Written, 1), verifiers: map[string]store.Verifier{}}
+	r.ring.Store(new(keyring.New(o.Vault)))
+	if err := r.loadRegistry(); err != nil {
+		return nil, err
+	}
+	if err := r.checkMasterKey(ctx); err != nil {
+		return nil, err
+	}
+	r.follower, err = follow.New(follow.Options{
+		Source: &source{Replica: r}, Name: o.Name, ID: embeddedID, StateFile: o.StateFile, Owner: o.StoreName,
+		MaxStaleness: o.MaxStaleness, MaxBackoff: heartbeat / 2, GraceEnded: r.endedGraces.add, Now: o.Now, Log: o.Log,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := r.follower.Start(ctx); err != nil {
+		if r.follower.Stale(r.State(), o.Now()) {
+			return nil, errors.Join(fmt.Errorf("read the store: %w", err), r.follower.Close(ctx, r.follower.Unreported()))
+		}
+		o.Log.Warn("the store does not answer; checking tokens from the state file", "error", err)
+	}
+	background, stop := context.WithCancel(context.WithoutCancel(ctx))
+	r.stop = stop
+	r.running.Go(func() { r.maintain(background) })
+	return r, nil
+}
+
+// Close stops the chores, then the follower by way of the verifier that was built
+// on it, and then saves what is unsaved.
+func (r *Replica) Close(closeVerifier func() error) error {
+	r.stop()
+	r.running.Wait()
+	err := closeVerifier()
+	if err := r.recordEndedGraces(context.Background()); err != nil {
+		r.opts.Log.Warn("could not record the end of grace periods", "error", err)
+	}
+	r.saveRegistry()
+	return err
+}
+
+// Follower holds the replica's revocations and public keys, for a verifier to judge by.
+func (r *Replica) Follower() *follow.Follower { return r.follower }
+
+// State is what the replica knows now, which may be a moment behind the store.
+func (r *Replica) State() *follow.State { return r.follower.State() }
+
+// Sync returns a state that holds all that the store held when it was called,
+// so that a request sees what any replica has acknowledged.
+func (r *Replica) Sync(ctx context.Context) (*follow.State, error) {
+	head, err := r.store.Head(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if !r.Reach(ctx, Written{At: head}, SyncTimeout) {
+		return nil, errors.Join(errors.New("this replica is behind the store"), r.follower.Err(), ctx.Err())
+	}
+	return r.State(), nil
+}
+
+// Reach waits until the replica holds a write, which then outlives a store that
+// loses it. It reports false if patience runs out first.
+func (r *Replica) Reach(ctx context.Context, w Written, patience time.Duration) bool {
+	var timeout <-chan time.Time
+	for s := r.State(); cursorOf(s.Cursor).Position < w.At.Position; s = r.State() {
+		if timeout == nil {
+			timeout = time.After(patience)
+		}
+		select {
+		case <-s.Replaced():
+		case <-timeout:
+			return false
+		case <-ctx.Done():
+			return false
+		}
+	}
+	return true
+}
+
+// cursorOf reads a cursor. One that is not ours is zero, and gets a snapshot.
+func cursorOf(text string) store.Cursor {
+	c, _ := store.ParseCursor(text)
+	return c
+}

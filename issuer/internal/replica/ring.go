@@ -1,0 +1,125 @@
+package replica
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
+	"github.com/mintmark-auth/mintmark/keys"
+)
+
+const (
+	// SigningLease is how old a replica's news may be for it to sign without asking
+	// the store. It is shorter than a receipt's wait, so that a replica which missed
+	// a key's revocation finds out before it signs again.
+	SigningLease = 3 * heartbeat
+	// systemActor is who the audit log names for what a replica does by itself.
+	systemActor = "system"
+)
+
+// Ring is the replica's copy of the key ring.
+func (r *Replica) Ring() keyring.Ring { return *r.ring.Load() }
+
+func (r *Replica) mergedRing(stored store.Ring) keyring.Ring {
+	return r.Ring().Merge(stored, r.Latest(), r.opts.Now())
+}
+
+func (s *source) setRing(ring keyring.Ring) {
+	s.ring.Store(&ring)
+	s.file.dirty = true
+}
+
+// EditRing carries out a decision on the store's ring, merged with this
+// replica's copy. If another replica changes the ring first, it starts over.
+func (r *Replica) EditRing(ctx context.Context, actor string, decide keyring.Decision) (keyring.Ring, Written, error) {
+	for {
+		if ring, w, err := r.tryEditRing(ctx, actor, decide); !errors.Is(err, store.ErrConflict) {
+			return ring, w, err
+		}
+	}
+}
+
+func (r *Replica) tryEditRing(ctx context.Context, actor string, decide keyring.Decision) (ring keyring.Ring, w Written, _ error) {
+	latest, storeNow, err := r.SyncLatest(ctx)
+	if err != nil {
+		return ring, w, err
+	}
+	stored, err := r.store.Ring(ctx)
+	if err != nil {
+		return ring, w, err
+	}
+	now := r.opts.Now().UTC()
+	facts := keyring.Facts{Now: now, Agreed: agreed(now, storeNow), Latest: latest, Revoked: r.State().Set}
+	plan := decide(r.Ring().Merge(stored, latest, facts.Agreed), facts)
+
+	var serial uint64
+	if plan.Add != nil {
+		if serial, err = r.Reserve(ctx, store.Latest{}); err != nil {
+			return ring, w, err
+		}
+	}
+	ring, change, err := plan.Apply(serial, now)
+	if err != nil {
+		return ring, w, err
+	}
+	if change.Audit != nil {
+		change.Audit.Actor = actor
+	}
+	if !ring.Equals(stored) {
+		change.IfRing, change.Ring = &stored.Revision, new(ring.Stored())
+		change.Ring.Revision = rand.Text()
+	}
+	if change.Logged() {
+		w, err = r.Commit(ctx, change)
+	}
+	return ring, w, err
+}
+
+// Signing returns the key that signs now, as far as the replica knows.
+func (r *Replica) Signing() (_ keyring.Key, ok bool) {
+	return r.Ring().Signing(r.State().Set, r.opts.Now())
+}
+
+// SigningKey returns the key to sign with. While a revoked key's successor is
+// being published, it waits.
+func (r *Replica) SigningKey(ctx context.Context) (*keys.Key, error) {
+	if r.opts.Now().Sub(r.State().Fresh).Abs() > SigningLease {
+		if _, err := r.Sync(ctx); err != nil {
+			return nil, err
+		}
+	}
+	for deadline := time.Now().Add(keyring.Takeover + time.Second); ; {
+		s := r.State()
+		if k, ok := r.Ring().Signing(s.Set, r.opts.Now()); ok {
+			return k.Signer()
+		}
+		if ctx.Err() != nil || time.Now().After(deadline) {
+			return nil, errors.Join(errors.New("there is no signing key"), ctx.Err())
+		}
+		select {
+		case <-s.Replaced():
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+}
+
+// checkMasterKey fails if a stored key cannot be opened. It writes nothing. A
+// store that does not answer is left for the follower to find.
+func (r *Replica) checkMasterKey(ctx context.Context) error {
+	stored, err := r.store.Ring(ctx)
+	// An empty shared store may have been wiped a moment ago. The other replicas
+	// get time to write back, or we would publish a ring without their keys.
+	for n := 0; n < 6 && r.opts.StateFile != "" && err == nil && len(stored.Keys) == 0 && r.Ring().Empty(); n++ {
+		select {
+		case <-time.After(heartbeat / 2):
+			stored, err = r.store.Ring(ctx)
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	_, err = r.mergedRing(stored).Unopened()
+	return err
+}

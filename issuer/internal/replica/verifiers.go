@@ -1,0 +1,99 @@
+package replica
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
+
+// Sender is the verifier that a poll describes.
+func Sender(p feed.Poll) store.Verifier {
+	v := store.Verifier{
+		ID: p.ID, Run: p.Run, Name: cmp.Or(p.Name, p.ID),
+		MaxStaleness: int64((p.MaxStaleness + time.Second - 1) / time.Second),
+	}
+	if !p.Unsaved {
+		v.Cursor = cursorOf(p.Cursor)
+	}
+	return v
+}
+
+// Ack lists a verifier in the store, and in memory in case the store loses it.
+func (r *Replica) Ack(ctx context.Context, v store.Verifier) error {
+	if err := r.store.Ack(ctx, v); err != nil {
+		return err
+	}
+	v.Heard = r.opts.Now()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.verifiers[v.ID] = v
+	return nil
+}
+
+// Verifier returns what the replica remembers of a verifier.
+func (r *Replica) Verifier(id string) (v store.Verifier, ok bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	v, ok = r.verifiers[id]
+	return v, ok
+}
+
+// Verifiers returns every verifier that a receipt must account for, and the time
+// on the store's clock. They are the store's, those that it has lost, and this
+// replica, which knows its own state best.
+func (r *Replica) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, error) {
+	self := store.Verifier{ID: r.follower.ID(), Name: r.opts.Name, Replica: true, Cursor: cursorOf(r.follower.Saved())}
+	stored, missing, now, err := r.readVerifiers(ctx)
+	if err != nil {
+		return nil, now, err
+	}
+	self.Heard = now
+	all := slices.Concat(stored, missing.absent, missing.outdated)
+	return append(slices.DeleteFunc(all, func(v store.Verifier) bool { return v.ID == self.ID }), self), now, nil
+}
+
+func (r *Replica) knownVerifiers() []store.Verifier {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Collect(maps.Values(r.verifiers))
+}
+
+func (r *Replica) readVerifiers(ctx context.Context) (stored []store.Verifier, m missingVerifiers, now time.Time, err error) {
+	// Ours first, so that a verifier that joins meanwhile is not taken for lost.
+	ours := r.knownVerifiers()
+	if stored, now, err = r.store.Verifiers(ctx); err != nil {
+		return nil, m, now, err
+	}
+	return stored, compareVerifiers(ours, stored, now), now, nil
+}
+
+// reconcileVerifiers writes back the verifiers that the store has lost, and
+// remembers the rest.
+func (r *Replica) reconcileVerifiers(ctx context.Context) error {
+	stored, missing, _, err := r.readVerifiers(ctx)
+	if err != nil {
+		return err
+	}
+	r.mu.Lock()
+	for _, v := range slices.Concat(stored, missing.outdated) {
+		r.verifiers[v.ID] = v
+	}
+	for _, v := range missing.gone {
+		delete(r.verifiers, v.ID)
+	}
+	r.mu.Unlock()
+	for _, v := range missing.outdated {
+		if err := r.store.Ack(ctx, v); err != nil {
+			return err
+		}
+	}
+	if len(missing.absent) == 0 {
+		return nil
+	}
+	return r.store.AddMissing(ctx, missing.absent)
+}
