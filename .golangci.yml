@@ -8,6 +8,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errorlint
     - gocritic
@@ -24,6 +25,98 @@ linters:
     - usetesting
     - wastedassign
   settings:
+    # Imports point down the table in docs/architecture.md.
+    depguard:
+      rules:
+        product:
+          list-mode: lax
+          files: ["${config-path}/{cmd,config,internal,issuer,keys,revocation,verifier}/**", "!${config-path}/internal/testing/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/internal/testing
+        config:
+          list-mode: lax
+          files: ["${config-path}/config/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/
+          allow:
+            - github.com/mintmark-auth/mintmark/internal/input
+            - github.com/mintmark-auth/mintmark/internal/match
+        adapters:
+          list-mode: lax
+          files: ["${config-path}/issuer/{httpapi,compat,console,internal/adapter}/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/
+          allow:
+            - github.com/mintmark-auth/mintmark/internal/input
+            - github.com/mintmark-auth/mintmark/internal/match
+            - github.com/mintmark-auth/mintmark/internal/protocol
+            - github.com/mintmark-auth/mintmark/internal/store$ # for the types that issuer returns
+            - github.com/mintmark-auth/mintmark/issuer$
+            - github.com/mintmark-auth/mintmark/issuer/internal/adapter
+            - github.com/mintmark-auth/mintmark/keys # the same
+            - github.com/mintmark-auth/mintmark/verifier$
+        issuer:
+          list-mode: lax
+          files: ["${config-path}/issuer/*.go", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/config
+            - pkg: github.com/mintmark-auth/mintmark/internal/atomicfile
+            - pkg: github.com/mintmark-auth/mintmark/internal/server
+            - pkg: github.com/mintmark-auth/mintmark/internal/store/
+            - pkg: net/http
+            - pkg: os
+            - pkg: sync
+        issuer-parts:
+          list-mode: lax
+          files: ["${config-path}/issuer/internal/{backup,fleet,replica}/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/config
+            - pkg: github.com/mintmark-auth/mintmark/internal/server
+            - pkg: github.com/mintmark-auth/mintmark/internal/store/bolt
+            - pkg: github.com/mintmark-auth/mintmark/internal/store/redis
+            - pkg: github.com/mintmark-auth/mintmark/verifier
+            - pkg: net/http
+        keyring:
+          list-mode: lax
+          files: ["${config-path}/issuer/internal/keyring/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/
+            - pkg: context
+            - pkg: os
+            - pkg: sync
+          allow:
+            - github.com/mintmark-auth/mintmark/internal/protocol
+            - github.com/mintmark-auth/mintmark/internal/store$
+            - github.com/mintmark-auth/mintmark/keys
+            - github.com/mintmark-auth/mintmark/revocation
+        verifier:
+          list-mode: lax
+          files: ["${config-path}/{verifier,internal/follow}/**", "!${config-path}/verifier/verifiertest/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/config
+            - pkg: github.com/mintmark-auth/mintmark/internal/client
+            - pkg: github.com/mintmark-auth/mintmark/internal/server
+            - pkg: github.com/mintmark-auth/mintmark/internal/store
+            - pkg: github.com/mintmark-auth/mintmark/issuer
+        store:
+          list-mode: lax
+          files: ["${config-path}/internal/store/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/
+          allow:
+            - github.com/mintmark-auth/mintmark/internal/protocol
+            - github.com/mintmark-auth/mintmark/internal/store
+            - github.com/mintmark-auth/mintmark/revocation
+        base:
+          list-mode: lax
+          files: ["${config-path}/{keys,revocation}/**", "${config-path}/internal/{atomicfile,input,match,protocol}/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/
+          allow:
+            - github.com/mintmark-auth/mintmark/internal/input
+            - github.com/mintmark-auth/mintmark/internal/protocol
+            - github.com/mintmark-auth/mintmark/keys
+            - github.com/mintmark-auth/mintmark/revocation
     misspell:
       ignore-rules: [enrol] # a released metric's label
     nolintlint:
