@@ -38,12 +38,12 @@ func (s *Store) Check(ctx context.Context) (warnings []string, err error) {
 	for _, sample := range samples {
 		a.add(sample)
 	}
-	result, err := s.run(ctx, s.scripts.check, a, 0)
+	denied, err := s.run(ctx, s.scripts.check, a, 0).StringSlice()
 	if err != nil {
 		return nil, err
 	}
 	// A command that is denied halfway through a script would leave half a change.
-	if denied, _ := result.StringSlice(); len(denied) > 0 {
+	if len(denied) > 0 {
 		return nil, fmt.Errorf("the Redis user lacks a permission that docs/storage.md lists: it may not run %s", strings.Join(denied, ", "))
 	}
 
@@ -98,7 +98,7 @@ func (s settings) wrongTransport(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, s.Timeout/4)
 	defer cancel()
 	addr := s.Addrs[0]
-	conn, err := new(net.Dialer).DialContext(ctx, s.network, addr)
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
 	if err != nil {
 		return nil // it is an outage
 	}

@@ -29,11 +29,7 @@ func (s *Store) reserveAll(floors []store.Latest) ([]uint64, error) {
 	var a args
 	a.addLatest(floor)
 	a.add(len(floors))
-	result, err := s.run(context.Background(), s.scripts.reserve, a, 0)
-	if err != nil {
-		return nil, err
-	}
-	next, err := result.Uint64()
+	next, err := s.run(context.Background(), s.scripts.reserve, a, 0).Uint64()
 	serials := make([]uint64, len(floors))
 	for i := range serials {
 		serials[i] = next
@@ -49,11 +45,7 @@ func (s *Store) Raise(ctx context.Context, floor store.Latest) (latest store.Lat
 	}
 	var a args
 	a.addLatest(floor)
-	result, err := s.run(ctx, s.scripts.raise, a, 0)
-	if err != nil {
-		return latest, now, err
-	}
-	values, err := result.StringSlice()
+	values, err := s.run(ctx, s.scripts.raise, a, 0).StringSlice()
 	if err != nil {
 		return latest, now, err
 	}
@@ -90,11 +82,7 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (store.Cursor, 
 }
 
 func (s *Store) commitAll(changes []args) ([]string, error) {
-	result, err := s.run(context.Background(), s.scripts.commit, slices.Concat(changes...), s.settings.WaitReplicas)
-	if err != nil {
-		return nil, err
-	}
-	return result.StringSlice()
+	return s.run(context.Background(), s.scripts.commit, slices.Concat(changes...), s.settings.WaitReplicas).StringSlice()
 }
 
 // changeArgs lists a change as commit.lua takes it.

@@ -57,11 +57,7 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, e
 }
 
 func (s *Store) countAll(reports []args) ([][]int64, error) {
-	result, err := s.run(context.Background(), s.scripts.count, slices.Concat(reports...), s.settings.WaitReplicas)
-	if err != nil {
-		return nil, err
-	}
-	replies, err := result.Slice()
+	replies, err := s.run(context.Background(), s.scripts.count, slices.Concat(reports...), s.settings.WaitReplicas).Slice()
 	all := make([][]int64, len(replies))
 	for i, reply := range replies {
 		numbers, failure := goredis.NewCmdResult(reply, nil).Int64Slice()

@@ -128,7 +128,7 @@ func TestClusterFailover(t *testing.T) {
 	cluster := testenv.StartCluster(t)
 	master := cluster.NodeFor("{mintmark}")
 	replica := cluster.StartReplica(master)
-	o := Options{Addrs: cluster.Addrs(), Cluster: true, Timeout: 2 * time.Second}
+	o := Options{URL: cluster.Nodes[0].URL(), Addrs: cluster.Addrs(), Cluster: true, Timeout: 2 * time.Second}
 	s := open(t, o)
 	announce(t, s)
 	o.WaitReplicas = 1

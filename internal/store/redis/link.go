@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -31,31 +32,22 @@ func newLink(s settings, key string) *link {
 	// Retries are left to link.do, which keeps them within the timeout. RESP2
 	// and no extras keep the commands few that an ACL must allow.
 	const protocol, noRetries = 2, -1
-	noNotices := &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
+	o := goredis.UniversalOptions{
+		Addrs: slices.Clone(s.Addrs), Username: s.Username, Password: s.Password, DB: s.db,
+		MasterName: s.SentinelMaster, SentinelUsername: s.SentinelUsername, SentinelPassword: s.SentinelPassword,
+		Dialer: s.dial, Protocol: protocol, DisableIdentity: true,
+		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
+		MaxRetries:               noRetries, DialerRetries: 1, PoolSize: poolSize,
+		DialTimeout: s.Timeout, ReadTimeout: s.Timeout, WriteTimeout: s.Timeout, ContextTimeoutEnabled: true,
+	}
 	switch {
 	case s.Cluster:
-		return &link{key: key, cluster: goredis.NewClusterClient(&goredis.ClusterOptions{
-			Addrs: append([]string(nil), s.Addrs...), Username: s.Username, Password: s.Password,
-			Dialer: s.dial, TLSConfig: s.TLS, Protocol: protocol, DisableIdentity: true, MaintNotificationsConfig: noNotices,
-			MaxRetries: noRetries, DialerRetries: 1, PoolSize: poolSize,
-			DialTimeout: s.Timeout, ReadTimeout: s.Timeout, WriteTimeout: s.Timeout, ContextTimeoutEnabled: true,
-		})}
+		o.TLSConfig = s.TLS
+		return &link{key: key, cluster: goredis.NewClusterClient(o.Cluster())}
 	case s.SentinelMaster != "":
-		return &link{node: goredis.NewFailoverClient(&goredis.FailoverOptions{
-			MasterName: s.SentinelMaster, SentinelAddrs: append([]string(nil), s.Addrs...),
-			SentinelUsername: s.SentinelUsername, SentinelPassword: s.SentinelPassword,
-			Username: s.Username, Password: s.Password, DB: s.db,
-			Dialer: s.dial, Protocol: protocol, DisableIdentity: true,
-			MaxRetries: noRetries, DialerRetries: 1, PoolSize: poolSize,
-			DialTimeout: s.Timeout, ReadTimeout: s.Timeout, WriteTimeout: s.Timeout, ContextTimeoutEnabled: true,
-		})}
+		return &link{node: goredis.NewFailoverClient(o.Failover())}
 	}
-	return &link{node: goredis.NewClient(&goredis.Options{
-		Network: s.network, Addr: s.Addrs[0], Username: s.Username, Password: s.Password, DB: s.db,
-		Dialer: s.dial, Protocol: protocol, DisableIdentity: true, MaintNotificationsConfig: noNotices,
-		MaxRetries: noRetries, DialerRetries: 1, PoolSize: poolSize,
-		DialTimeout: s.Timeout, ReadTimeout: s.Timeout, WriteTimeout: s.Timeout, ContextTimeoutEnabled: true,
-	})}
+	return &link{node: goredis.NewClient(o.Simple())}
 }
 
 // do calls op with the node, and again after a failure that may pass.

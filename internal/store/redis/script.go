@@ -84,15 +84,18 @@ func (a *args) addLatest(m store.Latest) {
 }
 
 // run runs a script, then waits until that many replicas have what it wrote.
-func (s *Store) run(ctx context.Context, script script, a args, replicas int) (result *goredis.Cmd, err error) {
-	err = s.do(ctx, s.link, func(ctx context.Context, node *goredis.Client) error {
+func (s *Store) run(ctx context.Context, script script, a args, replicas int) (result *goredis.Cmd) {
+	err := s.do(ctx, s.link, func(ctx context.Context, node *goredis.Client) (err error) {
 		result, err = s.eval(ctx, node, "evalsha", script.hash, a, replicas)
 		if replied(err, "NOSCRIPT") {
 			result, err = s.eval(ctx, node, "eval", script.source, a, replicas)
 		}
 		return err
 	})
-	return result, err
+	if err != nil {
+		return goredis.NewCmdResult(nil, err)
+	}
+	return result
 }
 
 func (s *Store) eval(ctx context.Context, node *goredis.Client, command, script string, a args, replicas int) (*goredis.Cmd, error) {

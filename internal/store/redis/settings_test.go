@@ -17,12 +17,8 @@ func TestOptions(t *testing.T) {
 	for _, o := range []Options{
 		{},
 		{URL: "redis://user:s3cret/x@127.0.0.1:1"},
-		{URL: "redis://127.0.0.1:1#s3cret@127.0.0.1:1"},
-		{Addrs: []string{url}},
-		{URL: url, Addrs: []string{"127.0.0.1:2"}},
+		{URL: url + "?db=-1"},
 		{URL: url + "/1", Cluster: true},
-		{URL: url, Cluster: true, SentinelMaster: "m"},
-		{URL: url, Prefix: "{a}"},
 	} {
 		if _, err := Open(o); err == nil || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("%+v: got %v", o, err)

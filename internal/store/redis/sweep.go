@@ -16,16 +16,13 @@ func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 		sweepStep, now.Unix(), now.Add(-store.StreamAge).Unix(), now.Add(-store.AuditAge).Unix(),
 		store.LogLength, store.AuditLength,
 	}
-	for unfinished := true; unfinished; {
-		result, err := s.run(ctx, s.scripts.sweep, a, 0)
-		if err != nil {
+	for {
+		if unfinished, err := s.run(ctx, s.scripts.sweep, a, 0).Bool(); err != nil {
 			return err
-		}
-		if unfinished, err = result.Bool(); err != nil {
-			return err
+		} else if !unfinished {
+			return s.forgetVerifiers(ctx, now)
 		}
 	}
-	return s.forgetVerifiers(ctx, now)
 }
 
 func (s *Store) forgetVerifiers(ctx context.Context, now time.Time) error {
@@ -37,7 +34,7 @@ func (s *Store) forgetVerifiers(ctx context.Context, now time.Time) error {
 		}
 	}
 	if len(rows) > 0 {
-		_, err = s.run(ctx, s.scripts.forget, append(args{len(rows) / 2}, rows...), 0)
+		err = s.run(ctx, s.scripts.forget, append(args{len(rows) / 2}, rows...), 0).Err()
 	}
 	return err
 }

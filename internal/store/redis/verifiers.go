@@ -32,11 +32,7 @@ func (s *Store) ackAll(verifiers []store.Verifier, replicas int) ([]int64, error
 	for _, v := range verifiers {
 		a.add(v.ID, packVerifier(v), v.Cursor.String())
 	}
-	result, err := s.run(context.Background(), s.scripts.ack, a, replicas)
-	if err != nil {
-		return nil, err
-	}
-	return result.Int64Slice()
+	return s.run(context.Background(), s.scripts.ack, a, replicas).Int64Slice()
 }
 
 // AddMissing implements [store.Verifiers].
@@ -49,8 +45,7 @@ func (s *Store) AddMissing(ctx context.Context, verifiers []store.Verifier) erro
 		v.Cursor = store.Cursor{}
 		a.add(v.ID, packVerifier(v))
 	}
-	_, err := s.run(ctx, s.scripts.addMissing, a, s.settings.WaitReplicas)
-	return err
+	return s.run(ctx, s.scripts.addMissing, a, s.settings.WaitReplicas).Err()
 }
 
 type verifierList struct {
