@@ -39,6 +39,7 @@ linters:
           deny:
             - pkg: github.com/mintmark-auth/mintmark/
           allow:
+            - github.com/mintmark-auth/mintmark/internal/atomicfile
             - github.com/mintmark-auth/mintmark/internal/input
             - github.com/mintmark-auth/mintmark/internal/match
         adapters:
@@ -104,6 +105,7 @@ linters:
           deny:
             - pkg: github.com/mintmark-auth/mintmark/
           allow:
+            - github.com/mintmark-auth/mintmark/internal/atomicfile
             - github.com/mintmark-auth/mintmark/internal/protocol
             - github.com/mintmark-auth/mintmark/internal/store
             - github.com/mintmark-auth/mintmark/revocation

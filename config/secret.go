@@ -10,10 +10,11 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 )
 
 const minSecretLength = 32
@@ -89,7 +90,7 @@ func (c *Config) EnsureRootSecret() (created bool, err error) {
 		return false, nil
 	}
 	if _, err := os.Lstat(c.RootSecretFile()); err != nil {
-		err = createPrivate(c.RootSecretFile(), rand.Text()+rand.Text()+"\n")
+		err = createRootSecret(c.RootSecretFile())
 		if created = err == nil; !created && !errors.Is(err, fs.ErrExist) {
 			return false, fmt.Errorf("cannot create the root secret; set data_dir to a folder that can be written: %w", err)
 		}
@@ -113,30 +114,12 @@ func (c *Config) readRootSecret() (Secret, error) {
 	return root, nil
 }
 
-// createPrivate makes a whole file appear at once, and replaces none.
-func createPrivate(path, content string) error {
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+func createRootSecret(path string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	temp, err := os.CreateTemp(dir, "."+filepath.Base(path)+"-*") // mode 0600
-	if err != nil {
+	return atomicfile.Create(path, func(f *os.File) error {
+		_, err := f.WriteString(rand.Text() + rand.Text() + "\n")
 		return err
-	}
-	defer os.Remove(temp.Name())
-	_, err = temp.WriteString(content)
-	if err := errors.Join(err, temp.Sync(), temp.Close()); err != nil {
-		return err
-	}
-	if err = os.Link(temp.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
-		err = os.Rename(temp.Name(), path) // some volumes have no hard links
-	}
-	if err != nil || runtime.GOOS == "windows" { // which cannot sync a folder
-		return err
-	}
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(folder.Sync(), folder.Close())
+	})
 }

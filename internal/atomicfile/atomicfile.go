@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -23,6 +24,21 @@ func Write(path string, fill func(*os.File) error) error {
 			return err
 		}
 	}
+	return place(path, fill, os.Rename)
+}
+
+// Create is Write for a file that must be new. Of processes that try together, all
+// but one get [fs.ErrExist].
+func Create(path string, fill func(*os.File) error) error {
+	return place(path, fill, func(temp, path string) error {
+		if err := os.Link(temp, path); err == nil || errors.Is(err, fs.ErrExist) {
+			return err
+		}
+		return os.Rename(temp, path) // some volumes have no hard links
+	})
+}
+
+func place(path string, fill func(*os.File) error, move func(temp, path string) error) error {
 	dir := filepath.Dir(path)
 	f, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*")
 	if err != nil {
@@ -36,14 +52,14 @@ func Write(path string, fill func(*os.File) error) error {
 	if err := errors.Join(f.Sync(), f.Close()); err != nil {
 		return err
 	}
-	if err := os.Rename(f.Name(), path); err != nil {
+	if err := move(f.Name(), path); err != nil {
 		return err
 	}
-	return syncDir(dir)
+	return SyncDir(dir)
 }
 
-// syncDir makes a rename durable. Windows cannot sync a directory.
-func syncDir(dir string) error {
+// SyncDir makes a file's new name durable. Windows cannot sync a directory.
+func SyncDir(dir string) error {
 	if runtime.GOOS == "windows" {
 		return nil
 	}

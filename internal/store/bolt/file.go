@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strconv"
 	"time"
 
 	"go.etcd.io/bbolt"
 	bberrors "go.etcd.io/bbolt/errors"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
@@ -35,7 +35,7 @@ func openFile(path string) (*bbolt.DB, error) {
 	if err != nil || ready {
 		return db, err
 	}
-	if err := errors.Join(db.Update(create), syncDir(filepath.Dir(path))); err != nil {
+	if err := errors.Join(db.Update(create), atomicfile.SyncDir(filepath.Dir(path))); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return db, nil
@@ -115,16 +115,4 @@ func create(tx *bbolt.Tx) error {
 		}
 	}
 	return tx.Bucket([]byte(bucketMeta)).Put([]byte(keyFormat), []byte(strconv.Itoa(format)))
-}
-
-// syncDir makes a new file's name durable.
-func syncDir(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }
