@@ -22,18 +22,46 @@ import (
 func parseYAML(data []byte) (any, error) {
 	var tree any
 	for dec := yaml.NewDecoder(bytes.NewReader(data)); ; {
-		var document yamlValue
-		switch err := dec.Decode(&document); {
+		switch document, err := nextYAML(dec); {
 		case errors.Is(err, io.EOF):
 			return tree, nil
 		case err != nil:
 			return nil, explainYAML(err, data)
-		case document.raw != nil && tree != nil:
+		case document != nil && tree != nil:
 			return nil, errors.New("holds more than one YAML document; remove the --- between them")
-		case document.raw != nil:
-			tree = document.raw
+		case document != nil:
+			tree = document
 		}
 	}
+}
+
+// nextYAML leaves anchors, merges and repeated keys to the library.
+func nextYAML(dec *yaml.Decoder) (document any, err error) {
+	var root yaml.Node
+	if err := dec.Decode(&root); err != nil {
+		return nil, err
+	}
+	if err := keepAsText(&root); err != nil {
+		return nil, err
+	}
+	err = root.Decode(&document)
+	return document, err
+}
+
+// keepAsText tags the scalars below a node, so that they stay as they were written.
+func keepAsText(parent *yaml.Node) error {
+	for _, node := range parent.Content {
+		switch tag := node.ShortTag(); {
+		case !strings.HasPrefix(tag, "!!"):
+			return fmt.Errorf("line %d: a value starts with !; put it in quotes", node.Line)
+		case node.Kind == yaml.ScalarNode && tag != "!!null" && tag != "!!merge":
+			node.Tag = "!!str"
+		}
+		if err := keepAsText(node); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func explainYAML(err error, data []byte) error {
@@ -47,57 +75,6 @@ func explainYAML(err error, data []byte) error {
 		why += "; indent with spaces, not tabs"
 	}
 	return fmt.Errorf("is not valid YAML: %s", strings.TrimPrefix(why, "unmarshal errors: "))
-}
-
-// A yamlValue leaves anchors, merges and repeated keys to the library, and keeps
-// scalars as they were written.
-type yamlValue struct{ raw any }
-
-// UnmarshalYAML has the older signature, with which the library still guards
-// against aliases that loop or multiply.
-func (y *yamlValue) UnmarshalYAML(decode func(any) error) error {
-	var node yamlNode
-	if err := decode(&node); err != nil {
-		return err
-	}
-	switch {
-	case !strings.HasPrefix(node.ShortTag(), "!!"):
-		return fmt.Errorf("line %d: a value starts with !; put it in quotes", node.Line)
-	case node.Kind == yaml.MappingNode:
-		var members map[string]*yamlValue
-		err := decode(&members)
-		section := make(map[string]any, len(members))
-		for name, member := range members {
-			section[name] = member.value()
-		}
-		y.raw = section
-		return err
-	case node.Kind == yaml.SequenceNode:
-		var elements []*yamlValue
-		err := decode(&elements)
-		list := make([]any, len(elements))
-		for i, element := range elements {
-			list[i] = element.value()
-		}
-		y.raw = list
-		return err
-	}
-	y.raw = node.Value
-	return nil
-}
-
-func (y *yamlValue) value() any {
-	if y == nil {
-		return nil
-	}
-	return y.raw
-}
-
-type yamlNode struct{ *yaml.Node }
-
-func (y *yamlNode) UnmarshalYAML(node *yaml.Node) error {
-	y.Node = node
-	return nil
 }
 
 func parseJSON(data []byte) (any, error) {

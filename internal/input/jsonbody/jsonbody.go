@@ -51,9 +51,6 @@ func Read(r *http.Request) ([]byte, error) {
 	if r.ContentLength > MaxSize {
 		return nil, ErrTooLarge
 	}
-	if r.Body == nil {
-		return nil, nil
-	}
 	body, err := io.ReadAll(io.LimitReader(r.Body, MaxSize+1))
 	switch {
 	case len(body) > MaxSize:
@@ -77,44 +74,48 @@ func Strict(body []byte, into any) error { return decode(body, into, true) }
 // Lenient is like [Strict], but ignores unknown fields.
 func Lenient(body []byte, into any) error { return decode(body, into, false) }
 
+// Nulls names the top-level fields that are null, for a route where taking them
+// as absent would do harm. A malformed body has none.
+func Nulls(body []byte) (names []string) {
+	object, _ := soleObject(body)
+	for name, member := range children(object) {
+		if member.Kind() == 'n' {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
 func decode(body []byte, into any, strict bool) error {
-	target := reflect.ValueOf(into)
-	if target.Kind() != reflect.Pointer || target.Elem().Kind() != reflect.Struct {
-		return fmt.Errorf("jsonbody: cannot decode into %T, which is not a pointer to a struct", into)
-	}
-	text, err := textfile.Decode(body)
-	if err != nil {
-		return fmt.Errorf("%w: %w", ErrMalformed, err)
-	}
-	if strings.TrimSpace(text) == "" {
-		return nil
-	}
-	object, err := soleObject(text)
+	object, err := soleObject(body)
 	if err != nil {
 		return err
 	}
 	w := walker{strict: strict, bad: Fields{}}
-	w.object(object, target.Elem(), "")
+	w.object(object, reflect.ValueOf(into).Elem(), "")
 	if len(w.bad) > 0 {
 		return w.bad
 	}
 	return nil
 }
 
-// soleObject checks the syntax of text. The library's own messages quote the
+// soleObject checks the syntax of a body. The library's own messages quote the
 // input, so only their positions are used.
-func soleObject(text string) (jsontext.Value, error) {
-	value, err := newDecoder([]byte(text)).ReadValue()
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return nil, malformed("it ends too early", text, len(text))
-	}
-	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		return nil, malformed("there is a syntax error", text, int(syntax.ByteOffset))
-	}
+func soleObject(body []byte) (jsontext.Value, error) {
+	text, err := textfile.Decode(body)
 	if err != nil {
-		return nil, ErrMalformed
+		return nil, fmt.Errorf("%w: %w", ErrMalformed, err)
 	}
-	if value.Kind() != '{' {
+	if strings.TrimSpace(text) == "" {
+		return jsontext.Value("{}"), nil
+	}
+	value, err := newDecoder([]byte(text)).ReadValue()
+	switch syntax, isSyntax := errors.AsType[*jsontext.SyntacticError](err); {
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return nil, malformed("it ends too early", text, len(text))
+	case isSyntax:
+		return nil, malformed("there is a syntax error", text, int(syntax.ByteOffset))
+	case value.Kind() != '{':
 		return nil, fmt.Errorf("%w: it is %s, and must start with {", ErrMalformed, describe(value))
 	}
 	const space = " \t\n"

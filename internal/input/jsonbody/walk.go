@@ -162,18 +162,6 @@ func explain(err error, raw jsontext.Value, t reflect.Type) string {
 }
 
 func describe(raw jsontext.Value) string {
-	switch raw.Kind() {
-	case '"':
-		return "text"
-	case '0':
-		return "a number"
-	case '[':
-		return "a list"
-	case '{':
-		return "an object"
-	case 'n':
-		return "null"
-	default:
-		return "a boolean"
-	}
+	words := map[jsontext.Kind]string{'"': "text", '0': "a number", '[': "a list", '{': "an object", 'n': "null"}
+	return cmp.Or(words[raw.Kind()], "a boolean")
 }
