@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
@@ -15,6 +16,7 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
 	"github.com/mintmark-auth/mintmark/keys"
+	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 var (
@@ -22,6 +24,8 @@ var (
 	ErrSpool = errors.New("cannot spool a backup")
 	// ErrUnusable starts a message that tells the caller what is wrong with the backup.
 	ErrUnusable = errors.New("nothing was restored")
+	// ErrLost means that a restore must be repeated.
+	ErrLost = errors.New("the store lost data during the restore")
 )
 
 // A SealedError means that no master key of ours opens a key of the backup.
@@ -70,4 +74,98 @@ func (b *Backups) check(ctx context.Context, from io.Reader, spool *os.File) (ba
 		return summary, fmt.Errorf("%w: %w: %w", ErrUnusable, backupfile.ErrInvalid, err)
 	}
 	return summary, nil
+}
+
+// merge writes a backup that has been checked.
+func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Reader, saved *backupfile.Summary, progress Progress) (_ fleet.Receipt, err error) {
+	var done api.Counts
+	progress(done, saved.Counts)
+
+	// The expiries go first, so that every cutoff from now on outlasts the backup's tokens.
+	event.Time = b.Now().UTC()
+	floor := latestAfter(saved, b.Replica.Ring(), event.Time.Add(b.MaxTTL))
+	if event.ID, err = b.Replica.Reserve(ctx, floor); err != nil {
+		return fleet.Receipt{}, err
+	}
+	event.Detail = fmt.Sprintf("made at %s; %s", saved.Created.UTC().Format(time.RFC3339), saved.Counts)
+	if _, err := b.Replica.Commit(ctx, store.Change{Audit: &event}); err != nil {
+		return fleet.Receipt{}, err
+	}
+	latest, _, err := b.Replica.SyncLatest(ctx)
+	if err != nil {
+		return fleet.Receipt{}, err
+	}
+	// The store's cutoffs were made without knowing how long those tokens live.
+	if err := b.Replica.ExtendCutoffs(ctx, floor.CutoffLapse()); err != nil {
+		return fleet.Receipt{}, err
+	}
+	_, err = backupfile.Read(from, func(batch store.Change) error {
+		if err := b.mergeBatch(ctx, batch, latest); err != nil {
+			return err
+		}
+		backupfile.Count(&done, &batch)
+		progress(done, saved.Counts)
+		return nil
+	})
+	if err != nil {
+		return fleet.Receipt{}, err
+	}
+	receipt, err := b.Fleet.Publish(ctx, store.Change{Announce: true})
+	if err != nil {
+		return fleet.Receipt{}, err
+	}
+	// Replicas write back what checking depends on, but not records.
+	first, err := b.Store.Audit(ctx, "", event.ID+1, 1)
+	if err == nil && (len(first) == 0 || first[0].ID != event.ID) {
+		err = ErrLost
+	}
+	return receipt, err
+}
+
+func (b *Backups) mergeBatch(ctx context.Context, batch store.Change, latest store.Latest) error {
+	if len(batch.Records)+len(batch.History) > 0 {
+		_, err := b.Replica.Commit(ctx, batch)
+		return err
+	}
+	// Waiting for our replica each time also keeps it from falling behind.
+	s, err := b.Replica.Sync(ctx)
+	if err != nil {
+		return err
+	}
+	if batch.Ring != nil {
+		_, _, err = b.Replica.EditRing(ctx, "", b.Keys.Restore(*batch.Ring))
+	} else {
+		_, err = b.Replica.Commit(ctx, restorable(batch, s.Set, latest))
+	}
+	return err
+}
+
+// latestAfter covers every token of a backup's issuer. A store that shares no key
+// with it knows nothing of what was minted after the backup, and has to allow for
+// the longest life.
+func latestAfter(saved *backupfile.Summary, ours keyring.Ring, longest time.Time) store.Latest {
+	if slices.ContainsFunc(saved.Ring.Keys, func(k store.Key) bool { return ours.Has(k.ID) }) {
+		return saved.Latest
+	}
+	unknown := store.Latest{Expiry: longest.Unix(), Keys: map[string]int64{}}
+	// These are the keys that were waiting, and the one that was signing.
+	for _, k := range slices.Backward(saved.Ring.Keys) {
+		if unknown.Keys[k.ID] = unknown.Expiry; k.Started {
+			break
+		}
+	}
+	return saved.Latest.Join(unknown)
+}
+
+// restorable returns a batch without the credentials that have been deleted
+// since, and with cutoffs that outlast the store's own tokens too.
+func restorable(batch store.Change, revoked *revocation.Set, latest store.Latest) store.Change {
+	batch.Entries = slices.Clone(batch.Entries)
+	for n := range batch.Entries {
+		if e := &batch.Entries[n]; e.Kind == revocation.KindCutoff {
+			e.Lapse = max(e.Lapse, latest.CutoffLapse())
+		}
+	}
+	batch.Credentials = slices.DeleteFunc(slices.Clone(batch.Credentials), func(c store.Credential) bool { return revoked.HasCredential(c.ID) })
+	return batch
 }

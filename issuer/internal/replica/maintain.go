@@ -2,8 +2,6 @@ package replica
 
 import (
 	"context"
-	"slices"
-	"sync"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
@@ -62,32 +60,23 @@ func (r *Replica) maintainKeys(ctx context.Context) error {
 	return err
 }
 
+// noteEndedGraces holds entries until the store has them.
+func (r *Replica) noteEndedGraces(entries []revocation.Entry) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.endedGraces = append(r.endedGraces, entries...)
+}
+
 // recordEndedGraces stores the end of grace periods, after which it binds
 // verifiers with slow clocks too.
 func (r *Replica) recordEndedGraces(ctx context.Context) error {
-	entries := r.endedGraces.take()
-	_, err := r.commitEntries(ctx, slices.Values(entries))
+	r.mu.Lock()
+	entries := r.endedGraces
+	r.endedGraces = nil
+	r.mu.Unlock()
+	_, err := r.commitEntries(ctx, entries)
 	if err != nil {
-		r.endedGraces.add(entries)
+		r.noteEndedGraces(entries)
 	}
 	return err
-}
-
-// An entryQueue holds entries until the store has them.
-type entryQueue struct {
-	mu      sync.Mutex
-	entries []revocation.Entry
-}
-
-func (q *entryQueue) add(entries []revocation.Entry) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.entries = append(q.entries, entries...)
-}
-
-func (q *entryQueue) take() (entries []revocation.Entry) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	entries, q.entries = q.entries, nil
-	return entries
 }

@@ -20,46 +20,49 @@ func agreed(ours, stores time.Time) time.Time {
 	return ours
 }
 
-// missingEntries yields those of our entries that say more than the store's.
-func missingEntries(ours, stored *revocation.Set) iter.Seq[revocation.Entry] {
-	return filter(ours.All(), func(e revocation.Entry) bool { return !stored.Covers(e) })
-}
-
-// extended yields, with that lapse, the cutoffs that would lapse before it. A
-// store can lose a mint, and with it an expiry that a later cutoff must outlast.
-func extended(entries iter.Seq[revocation.Entry], lapse int64) iter.Seq[revocation.Entry] {
-	return func(yield func(revocation.Entry) bool) {
-		for e := range entries {
-			if e.Kind == revocation.KindCutoff && e.Lapse < lapse {
-				if e.Lapse = lapse; !yield(e) {
+// missingEntries yields, a write at a time, those of our entries that say more
+// than the store's.
+func missingEntries(ours, stored *revocation.Set) iter.Seq[[]revocation.Entry] {
+	return func(yield func([]revocation.Entry) bool) {
+		var batch []revocation.Entry
+		for e := range ours.All() {
+			if !stored.Covers(e) {
+				batch = append(batch, e)
+			}
+			if len(batch) == writeBatch {
+				if !yield(batch) {
 					return
 				}
+				batch = nil
 			}
 		}
+		if len(batch) > 0 {
+			yield(batch)
+		}
 	}
+}
+
+// extended returns, with that lapse, the chosen cutoffs that would lapse before it.
+// A store can lose a mint, and with it an expiry that a later cutoff must outlast.
+func extended(entries iter.Seq[revocation.Entry], lapse int64, chosen func(revocation.Entry) bool) (longer []revocation.Entry) {
+	for e := range entries {
+		if e.Kind == revocation.KindCutoff && e.Lapse < lapse && chosen(e) {
+			e.Lapse = lapse
+			longer = append(longer, e)
+		}
+	}
+	return longer
 }
 
 // extendedInEvent is [extended] for the cutoffs that were made after a cursor.
 // Older ones are write-backs, and cannot cover a token that was minted since.
-func extendedInEvent(e store.Event, after store.Cursor, known store.Latest) iter.Seq[revocation.Entry] {
-	isNew := func(e revocation.Entry) bool { return e.ID > after.Position }
-	return extended(filter(slices.Values(e.Entries), isNew), known.CutoffLapse())
+func extendedInEvent(e store.Event, after store.Cursor, known store.Latest) []revocation.Entry {
+	return extended(slices.Values(e.Entries), known.CutoffLapse(), func(e revocation.Entry) bool { return e.ID > after.Position })
 }
 
 // extendedInStore is [extended] for the store's cutoffs that we had not heard of.
-func extendedInStore(stored []revocation.Entry, ours *revocation.Set, known store.Latest) iter.Seq[revocation.Entry] {
-	isNew := func(e revocation.Entry) bool { return e.Kind == revocation.KindCutoff && !ours.Covers(e) }
-	return extended(filter(slices.Values(stored), isNew), known.CutoffLapse())
-}
-
-func filter(entries iter.Seq[revocation.Entry], keep func(revocation.Entry) bool) iter.Seq[revocation.Entry] {
-	return func(yield func(revocation.Entry) bool) {
-		for e := range entries {
-			if keep(e) && !yield(e) {
-				return
-			}
-		}
-	}
+func extendedInStore(stored []revocation.Entry, ours *revocation.Set, known store.Latest) []revocation.Entry {
+	return extended(slices.Values(stored), known.CutoffLapse(), func(e revocation.Entry) bool { return !ours.Covers(e) })
 }
 
 func missingCredentials(ours, stored []store.Credential) []store.Credential {

@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"iter"
 	"slices"
 	"testing"
 	"time"
@@ -23,9 +22,9 @@ func setOf(entries ...revocation.Entry) *revocation.Set {
 	return set
 }
 
-func wantEntries(t *testing.T, got iter.Seq[revocation.Entry], want ...revocation.Entry) {
+func wantEntries(t *testing.T, got []revocation.Entry, want ...revocation.Entry) {
 	t.Helper()
-	if got := slices.Collect(got); !slices.Equal(got, want) {
+	if !slices.Equal(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
@@ -33,7 +32,7 @@ func wantEntries(t *testing.T, got iter.Seq[revocation.Entry], want ...revocatio
 func TestOnlyWhatSaysMoreIsMissing(t *testing.T) {
 	same, lost, sooner, later := token(1, 0), token(2, 0), token(3, 0), token(4, 900)
 	stored := setOf(same, token(3, 900), token(4, 0), token(5, 0))
-	wantEntries(t, missingEntries(setOf(same, lost, sooner, later), stored), lost, sooner)
+	wantEntries(t, slices.Concat(slices.Collect(missingEntries(setOf(same, lost, sooner, later), stored))...), lost, sooner)
 }
 
 func TestNewCutoffsOutlastTheTokensThatWeKnowOf(t *testing.T) {

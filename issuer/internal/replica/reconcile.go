@@ -58,7 +58,7 @@ func (s *source) reconcileSet(ctx context.Context, known store.Latest, merge fun
 		batch = batch[:0]
 	}
 	err := s.store.Entries(ctx, func(entries []revocation.Entry) error {
-		longer := slices.Collect(extendedInStore(entries, ours, known))
+		longer := extendedInStore(entries, ours, known)
 		cutoffs = append(cutoffs, longer...)
 		if batch = append(append(batch, entries...), longer...); len(batch) >= mergeBatch {
 			flush()
@@ -69,8 +69,8 @@ func (s *source) reconcileSet(ctx context.Context, known store.Latest, merge fun
 		return err
 	}
 	written := 0
-	for _, entries := range []iter.Seq[revocation.Entry]{missingEntries(ours, stored), slices.Values(cutoffs)} {
-		for batch := range batches(entries) {
+	for _, batches := range []iter.Seq[[]revocation.Entry]{missingEntries(ours, stored), slices.Chunk(cutoffs, writeBatch)} {
+		for batch := range batches {
 			if err := s.writeBack(ctx, store.Change{Entries: batch}); err != nil {
 				return err
 			}

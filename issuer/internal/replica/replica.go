@@ -28,6 +28,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
 	"github.com/mintmark-auth/mintmark/keys"
+	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 const (
@@ -66,11 +67,11 @@ type Replica struct {
 	credentials Credentials
 	lastStep    atomic.Pointer[step]
 	joined      chan Written
-	endedGraces entryQueue
 
-	mu        sync.Mutex
-	latest    store.Latest
-	verifiers map[string]store.Verifier
+	mu          sync.Mutex
+	latest      store.Latest
+	verifiers   map[string]store.Verifier
+	endedGraces []revocation.Entry
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -89,7 +90,7 @@ func Open(ctx context.Context, o Options) (_ *Replica, err error) {
 	}
 	r.follower, err = follow.New(follow.Options{
 		Source: &source{Replica: r}, Name: o.Name, ID: embeddedID, StateFile: o.StateFile, Owner: o.StoreName,
-		MaxStaleness: o.MaxStaleness, MaxBackoff: heartbeat / 2, GraceEnded: r.endedGraces.add, Now: o.Now, Log: o.Log,
+		MaxStaleness: o.MaxStaleness, MaxBackoff: heartbeat / 2, GraceEnded: r.noteEndedGraces, Now: o.Now, Log: o.Log,
 	})
 	if err != nil {
 		return nil, err

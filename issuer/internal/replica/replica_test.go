@@ -125,7 +125,7 @@ func TestBetween(t *testing.T) {
 	}
 	entries, err := r.Between(t.Context(), at[0].String(), at[2].String())
 	check(t, err)
-	wantEntries(t, slices.Values(entries), token(2, 0), token(3, 0))
+	wantEntries(t, entries, token(2, 0), token(3, 0))
 
 	lost := store.Cursor{Position: at[0].Position, Nonce: at[0].Nonce + 1}
 	for _, after := range []string{"", "not a cursor", lost.String(), at[3].String()} {

@@ -104,7 +104,7 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 		known := s.Latest()
 		for _, e := range events {
 			merge(e.Entries)
-			cutoffs = slices.AppendSeq(cutoffs, extendedInEvent(e, taken.to, known))
+			cutoffs = append(cutoffs, extendedInEvent(e, taken.to, known)...)
 			unseen = slices.DeleteFunc(unseen, func(at store.Cursor) bool { return at == e.Cursor })
 			s.file.dirty = s.credentials.add(e.Credentials) || s.file.dirty
 			taken.to, taken.entries = e.Cursor, append(taken.entries, e.Entries...)
@@ -122,7 +122,7 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 		s.setRing(s.mergedRing(stored))
 	}
 	merge(cutoffs)
-	if s.unseen, err = s.commitEntries(ctx, slices.Values(cutoffs)); err != nil {
+	if s.unseen, err = s.commitEntries(ctx, cutoffs); err != nil {
 		return from, err
 	}
 	s.lastStep.Store(taken)

@@ -2,7 +2,7 @@ package replica
 
 import (
 	"context"
-	"iter"
+	"slices"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -51,13 +51,13 @@ func (r *Replica) ExtendCutoffs(ctx context.Context, lapse int64) error {
 	if err != nil {
 		return err
 	}
-	_, err = r.commitEntries(ctx, extended(s.Set.All(), lapse))
+	_, err = r.commitEntries(ctx, extended(s.Set.All(), lapse, func(revocation.Entry) bool { return true }))
 	return err
 }
 
 // commitEntries stores any number of entries, and returns where the log has them.
-func (r *Replica) commitEntries(ctx context.Context, entries iter.Seq[revocation.Entry]) (events []store.Cursor, _ error) {
-	for batch := range batches(entries) {
+func (r *Replica) commitEntries(ctx context.Context, entries []revocation.Entry) (events []store.Cursor, _ error) {
+	for batch := range slices.Chunk(entries, writeBatch) {
 		w, err := r.Commit(ctx, store.Change{Entries: batch})
 		if err != nil {
 			return events, err
@@ -65,23 +65,6 @@ func (r *Replica) commitEntries(ctx context.Context, entries iter.Seq[revocation
 		events = append(events, w.At)
 	}
 	return events, nil
-}
-
-func batches(entries iter.Seq[revocation.Entry]) iter.Seq[[]revocation.Entry] {
-	return func(yield func([]revocation.Entry) bool) {
-		var batch []revocation.Entry
-		for e := range entries {
-			if batch = append(batch, e); len(batch) == writeBatch {
-				if !yield(batch) {
-					return
-				}
-				batch = nil
-			}
-		}
-		if len(batch) > 0 {
-			yield(batch)
-		}
-	}
 }
 
 // Latest is how far minting has got, as far as this replica knows.
