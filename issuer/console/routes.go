@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
 type handler func(*visit) error
@@ -34,10 +35,7 @@ func (a access) check(c issuer.Caller) error {
 	if slices.ContainsFunc(a.anyOf, c.Can) {
 		return nil
 	}
-	names := make([]string, len(a.anyOf))
-	for n, p := range a.anyOf {
-		names[n] = string(p)
-	}
+	names := adapter.Names(a.anyOf)
 	return forbidden("this page needs the " + strings.Join(names, " or ") + " permission, which your credential lacks")
 }
 

@@ -11,8 +11,7 @@ import (
 )
 
 func (s *server) audit(c echo.Context, caller issuer.Caller) error {
-	_, paging := listQuery(c)
-	events, next, err := s.iss.Audit(c.Request().Context(), caller, paging)
+	events, next, err := s.iss.Audit(c.Request().Context(), caller, readPaging(c))
 	if err != nil {
 		return err
 	}

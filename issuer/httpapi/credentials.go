@@ -12,14 +12,10 @@ import (
 )
 
 func credential(c issuer.Credential) api.Credential {
-	body := api.Credential{
+	return api.Credential{
 		ID: c.ID, ClientID: c.ClientID, ClientSecret: c.Secret, Name: c.Name,
-		StoreID: adapter.Optional(c.Store), CreatedAt: c.Created,
+		Permissions: adapter.Names(c.Permissions), StoreID: adapter.Optional(c.Store), CreatedAt: c.Created,
 	}
-	for _, p := range c.Permissions {
-		body.Permissions = append(body.Permissions, string(p))
-	}
-	return body
 }
 
 func (s *server) createCredential(c echo.Context, caller issuer.Caller) error {
@@ -39,15 +35,11 @@ func (s *server) createCredential(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) listCredentials(c echo.Context, caller issuer.Caller) error {
-	_, paging := listQuery(c)
-	page, err := s.iss.Credentials(c.Request().Context(), caller, paging, nil)
+	page, err := s.iss.Credentials(c.Request().Context(), caller, readPaging(c), nil)
 	if err != nil {
 		return err
 	}
-	body := api.Credentials{NextCursor: adapter.Optional(page.Next)}
-	for _, listed := range page.Credentials {
-		body.Credentials = append(body.Credentials, credential(listed))
-	}
+	body := api.Credentials{Credentials: adapter.Each(page.Credentials, credential), NextCursor: adapter.Optional(page.Next)}
 	return adapter.JSON(c, http.StatusOK, &body)
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
@@ -19,11 +20,7 @@ func (s *server) listKeys(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
-	var body api.Keys
-	for _, k := range ring {
-		body.Keys = append(body.Keys, key(k))
-	}
-	return adapter.JSON(c, http.StatusOK, &body)
+	return adapter.JSON(c, http.StatusOK, api.Keys{Keys: adapter.Each(ring, key)})
 }
 
 func (s *server) rotateKey(c echo.Context, caller issuer.Caller) error {
@@ -31,7 +28,7 @@ func (s *server) rotateKey(c echo.Context, caller issuer.Caller) error {
 		return err
 	}
 	var in api.RotateKey
-	if err := decode(c, &in); err != nil {
+	if err := adapter.DecodeValid(c, jsonbody.Strict, &in); err != nil {
 		return err
 	}
 	k, err := s.iss.RotateKey(c.Request().Context(), caller, in.Alg, in.Immediate)
@@ -46,7 +43,7 @@ func (s *server) importKey(c echo.Context, caller issuer.Caller) error {
 		return err
 	}
 	var in api.ImportKey
-	if err := decode(c, &in); err != nil {
+	if err := adapter.DecodeValid(c, jsonbody.Strict, &in); err != nil {
 		return err
 	}
 	k, err := s.iss.ImportKey(c.Request().Context(), caller, in.Key, in.Immediate)

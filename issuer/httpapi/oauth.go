@@ -49,10 +49,7 @@ func (s *server) oauthToken(c echo.Context, caller issuer.Caller, f form) error 
 	} else if err != nil {
 		return err
 	}
-	granted := make([]string, len(token.Permissions))
-	for n, p := range token.Permissions {
-		granted[n] = string(p)
-	}
+	granted := adapter.Names(token.Permissions)
 	return adapter.JSON(c, http.StatusOK, struct {
 		AccessToken string `json:"access_token"`
 		TokenType   string `json:"token_type"`

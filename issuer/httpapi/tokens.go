@@ -3,7 +3,6 @@ package httpapi
 import (
 	"net/http"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -14,7 +13,7 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
-func record(t *issuer.Token) api.Token {
+func record(t issuer.Token) api.Token {
 	return api.Token{
 		ID: strconv.FormatUint(t.ID, 10), Status: string(t.Status),
 		StoreID: t.Store, Name: t.Name, Subject: t.Subject, Audience: t.Audience, Env: t.Env,
@@ -27,7 +26,7 @@ func record(t *issuer.Token) api.Token {
 }
 
 func created(c echo.Context, m *issuer.Minted, receipt *issuer.Receipt) error {
-	body := record(&m.Token)
+	body := record(m.Token)
 	body.Token, body.Receipt = m.Raw, (*api.Receipt)(receipt)
 	c.Response().Header().Set("Location", "/v1/tokens/"+body.ID)
 	return adapter.JSON(c, http.StatusCreated, &body)
@@ -53,7 +52,7 @@ func (s *server) mint(c echo.Context, caller issuer.Caller) error {
 
 func (s *server) rotate(c echo.Context, caller issuer.Caller) error {
 	var in api.Rotate
-	if err := decode(c, &in); err != nil {
+	if err := adapter.DecodeValid(c, jsonbody.Strict, &in); err != nil {
 		return err
 	}
 	grace := issuer.DefaultGrace
@@ -68,23 +67,14 @@ func (s *server) rotate(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) listTokens(c echo.Context, caller issuer.Caller) error {
-	query, paging := listQuery(c, "store_id", "status", "q", "expires_before")
-	q := issuer.Query{Store: query.Get("store_id"), Status: issuer.Status(query.Get("status")), Text: query.Get("q"), Paging: paging}
-	if text := query.Get("expires_before"); text != "" {
-		var err error
-		// An offset's plus sign arrives as a space unless it was escaped.
-		if q.ExpiresBefore, err = time.Parse(time.RFC3339, strings.ReplaceAll(text, " ", "+")); err != nil {
-			q.Problems["expires_before"] = "must be an RFC 3339 time, such as 2030-01-31T00:00:00Z"
-		}
-	}
+	paging := readPaging(c, "store_id", "status", "q", "expires_before")
+	q := issuer.Query{Store: c.QueryParam("store_id"), Status: issuer.Status(c.QueryParam("status")), Text: c.QueryParam("q"), Paging: paging}
+	q.ExpiresBefore, _ = adapter.QueryTime(c, q.Problems, "expires_before")
 	tokens, next, err := s.iss.Tokens(c.Request().Context(), caller, q)
 	if err != nil {
 		return err
 	}
-	body := api.Tokens{NextCursor: adapter.Optional(next)}
-	for n := range tokens {
-		body.Tokens = append(body.Tokens, record(&tokens[n]))
-	}
+	body := api.Tokens{Tokens: adapter.Each(tokens, record), NextCursor: adapter.Optional(next)}
 	return adapter.JSON(c, http.StatusOK, &body)
 }
 
@@ -93,7 +83,7 @@ func (s *server) showToken(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
-	return adapter.JSON(c, http.StatusOK, record(&t))
+	return adapter.JSON(c, http.StatusOK, record(t))
 }
 
 func (s *server) showUsage(c echo.Context, caller issuer.Caller) error {

@@ -81,10 +81,7 @@ func (s server) create(c echo.Context, caller issuer.Caller) error {
 		return err
 	}
 	adapter.Require(problems, "name", in.Name)
-	adapter.OneOf(problems, "permissions", in.Permissions, string(issuer.View), string(issuer.Transact), string(issuer.Manage))
-	if len(in.Permissions) == 0 && problems["permissions"] == "" {
-		problems["permissions"] = "must name at least one of VIEW, TRANSACT, MANAGE"
-	}
+	adapter.SomeOf(problems, "permissions", in.Permissions, string(issuer.View), string(issuer.Transact), string(issuer.Manage))
 	made, err := s.iss.CreateCredential(c.Request().Context(), caller, issuer.CredentialRequest{
 		Name: in.Name, Permissions: in.Permissions, Problems: problems,
 	})

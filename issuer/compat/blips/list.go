@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -41,27 +40,19 @@ func (s server) list(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
-	tokens := make([]token, len(page.Credentials))
-	for n, listed := range page.Credentials {
-		tokens[n] = tokenOf(listed)
-	}
 	return adapter.JSON(c, http.StatusOK, struct {
 		Data       []token `json:"data"`
 		HasMore    bool    `json:"hasMore"`
 		NextCursor *string `json:"nextCursor"`
 		TotalCount int     `json:"totalCount"`
-	}{tokens, page.Next != "", adapter.Optional(page.Next), page.Total})
+	}{adapter.Each(page.Credentials, tokenOf), page.Next != "", adapter.Optional(page.Next), page.Total})
 }
 
 // times reads those of the named parameters that are given.
 func times(c echo.Context, problems jsonbody.Fields, names ...string) (given []time.Time) {
 	for _, name := range names {
-		text := c.QueryParam(name)
-		// An offset's plus sign arrives as a space unless it was escaped.
-		if t, err := time.Parse(time.RFC3339, strings.ReplaceAll(text, " ", "+")); err == nil {
+		if t, ok := adapter.QueryTime(c, problems, name); ok {
 			given = append(given, t)
-		} else if text != "" {
-			problems[name] = "must be an RFC 3339 time, such as 2030-01-31T00:00:00Z"
 		}
 	}
 	return given

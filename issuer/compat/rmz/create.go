@@ -73,10 +73,7 @@ func readRequest(c echo.Context) (in request, _ error) {
 	if err := label.Check(in.Domain); err != nil {
 		problems["domain"] = err.Error()
 	}
-	adapter.OneOf(problems, "permissions", in.Permissions, allPermissions()...)
-	if len(in.Permissions) == 0 && problems["permissions"] == "" {
-		problems["permissions"] = "must name at least one of " + strings.Join(allPermissions(), ", ")
-	}
+	adapter.SomeOf(problems, "permissions", in.Permissions, allPermissions()...)
 	if in.Environment != development && in.Environment != production {
 		problems["environment"] = "must be development or production"
 	}

@@ -41,13 +41,10 @@ func (s server) signIn(c echo.Context) error {
 			Password string `json:"password"`
 		} `json:"auth"`
 	}
-	problems, err := adapter.Decode(c, jsonbody.Lenient, &in)
-	switch {
-	case err != nil:
+	if err := adapter.DecodeValid(c, jsonbody.Lenient, &in); err != nil {
 		return err
-	case len(problems) > 0:
-		return problems
-	case in.Auth.Username == "":
+	}
+	if in.Auth.Username == "" {
 		return issuer.ErrUnauthorized
 	}
 	ctx := c.Request().Context()

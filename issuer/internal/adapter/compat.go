@@ -53,6 +53,14 @@ func OneOf(problems jsonbody.Fields, field string, list []string, known ...strin
 	}
 }
 
+// SomeOf is [OneOf] for a list that must not be empty.
+func SomeOf(problems jsonbody.Fields, field string, list []string, known ...string) {
+	OneOf(problems, field, list, known...)
+	if len(list) == 0 && problems[field] == "" {
+		problems[field] = "must name at least one of " + strings.Join(known, ", ")
+	}
+}
+
 // Rename turns the issuer's names for bad fields into an API's own. What was
 // said under the API's own name stands. Other errors pass unchanged.
 func Rename(err error, names map[string]string) error {

@@ -48,14 +48,33 @@ func Authenticate(iss *issuer.Issuer, r *http.Request) (issuer.Caller, error) {
 // Decode reads a JSON body with [jsonbody.Strict] or [jsonbody.Lenient]. Bad
 // fields are returned apart, and never nil, so that more can join them.
 func Decode[T any](c echo.Context, decode func([]byte, any) error, into *T) (jsonbody.Fields, error) {
-	body, err := jsonbody.Read(c.Request())
-	if err == nil {
-		err = decode(body, into)
-	}
+	err := DecodeValid(c, decode, into)
 	if fields, ok := errors.AsType[jsonbody.Fields](err); ok {
 		return fields, nil
 	}
 	return jsonbody.Fields{}, err
+}
+
+// DecodeValid is [Decode] for a body whose fields have no rules beyond their
+// types. Bad fields are its error.
+func DecodeValid[T any](c echo.Context, decode func([]byte, any) error, into *T) error {
+	body, err := jsonbody.Read(c.Request())
+	if err != nil {
+		return err
+	}
+	return decode(body, into)
+}
+
+// QueryTime reads a time from the query. It notes a bad one among the problems,
+// and counts it as not given.
+func QueryTime(c echo.Context, problems jsonbody.Fields, name string) (t time.Time, given bool) {
+	text := c.QueryParam(name)
+	// An offset's plus sign arrives as a space unless it was escaped.
+	t, err := time.Parse(time.RFC3339, strings.ReplaceAll(text, " ", "+"))
+	if err != nil && text != "" {
+		problems[name] = "must be an RFC 3339 time, such as 2030-01-31T00:00:00Z"
+	}
+	return t, err == nil
 }
 
 // JSON answers with a body, as application/json unless a type has been set.
@@ -85,4 +104,18 @@ func Optional[T comparable](v T) *T {
 		return nil
 	}
 	return &v
+}
+
+// Each converts every item of a list.
+func Each[From, To any](list []From, convert func(From) To) []To {
+	converted := make([]To, len(list))
+	for n, item := range list {
+		converted[n] = convert(item)
+	}
+	return converted
+}
+
+// Names returns permissions as text.
+func Names(permissions []issuer.Permission) []string {
+	return Each(permissions, func(p issuer.Permission) string { return string(p) })
 }

@@ -10,21 +10,11 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/issuer"
-	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
-// decode reads a body whose fields have no rules beyond their types.
-func decode[T any](c echo.Context, into *T) error {
-	fields, err := adapter.Decode(c, jsonbody.Strict, into)
-	if err == nil && len(fields) > 0 {
-		return fields
-	}
-	return err
-}
-
-// listQuery reads the query of a list, which takes paging and the named
-// filters. A misspelt filter would widen the list, so it is a bad field.
-func listQuery(c echo.Context, filters ...string) (url.Values, issuer.Paging) {
+// readPaging reads the query of a list, which may also hold the named filters.
+// A misspelt filter would widen the list, so it is a bad field.
+func readPaging(c echo.Context, filters ...string) issuer.Paging {
 	query, err := url.ParseQuery(c.Request().URL.RawQuery)
 	paging := issuer.Paging{Cursor: query.Get("cursor"), Problems: jsonbody.Fields{}}
 	if err != nil {
@@ -43,5 +33,5 @@ func listQuery(c echo.Context, filters ...string) (url.Values, issuer.Paging) {
 			paging.Limit = -1 // the issuer names the range
 		}
 	}
-	return query, paging
+	return paging
 }
