@@ -11,6 +11,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/config"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/server"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -93,16 +94,10 @@ func (v *verification) offline(cmd *cobra.Command, token string) (api.Verdict[ve
 	if err != nil {
 		return api.Verdict[verifier.Claims]{}, err
 	}
-	o := verifier.Options{
+	checker, err := verifier.New(cmd.Context(), verifier.Options{
 		StateFile: *v.state, MaxStaleness: v.maxAge, Audiences: cfg.Gate.Audiences, Env: cfg.Gate.Env, Leeway: cfg.Leeway,
-		Logger: slog.New(slog.DiscardHandler),
-	}
-	for _, secret := range append(cfg.PreviousHSSecrets, cfg.HSSecret) {
-		if secret != "" {
-			o.HSSecrets = append(o.HSSecrets, string(secret))
-		}
-	}
-	checker, err := verifier.New(cmd.Context(), o)
+		HSSecrets: server.Secrets(cfg.HSSecret, cfg.PreviousHSSecrets), Logger: slog.New(slog.DiscardHandler),
+	})
 	if err != nil {
 		return api.Verdict[verifier.Claims]{}, err
 	}

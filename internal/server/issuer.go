@@ -42,15 +42,19 @@ func Issuer(ctx context.Context, cfg *config.Config, log *slog.Logger, ready fun
 	if _, err := cfg.EnsureRootSecret(); err != nil {
 		return err
 	}
-	o.RootSecrets = secrets(cfg.RootSecret, cfg.PreviousRootSecrets)
+	o.RootSecrets = Secrets(cfg.RootSecret, cfg.PreviousRootSecrets)
 
-	p.measureIssuer(&o)
+	if p.metrics != nil {
+		o.Store, o.Minted = p.metrics.TimeStore(o.Store), p.metrics.CountMints()
+	}
 	iss, err := issuer.Open(ctx, o)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, iss.Close()) }()
-	p.measureKeys(iss)
+	if p.metrics != nil {
+		p.metrics.WatchKeys(iss.SigningSince, cfg.Keys.RotateEvery)
+	}
 	g, err := p.gate(iss.Verifier())
 	if err != nil {
 		return err
@@ -88,13 +92,13 @@ func Routes(iss *issuer.Issuer, cfg *config.Config, log *slog.Logger) *echo.Echo
 func (p *process) issuerOptions() issuer.Options {
 	cfg := p.cfg
 	o := issuer.Options{
-		Name: cfg.Issuer, VerifySecrets: secrets(cfg.VerifySecret, cfg.PreviousVerifySecrets),
-		MasterKey: string(cfg.MasterKey), PreviousMasterKeys: secrets("", cfg.PreviousMasterKeys), HSSecret: string(cfg.HSSecret),
+		Name: cfg.Issuer, VerifySecrets: Secrets(cfg.VerifySecret, cfg.PreviousVerifySecrets),
+		MasterKey: string(cfg.MasterKey), PreviousMasterKeys: Secrets("", cfg.PreviousMasterKeys), HSSecret: string(cfg.HSSecret),
 		Alg: keys.Alg(cfg.Keys.Alg), RotateEvery: cfg.Keys.RotateEvery, JWKSMaxAge: cfg.Keys.JWKSMaxAge,
 		DefaultStore: cfg.DefaultStore, DefaultTTL: cfg.DefaultTTL, MaxTTL: cfg.MaxTTL,
 		SpoolDir: cfg.DataDir, Verifier: p.verifierOptions(),
 	}
-	o.Verifier.HSSecrets = secrets("", cfg.PreviousHSSecrets)
+	o.Verifier.HSSecrets = Secrets("", cfg.PreviousHSSecrets)
 	return o
 }
 

@@ -1,9 +1,9 @@
 package server
 
 import (
+	"io"
 	"net/http"
 
-	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -15,24 +15,20 @@ func (p *process) opsHandler(v *verifier.Verifier) http.Handler {
 	return health(v, mux)
 }
 
-// checkObserver is nil without ops_listen, so that checks then pay nothing.
-func (p *process) checkObserver() func(result string, cached bool) {
-	if p.metrics == nil {
-		return nil
-	}
-	return p.metrics.ObserveCheck
-}
-
-// measureIssuer adds the store and the mints to the metrics, if there are any.
-func (p *process) measureIssuer(o *issuer.Options) {
-	if p.metrics != nil {
-		o.Store, o.Minted = p.metrics.TimeStore(o.Store), p.metrics.CountMints()
-	}
-}
-
-// measureKeys adds the signing key to the metrics, if there are any.
-func (p *process) measureKeys(iss *issuer.Issuer) {
-	if p.metrics != nil {
-		p.metrics.WatchKeys(iss.SigningSince, p.cfg.Keys.RotateEvery)
-	}
+// health answers /healthz and /readyz, and leaves the rest to next. Neither
+// asks the store: a process is alive if it answers, and ready if it can check
+// tokens.
+func health(v *verifier.Verifier, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch path := r.URL.Path; {
+		case path != "/healthz" && path != "/readyz":
+			next.ServeHTTP(w, r)
+		case path == "/readyz" && !v.Status().Ready:
+			verifier.WriteError(w, verifier.ErrStale)
+		default:
+			w.Header().Set("Content-Type", "application/json")
+			w.Header().Set("Cache-Control", "no-store")
+			_, _ = io.WriteString(w, `{"status":"ok"}`+"\n")
+		}
+	})
 }

@@ -61,15 +61,20 @@ func (p *process) stateFile(role string) string {
 
 func (p *process) verifierOptions() verifier.Options {
 	cfg := p.cfg
-	return verifier.Options{
+	o := verifier.Options{
 		Name: cfg.Name, MaxStaleness: cfg.MaxStaleness, Audiences: cfg.Gate.Audiences, Leeway: cfg.Leeway,
-		HSSecrets: secrets(cfg.HSSecret, cfg.PreviousHSSecrets), TrustedProxies: cfg.TrustedProxies,
-		QueryParam: cfg.Gate.QueryParam, CacheSize: cfg.CacheSize, Logger: p.log, Observe: p.checkObserver(),
+		HSSecrets: Secrets(cfg.HSSecret, cfg.PreviousHSSecrets), TrustedProxies: cfg.TrustedProxies,
+		QueryParam: cfg.Gate.QueryParam, CacheSize: cfg.CacheSize, Logger: p.log,
 	}
+	// Without ops_listen, checks pay nothing for the metrics.
+	if p.metrics != nil {
+		o.Observe = p.metrics.ObserveCheck
+	}
+	return o
 }
 
-// secrets lists a secret, if it is set, and those that it is replacing.
-func secrets(current config.Secret, previous []config.Secret) (list []string) {
+// Secrets lists a secret, if it is set, and those that it is replacing.
+func Secrets(current config.Secret, previous []config.Secret) (list []string) {
 	for _, s := range append([]config.Secret{current}, previous...) {
 		if s != "" {
 			list = append(list, string(s))

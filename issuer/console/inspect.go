@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 
@@ -75,25 +76,15 @@ func (v *visit) inspect() error {
 }
 
 func describeStep(name string) string {
-	switch name {
-	case "signature":
-		return "Issued here, and unaltered"
-	case "time":
-		return "Within its dates"
-	case "revocation":
-		return "Not revoked"
-	case "audience":
-		return "Meant for this service"
-	case "env":
-		return "Right environment"
-	case "origin":
-		return "Website allowed"
-	case "address":
-		return "IP address allowed"
-	case "scope":
-		return "Has the scopes"
-	case "rate":
-		return "Under its rate limit"
-	}
-	return name
+	return cmp.Or(map[string]string{
+		"signature":  "Issued here, and unaltered",
+		"time":       "Within its dates",
+		"revocation": "Not revoked",
+		"audience":   "Meant for this service",
+		"env":        "Right environment",
+		"origin":     "Website allowed",
+		"address":    "IP address allowed",
+		"scope":      "Has the scopes",
+		"rate":       "Under its rate limit",
+	}[name], name)
 }

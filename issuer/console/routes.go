@@ -90,3 +90,11 @@ func navigation(c issuer.Caller) []link {
 
 // home leads to the first section. Each permission opens at least one.
 func (v *visit) home() error { return v.redirect(navigation(v.caller)[0].Path) }
+
+// ifViewable returns path, or the home page for a caller who may not look.
+func (v *visit) ifViewable(path string) string {
+	if !v.caller.Can(issuer.View) {
+		return "/"
+	}
+	return path
+}

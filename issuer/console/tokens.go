@@ -127,9 +127,4 @@ func (v *visit) tokenName() (string, error) {
 func nameOf(t *issuer.Token) string { return cmp.Or(t.Name, "Token "+strconv.FormatUint(t.ID, 10)) }
 
 // tokenPath is where leaving a page about the form's token leads.
-func (v *visit) tokenPath() string {
-	if !v.caller.Can(issuer.View) {
-		return "/"
-	}
-	return "/tokens/" + v.form.Text("id")
-}
+func (v *visit) tokenPath() string { return v.ifViewable("/tokens/" + v.form.Text("id")) }

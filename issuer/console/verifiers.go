@@ -33,13 +33,6 @@ func (v *visit) verifierName() (string, error) {
 	return "", &adapter.Problem{Status: http.StatusNotFound, Message: "no such verifier"}
 }
 
-func (v *visit) verifiersPath() string {
-	if !v.caller.Can(issuer.View) {
-		return "/"
-	}
-	return "/verifiers"
-}
-
 func (v *visit) confirmForget() error {
 	name, err := v.verifierName()
 	if err != nil {
@@ -47,7 +40,7 @@ func (v *visit) confirmForget() error {
 	}
 	return v.confirm(confirmation{
 		Title: "Forget this verifier?", Target: name,
-		Button: "Forget verifier", Action: "/verifiers/forget", Carry: []string{"id"}, Back: v.verifiersPath(),
+		Button: "Forget verifier", Action: "/verifiers/forget", Carry: []string{"id"}, Back: v.ifViewable("/verifiers"),
 		Consequences: []string{
 			"Receipts will no longer warn you that it may have missed a revocation.",
 			"This does not stop it, so make sure that it is switched off.",
@@ -64,6 +57,6 @@ func (v *visit) forget() error {
 		return v.retry(err, v.confirmForget)
 	}
 	return v.done(outcome{
-		Title: "Verifier forgotten", Target: name, Message: "If it gets in touch again, it returns to the list.", Back: v.verifiersPath(),
+		Title: "Verifier forgotten", Target: name, Message: "If it gets in touch again, it returns to the list.", Back: v.ifViewable("/verifiers"),
 	})
 }
