@@ -33,7 +33,7 @@ func listBody(field string, entries ...string) string {
 // mintCases reads a file of cases, and mints with each typed entry in a field.
 func mintCases(t *testing.T, n *harness.Node, file, field string) (cases restrictionCases) {
 	t.Helper()
-	text, err := os.ReadFile(filepath.Join(testenv.Root(), "internal", file))
+	text, err := os.ReadFile(filepath.Join(testenv.Root(), "internal", "match", file))
 	if err == nil {
 		err = json.Unmarshal(text, &cases, json.MatchCaseInsensitiveNames(true))
 	}

@@ -1,6 +1,7 @@
 package metrics_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -88,6 +89,8 @@ func TestEveryStoreCallIsTimed(t *testing.T) {
 	s := m.TimeStore(openStore(t))
 	defer s.Close()
 
+	// These labels were released under the methods' earlier names.
+	released := map[string]string{"AddMissing": "enrol", "Verifiers": "peers"}
 	want := samples{}
 	for method := range reflect.TypeFor[store.Store]().Methods() {
 		if method.Name == "Wait" || method.Name == "Entries" || method.Name == "Close" {
@@ -98,7 +101,8 @@ func TestEveryStoreCallIsTimed(t *testing.T) {
 			args = append(args, reflect.Zero(method.Type.In(n)))
 		}
 		reflect.ValueOf(s).MethodByName(method.Name).Call(args)
-		want[fmt.Sprintf("mintmark_store_duration_seconds_count{operation=%q}", strings.ToLower(method.Name))] = 1
+		operation := cmp.Or(released[method.Name], strings.ToLower(method.Name))
+		want[fmt.Sprintf("mintmark_store_duration_seconds_count{operation=%q}", operation)] = 1
 	}
 	gather(t, m).want(t, want)
 }
