@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/verifier/gate"
@@ -16,14 +17,22 @@ import (
 
 const timeout = time.Second
 
-// impatient serves a proxy with short timeouts. Its /status needs no token.
-func impatient(t *testing.T, upstream http.HandlerFunc) (*httptest.Server, *gate.Proxy) {
+// inFakeTime makes the gate in real time, as its verifier follows an issuer over a socket.
+func inFakeTime(t *testing.T, test func(*testing.T, *gate.Gate)) {
 	t.Helper()
 	g, _ := newGate(t, cartRoutes())
-	proxy := newProxy(t, g, serve(t, upstream).URL, gate.ProxyOptions{})
-	s := httptest.NewUnstartedServer(proxy)
+	synctest.Test(t, func(t *testing.T) { test(t, g) })
+}
+
+// impatient serves a proxy with short timeouts. Its /status needs no token.
+func impatient(t *testing.T, g *gate.Gate, upstream http.HandlerFunc) (*httptest.Server, *gate.Proxy) {
+	t.Helper()
+	behind := newPipeServer(t, upstream)
+	behind.Start()
+	proxy := newProxy(t, g, behind.URL, gate.ProxyOptions{})
+	proxy.DialWith(dialer(behind))
+	s := newPipeServer(t, proxy)
 	s.Config.ReadTimeout, s.Config.WriteTimeout, s.EnableHTTP2 = timeout, timeout, true
-	t.Cleanup(s.Close)
 	return s, proxy
 }
 
@@ -45,93 +54,102 @@ func wantEnd(t *testing.T, r io.Reader) {
 }
 
 func TestEventStreamLastsUntilShutdown(t *testing.T) {
-	t.Parallel()
 	for name, start := range map[string]func(*httptest.Server){"HTTP/1.1": (*httptest.Server).Start, "HTTP/2.0": (*httptest.Server).StartTLS} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			events := make(chan string, 1)
-			s, proxy := impatient(t, func(w http.ResponseWriter, r *http.Request) {
-				_, _ = io.Copy(io.Discard, r.Body)
-				w.Header().Set("Content-Type", "text/event-stream; charset=utf-8")
-				for {
-					select {
-					case event := <-events:
-						fmt.Fprint(w, event)
-						_ = http.NewResponseController(w).Flush()
-					case <-r.Context().Done():
-						return
+			inFakeTime(t, func(t *testing.T, g *gate.Gate) {
+				events := make(chan string, 1)
+				s, proxy := impatient(t, g, func(w http.ResponseWriter, r *http.Request) {
+					_, _ = io.Copy(io.Discard, r.Body)
+					w.Header().Set("Content-Type", "text/event-stream; charset=utf-8")
+					for {
+						select {
+						case event := <-events:
+							fmt.Fprint(w, event)
+							_ = http.NewResponseController(w).Flush()
+						case <-r.Context().Done():
+							return
+						}
 					}
+				})
+				dial := dialer(s) // before TLS wraps the listener
+				start(s)
+				s.Client().Transport.(*http.Transport).DialContext = dial
+				s.Client().Timeout = 30 * time.Second
+				events <- "data: 1\n\n"
+				resp, err := s.Client().Post(s.URL+"/status", "text/plain", strings.NewReader("topic"))
+				if err != nil || resp.Proto != name {
+					t.Fatal(resp, err)
+				}
+				defer resp.Body.Close()
+				wantNext(t, resp.Body, "data: 1\n\n")
+				outlastTimeouts()
+				events <- "data: 2\n\n"
+				wantNext(t, resp.Body, "data: 2\n\n")
+				proxy.EndStreams()
+				if _, err := io.ReadAll(resp.Body); os.IsTimeout(err) {
+					t.Fatal("the stream outlived EndStreams")
 				}
 			})
-			start(s)
-			s.Client().Timeout = 30 * time.Second
-			events <- "data: 1\n\n"
-			resp, err := s.Client().Post(s.URL+"/status", "text/plain", strings.NewReader("topic"))
-			if err != nil || resp.Proto != name {
-				t.Fatal(resp, err)
-			}
-			defer resp.Body.Close()
-			wantNext(t, resp.Body, "data: 1\n\n")
-			outlastTimeouts()
-			events <- "data: 2\n\n"
-			wantNext(t, resp.Body, "data: 2\n\n")
-			proxy.EndStreams()
-			if _, err := io.ReadAll(resp.Body); os.IsTimeout(err) {
-				t.Fatal("the stream outlived EndStreams")
-			}
 		})
 	}
 }
 
 func TestUpgradeLastsUntilShutdown(t *testing.T) {
-	t.Parallel()
-	s, proxy := impatient(t, func(w http.ResponseWriter, _ *http.Request) {
-		if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
-			defer conn.Close()
-			fmt.Fprint(conn, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n")
-			_, _ = io.Copy(conn, conn)
-		}
+	inFakeTime(t, func(t *testing.T, g *gate.Gate) {
+		s, proxy := impatient(t, g, func(w http.ResponseWriter, _ *http.Request) {
+			if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+				defer conn.Close()
+				fmt.Fprint(conn, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n")
+				_, _ = io.Copy(conn, conn)
+			}
+		})
+		s.Start()
+		w := open(t, s, "GET /status", "Connection: Upgrade", "Upgrade: WebSocket")
+		w.answer().want(t, 101, "")
+		outlastTimeouts()
+		w.send("ping")
+		wantNext(t, w.in, "ping")
+		proxy.EndStreams()
+		wantEnd(t, w.in)
 	})
-	s.Start()
-	w := open(t, s, "GET /status", "Connection: Upgrade", "Upgrade: WebSocket")
-	w.answer().want(t, 101, "")
-	outlastTimeouts()
-	w.send("ping")
-	wantNext(t, w.in, "ping")
-	proxy.EndStreams()
-	wantEnd(t, w.in)
 }
 
 func TestUploadLastsWhileItMoves(t *testing.T) {
-	t.Parallel()
-	s, proxy := impatient(t, func(w http.ResponseWriter, r *http.Request) {
-		n, _ := io.Copy(io.Discard, r.Body)
-		fmt.Fprint(w, n)
-	})
-	s.Start()
-	proxy.EndStreams() // which must spare ordinary requests
-	w := open(t, s, "POST /status", "Content-Length: 15")
-	for range 15 {
-		time.Sleep(timeout / 10)
-		w.send("x")
-	}
-	wantNext(t, w.answer().want(t, 200, "").body, "15")
+	inFakeTime(t, func(t *testing.T, g *gate.Gate) {
+		s, proxy := impatient(t, g, func(w http.ResponseWriter, r *http.Request) {
+			n, _ := io.Copy(io.Discard, r.Body)
+			fmt.Fprint(w, n)
+		})
+		s.Start()
+		proxy.EndStreams() // which must spare ordinary requests
+		w := open(t, s, "POST /status", "Content-Length: 15")
+		for range 15 {
+			time.Sleep(timeout / 10)
+			w.send("x")
+		}
+		wantNext(t, w.answer().want(t, 200, "").body, "15")
 
-	open(t, s, "POST /status", "Content-Length: 15").answer().want(t, 400, "bad_request")
+		open(t, s, "POST /status", "Content-Length: 15").answer().want(t, 400, "bad_request")
+	})
 }
 
+// This one runs in real time: while a write stalls, the reverse proxy has a
+// goroutine waiting for a mutex, and that stops fake time.
 func TestClientThatDoesNotReadIsCutOff(t *testing.T) {
-	t.Parallel()
 	cut := make(chan struct{})
-	s, _ := impatient(t, func(w http.ResponseWriter, _ *http.Request) {
+	upstream := serve(t, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		defer close(cut)
 		for block := make([]byte, 1<<16); ; {
 			if _, err := w.Write(block); err != nil {
 				return
 			}
 		}
-	})
+	}))
+	g, _ := newGate(t, cartRoutes())
+	s := httptest.NewUnstartedServer(newProxy(t, g, upstream.URL, gate.ProxyOptions{}))
+	s.Config.WriteTimeout = 100 * time.Millisecond
 	s.Start()
+	t.Cleanup(s.Close)
 	open(t, s, "GET /status")
 	select {
 	case <-cut:

@@ -53,7 +53,7 @@ type wire struct {
 
 func open(t *testing.T, s *httptest.Server, request string, headers ...string) *wire {
 	t.Helper()
-	conn, err := net.Dial("tcp", s.Listener.Addr().String())
+	conn, err := dialer(s)(t.Context(), "tcp", s.Listener.Addr().String())
 	if err != nil {
 		t.Fatal(err)
 	}

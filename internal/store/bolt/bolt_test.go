@@ -13,14 +13,6 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
-func TestLocked(t *testing.T) {
-	path := tempPath(t)
-	open(t, path, time.Now)
-	if _, err := Open(path, time.Now); !errors.Is(err, ErrLocked) {
-		t.Fatalf("got %v", err)
-	}
-}
-
 func TestOpeningWritesNothing(t *testing.T) {
 	path := write(t, read(t, fixture))
 	s := open(t, path, time.Now)

@@ -46,6 +46,7 @@ func write(t *testing.T, data []byte) string {
 
 func TestConformance(t *testing.T) {
 	storetest.Run(t, func(t *testing.T) storetest.Place {
+		t.Parallel()
 		path := tempPath(t)
 		return func() store.Store { return open(t, path, time.Now) }
 	})

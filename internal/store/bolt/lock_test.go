@@ -8,6 +8,16 @@ import (
 	"time"
 )
 
+func TestLocked(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := tempPath(t)
+		open(t, path, time.Now)
+		if _, err := Open(path, time.Now); !errors.Is(err, ErrLocked) {
+			t.Fatalf("got %v", err)
+		}
+	})
+}
+
 func TestOpenWaitsOutALockThatIsEnding(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "mintmark.db")

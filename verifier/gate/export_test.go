@@ -1,0 +1,11 @@
+package gate
+
+import (
+	"context"
+	"net"
+)
+
+// DialWith replaces how the proxy connects to its upstream.
+func (p *Proxy) DialWith(dial func(ctx context.Context, network, addr string) (net.Conn, error)) {
+	p.transport.DialContext = dial
+}
