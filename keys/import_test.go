@@ -81,6 +81,7 @@ func TestImportFromOpenSSL(t *testing.T) {
 		"req -x509 -newkey ed25519 -nodes -subj /CN=example -keyout -": keys.EdDSA,
 	} {
 		t.Run(pipeline, func(t *testing.T) {
+			t.Parallel()
 			text := openssl(t, "", pipeline)
 			block, _ := pem.Decode([]byte(openssl(t, openssl(t, text, "pkey"), "pkey -pubout")))
 			public, err := x509.ParsePKIXPublicKey(block.Bytes)
@@ -117,15 +118,14 @@ func TestImportRefusesFromOpenSSL(t *testing.T) {
 	}
 }
 
-// generated returns a new key, with its PKCS #8 form and the members of its JWK.
-func generated(alg keys.Alg) (k *keys.Key, asPEM string, members map[string]string) {
-	k = must(keys.Generate(alg))
+// exported returns a key's PKCS #8 form and the members of its JWK.
+func exported(k *keys.Key) (asPEM string, members map[string]string) {
 	der, _, _ := must(keys.NewVault("")).Seal(k)
 	text := must(json.Marshal(must(jwk.FromRaw(must(x509.ParsePKCS8PrivateKey(der))))))
 	if err := json.Unmarshal(text, &members); err != nil {
 		panic(err)
 	}
-	return k, string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})), members
+	return string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})), members
 }
 
 func asJSON(members map[string]string) string {
@@ -135,7 +135,8 @@ func asJSON(members map[string]string) string {
 func TestImportJWK(t *testing.T) {
 	for _, alg := range []keys.Alg{keys.ES256, keys.ES384, keys.ES512, keys.EdDSA, keys.RS256} {
 		t.Run(string(alg), func(t *testing.T) {
-			k, _, members := generated(alg)
+			k, second := twoKeys(alg)
+			_, members := exported(k)
 			members["kid"], members["alg"] = "their own name", string(alg)
 			text := asJSON(members)
 			wantImported(t, text, k.Checker().ID(), alg)
@@ -146,7 +147,7 @@ func TestImportJWK(t *testing.T) {
 			wantRefused(t, strings.Replace(text, `"`+string(alg)+`"`, `"PS256"`, 1), "marked for")
 			wantRefused(t, string(must(k.Checker().MarshalJSON())), "public key only")
 
-			_, _, other := generated(alg)
+			_, other := exported(second)
 			for _, d := range []string{other["d"], "AA", "AQ", members["d"] + members["d"]} {
 				members["d"] = d
 				wantRefused(t, asJSON(members), "key")
@@ -156,11 +157,13 @@ func TestImportJWK(t *testing.T) {
 }
 
 func TestImportRefuses(t *testing.T) {
-	_, text, members := generated(keys.ES256)
-	_, _, other := generated(keys.ES256)
+	k, second := twoKeys(keys.ES256)
+	text, members := exported(k)
+	_, other := exported(second)
 	members["d"] = other["d"]
 	lines := strings.SplitAfter(text, "\n")
-	_, _, rsa := generated(keys.RS256)
+	rsaKey, _ := rsaKeys()
+	_, rsa := exported(rsaKey)
 	for why, text := range map[string]string{
 		"no key found":           text[:len(text)/2],
 		"several private keys":   text + text,
@@ -178,7 +181,7 @@ func TestImportRefuses(t *testing.T) {
 
 func FuzzImport(f *testing.F) {
 	for _, alg := range []keys.Alg{keys.ES256, keys.EdDSA} {
-		_, text, members := generated(alg)
+		text, members := exported(must(keys.Generate(alg)))
 		f.Add(text)
 		f.Add(asJSON(members))
 	}

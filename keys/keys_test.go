@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/go-json-experiment/json"
@@ -25,6 +26,19 @@ func must[T any](v T, err error) T {
 	return v
 }
 
+// RSA keys are slow to make, so the tests share two.
+var rsaKeys = sync.OnceValues(func() (a, b *keys.Key) {
+	return must(keys.Generate(keys.RS256)), must(keys.Generate(keys.RS256))
+})
+
+// twoKeys returns two different keys.
+func twoKeys(alg keys.Alg) (a, b *keys.Key) {
+	if alg == keys.RS256 {
+		return rsaKeys()
+	}
+	return must(keys.Generate(alg)), must(keys.Generate(alg))
+}
+
 // signs reports whether c accepts a token that k signs.
 func signs(k *keys.Key, c *keys.Checker) bool {
 	token := must(k.Sign([]byte(`{}`)))
@@ -38,7 +52,7 @@ func TestKeyPairs(t *testing.T) {
 		keys.EdDSA: "alg crv kid kty use x", keys.RS256: "alg e kid kty n use",
 	} {
 		t.Run(string(alg), func(t *testing.T) {
-			k := must(keys.Generate(alg))
+			k, other := twoKeys(alg)
 			published := must(k.Checker().MarshalJSON())
 			var fields map[string]string
 			if err := json.Unmarshal(published, &fields); err != nil {
@@ -48,7 +62,7 @@ func TestKeyPairs(t *testing.T) {
 				t.Errorf("the JWK has %s, want only %s", got, members)
 			}
 			c := must(keys.ParsePublic(published))
-			if c.ID() != k.Checker().ID() || c.Alg() != alg || !signs(k, c) || signs(must(keys.Generate(alg)), c) {
+			if c.ID() != k.Checker().ID() || c.Alg() != alg || !signs(k, c) || signs(other, c) {
 				t.Errorf("the published %s does not accept exactly the tokens of %s", c, k)
 			}
 			var public crypto.PublicKey
