@@ -19,6 +19,7 @@ func TestMain(m *testing.M) {
 
 // TestScripts gives each script an issuer of its own.
 func TestScripts(t *testing.T) {
+	t.Parallel()
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata",
 		Setup: func(env *testscript.Env) error {

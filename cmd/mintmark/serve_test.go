@@ -48,6 +48,7 @@ func startServe(t *testing.T, flags ...string) (cmd *exec.Cmd, addr, printed str
 }
 
 func TestWelcomeWorksAsPrinted(t *testing.T) {
+	t.Parallel()
 	testenv.Program(t, "curl")
 	for name, flags := range map[string][]string{
 		"defaults":     nil,
@@ -55,6 +56,7 @@ func TestWelcomeWorksAsPrinted(t *testing.T) {
 		"given secret": {"--root-secret", harness.RootSecret},
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			server, addr, printed := startServe(t, flags...)
 			if strings.Contains(printed, harness.RootSecret) || regexp.MustCompile(`[A-Z2-7]{52}`).MatchString(printed) {
 				t.Errorf("the secret is printed: %s", printed)
@@ -75,12 +77,14 @@ func TestWelcomeWorksAsPrinted(t *testing.T) {
 }
 
 func TestNoWelcomeInAJSONLog(t *testing.T) {
+	t.Parallel()
 	if _, _, printed := startServe(t, "--log-format", "json"); printed != "" {
 		t.Errorf("printed %s", printed)
 	}
 }
 
 func TestSecondInterruptEndsTheDrain(t *testing.T) {
+	t.Parallel()
 	server, addr, _ := startServe(t, "--drain", "1h", "--root-secret", harness.RootSecret)
 	conn, err := net.Dial("tcp", addr)
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 )
 
 func TestEveryRouteIsInTheAdminTable(t *testing.T) {
+	t.Parallel()
 	listed := openRoutes()
 	for _, r := range adminRoutes(t, nil) {
 		listed = append(listed, r.route)
@@ -38,6 +39,7 @@ type adminTest struct {
 }
 
 func TestAdminRoutes(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t, "--default-store", home)
 	a := adminTest{T: t, iss: iss, stranger: "Bearer " + storeAdmin(iss, "8")}
 	deleted := a.credential("VIEW", "TRANSACT", "MANAGE", "VERIFY")

@@ -13,7 +13,7 @@ import (
 const blipsFailure = `{"status": "#", "code": "~^[A-Z_]+$", "message": "~.", "details": {}}`
 
 func TestBlipsLifeCycle(t *testing.T) {
-	harness.EachStore(t, func(t *testing.T, flags []string) {
+	onEachStore(t, func(t *testing.T, flags []string) {
 		iss := harness.Issuer(t, flags...)
 		ops := testenv.FreeAddr(t)
 		edge, admin := harness.Edge(t, iss.URL, "--gate-audiences", "admin", "--ops-listen", ops), storeAdmin(iss, "42")
@@ -53,6 +53,7 @@ func TestBlipsLifeCycle(t *testing.T) {
 }
 
 func TestBlipsPagesAndFilters(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	for n := range 21 {
 		iss.Root(post, "/tokens", fmt.Sprintf(`{"name": "n%d", "permissions": ["VIEW"]}`, n)).Want(201)
@@ -81,6 +82,7 @@ func TestBlipsPagesAndFilters(t *testing.T) {
 }
 
 func TestBlipsGrantsNoMoreThanItHolds(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	manager := iss.Credential(`{"permissions": ["MANAGE"]}`).ClientSecret
 	wantJSON(t, iss.As(manager, post, "/tokens", `{"name": "a", "permissions": ["TRANSACT"]}`).Want(403).Body, blipsFailure)

@@ -20,7 +20,7 @@ func cgKey(t *testing.T, iss *harness.Node, creator string) string {
 }
 
 func TestCGLicenseLifeCycle(t *testing.T) {
-	harness.EachStore(t, func(t *testing.T, flags []string) {
+	onEachStore(t, func(t *testing.T, flags []string) {
 		iss := harness.Issuer(t, flags...)
 		edge := harness.Edge(t, iss.URL)
 		made := cgCall(iss, "/createApiKey", `"creatorId": "ada", "name": "Shop", "unknown": 1`).Want(200)
@@ -54,6 +54,7 @@ func TestCGLicenseLifeCycle(t *testing.T) {
 }
 
 func TestCGLicenseRefusals(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	key := cgKey(t, iss, "ada")
 	for _, c := range []struct {

@@ -48,6 +48,7 @@ func outsideAPIs() []outsideAPI {
 }
 
 func TestEveryFailureHasItsAPIsShape(t *testing.T) {
+	t.Parallel()
 	redis := testenv.StartRedis(t)
 	iss := harness.Issuer(t, harness.OnRedis(redis.URL())...)
 	powerless := iss.Credential(`{"permissions": ["VERIFY"]}`).ClientSecret
@@ -83,6 +84,7 @@ func TestEveryFailureHasItsAPIsShape(t *testing.T) {
 }
 
 func TestEachAPICanBeSwitchedOff(t *testing.T) {
+	t.Parallel()
 	for _, off := range outsideAPIs() {
 		iss := harness.Issuer(t, "--compat-"+off.name+"=false")
 		for _, a := range outsideAPIs() {
@@ -96,6 +98,7 @@ func TestEachAPICanBeSwitchedOff(t *testing.T) {
 }
 
 func TestTokensAreNativeOnesAndStayInTheirAPI(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t, "--max-ttl", "5m")
 	for _, a := range outsideAPIs() {
 		if a.name == "blips" {
@@ -129,6 +132,7 @@ func wantLists(t *testing.T, iss *harness.Node, count int) {
 }
 
 func TestListsHoldMoreThanOnePage(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	const workers, each = 18, 28 // four more than the longest page
 	var minting sync.WaitGroup
@@ -149,6 +153,7 @@ func TestListsHoldMoreThanOnePage(t *testing.T) {
 }
 
 func TestRevocationsNamePendingVerifiers(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	token, key := iss.Root(post, rmzTokens, rmzBody(shop, "production")), iss.Root(post, neviosKeys, `{"name": "a"}`)
 	if h := iss.Root(post, "/revokeApiKey", `{"creatorId": "x"}`).Want(200).Header; h.Values("X-Revocation-Pending") != nil {
@@ -178,6 +183,7 @@ func TestRevocationsNamePendingVerifiers(t *testing.T) {
 }
 
 func TestNoSecretReachesTheLog(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t, "--log-level", "debug")
 	secrets := []string{harness.RootSecret, "a-wrong-secret"}
 	for _, a := range outsideAPIs() {

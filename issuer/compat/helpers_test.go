@@ -24,6 +24,16 @@ const (
 	shop = "https://shop.example.com"
 )
 
+// onEachStore runs a test on each store, side by side with the other tests.
+func onEachStore(t *testing.T, test func(t *testing.T, flags []string)) {
+	t.Helper()
+	t.Parallel()
+	harness.EachStore(t, func(t *testing.T, flags []string) {
+		t.Parallel()
+		test(t, flags)
+	})
+}
+
 // wantJSON fails unless body has exactly the members and values of want. There,
 // "#" stands for any number, and text after "~" is a regular expression.
 func wantJSON(t *testing.T, body, want string) {

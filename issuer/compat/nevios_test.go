@@ -17,7 +17,7 @@ const (
 )
 
 func TestNeviosLifeCycle(t *testing.T) {
-	harness.EachStore(t, func(t *testing.T, flags []string) {
+	onEachStore(t, func(t *testing.T, flags []string) {
 		iss := harness.Issuer(t, flags...)
 		edge := harness.Edge(t, iss.URL)
 		made := iss.Root(post, neviosKeys, `{"name": "Web", "allowed_origins": ["https://*.Example.com"], "unknown": 1}`).Want(201)
@@ -51,6 +51,7 @@ func TestNeviosLifeCycle(t *testing.T) {
 }
 
 func TestNeviosNamesEveryBadField(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	r := iss.Root(post, neviosKeys, `{"env": "prod", "allowed_origins": ["shop"], "scopes": ["admin"], "rate_limit_per_minute": 0}`)
 	wantJSON(t, r.Want(422).Body, `{"error": {"code": "validation_error", "message": "~.", "details": {"fields": {"name": "is required",
@@ -60,6 +61,7 @@ func TestNeviosNamesEveryBadField(t *testing.T) {
 }
 
 func TestNeviosExampleGate(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	edge := harness.Edge(t, iss.URL, "--config", filepath.Join(testenv.Root(), "examples", "nevios.yaml"))
 	cart := []string{"/cart", "/cart/lines", "/cart/lines/3"}

@@ -11,6 +11,7 @@ import (
 const grant = "grant_type=client_credentials"
 
 func TestOAuthGrant(t *testing.T) {
+	t.Parallel()
 	const secret = "a+secret with %41 and: /0123456789abcdef"
 	iss := harness.Issuer(t, "--verify-secret", secret)
 	for _, r := range []*harness.Response{
@@ -30,6 +31,7 @@ func TestOAuthGrant(t *testing.T) {
 }
 
 func TestOAuthErrors(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	viewer, deleted := iss.Credential(`{"permissions": ["VIEW"]}`), iss.Credential(`{"permissions": ["VIEW"]}`)
 	iss.Root(del, "/v1/credentials/"+deleted.ID, "").Want(200)
@@ -71,7 +73,7 @@ func TestOAuthErrors(t *testing.T) {
 }
 
 func TestOAuthIntrospectionAndRevocation(t *testing.T) {
-	harness.EachStore(t, func(t *testing.T, flags []string) {
+	onEachStore(t, func(t *testing.T, flags []string) {
 		iss := harness.Issuer(t, flags...)
 		edge := harness.Edge(t, iss.URL)
 		introspect := func(token string) *harness.Response {

@@ -21,7 +21,7 @@ func rmzValidate(iss *harness.Node, token string, headers ...string) *harness.Re
 }
 
 func TestRMZLifeCycle(t *testing.T) {
-	harness.EachStore(t, func(t *testing.T, flags []string) {
+	onEachStore(t, func(t *testing.T, flags []string) {
 		iss := harness.Issuer(t, flags...)
 		edge, admin := harness.Edge(t, iss.URL), storeAdmin(iss, "42")
 		const grant = `"domain": "` + shop + `", "permissions": ["read_products", "write_cart"], "environment": "production"`
@@ -57,6 +57,7 @@ func TestRMZLifeCycle(t *testing.T) {
 }
 
 func TestRMZRefusesBadGrants(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	for _, body := range []string{
 		rmzBody("http://shop.example.com", "production"), rmzBody("shop.example.com", "production"),
@@ -85,6 +86,7 @@ func TestRMZRefusesBadGrants(t *testing.T) {
 }
 
 func TestRMZDevelopmentToken(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	for store, want := range map[string][2]string{"käse_1.b": {"cst_k-se-1-b_eyJ", `"käse_1.b"`}, "007": {"cst_007_eyJ", `"007"`}} {
 		token := field(t, iss.As(storeAdmin(iss, store), post, rmzTokens, rmzBody("localhost:3000", "development")).Want(200), "data.token")
@@ -98,6 +100,7 @@ func TestRMZDevelopmentToken(t *testing.T) {
 }
 
 func TestRMZHasOneTokenForEachDomain(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	id := field(t, iss.Root(post, rmzTokens, rmzBody("https://käse.example", "production")).Want(200), "data.id")
 	wantJSON(t, iss.Root(post, rmzTokens, rmzBody(" HTTPS://XN--KSE-QLA.example:443/", "production")).Want(409).Body, rmzFailure)
@@ -116,6 +119,7 @@ func TestRMZHasOneTokenForEachDomain(t *testing.T) {
 }
 
 func TestRMZMintsOnceForSimultaneousRequests(t *testing.T) {
+	t.Parallel()
 	flags := harness.OnRedis(testenv.StartRedis(t).URL())
 	replicas := []*harness.Node{harness.Issuer(t, flags...), harness.Issuer(t, flags...)}
 	start, statuses := make(chan struct{}), make([]int, 50)
@@ -148,6 +152,7 @@ func TestRMZMintsOnceForSimultaneousRequests(t *testing.T) {
 }
 
 func TestRMZPublicRoutes(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t, "--gate-audiences", "other")
 	rmzValidate(iss, field(t, iss.Root(post, rmzTokens, rmzBody("dev", "development")), "data.token")).Want(200)
 	wantJSON(t, iss.Do(post, rmzTokens+"/validate", `{}`).Want(422).Body, `{"message": "~.", "errors": {"token": ["token is required"]}}`)

@@ -17,7 +17,7 @@ func yetiSignIn(iss *harness.Node, id, secret string) *harness.Response {
 }
 
 func TestYetiLifeCycle(t *testing.T) {
-	harness.EachStore(t, func(t *testing.T, flags []string) {
+	onEachStore(t, func(t *testing.T, flags []string) {
 		shared := []string{"--hs-secret", strings.Repeat("s", 40)}
 		iss := harness.Issuer(t, append(flags, shared...)...)
 		edge := harness.Edge(t, iss.URL, append(shared, "--gate-audiences", "customer-v1", "--trusted-proxies", "127.0.0.1")...)
@@ -59,6 +59,7 @@ func TestYetiLifeCycle(t *testing.T) {
 }
 
 func TestYetiDefaults(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t, "--compat-yeti-ttl", "90s", "--gate-audiences", "customer-v1")
 	made := iss.Do(post, yetiTokens, yetiBody(`"15"`), "Authorization", harness.RootSecret, "X-Forwarded-Proto", "https").Want(201)
 	wantField(t, made, "data.links.self", "https://"+iss.Addr+yetiTokens+"/15")
@@ -71,6 +72,7 @@ func TestYetiDefaults(t *testing.T) {
 }
 
 func TestYetiRefusesBadSignInsWithNoBody(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	for _, r := range []*harness.Response{
 		yetiSignIn(iss, "root", "wrong"), yetiSignIn(iss, "other", harness.RootSecret), yetiSignIn(iss, "", harness.RootSecret),
@@ -83,6 +85,7 @@ func TestYetiRefusesBadSignInsWithNoBody(t *testing.T) {
 }
 
 func TestYetiPointsAtBadFields(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t)
 	const customer, ips = "/data/relationships/customer", "/data/attributes/allowed-ips"
 	with := func(attributes, relationships string) string {

@@ -11,6 +11,7 @@ import (
 )
 
 func TestEachCredentialSeesWhatItAllows(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	token := node.Mint(`{"store_id": "a"}`)
 	sections := []string{"/tokens", "/tokens/new", "/revoke", "/inspector", "/credentials", "/keys", "/verifiers", "/audit"}
@@ -55,6 +56,7 @@ func TestEachCredentialSeesWhatItAllows(t *testing.T) {
 }
 
 func TestAStoreSeesNoOther(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	mine, theirs := node.Mint(`{"store_id": "a", "name": "Ours"}`), node.Mint(`{"store_id": "b", "name": "Theirs"}`)
 	neighbour := node.Credential(`{"name": "Theirs", "store_id": "b", "permissions": ["VIEW"]}`)
@@ -91,6 +93,7 @@ func TestAStoreSeesNoOther(t *testing.T) {
 }
 
 func TestHostileNamesStayText(t *testing.T) {
+	t.Parallel()
 	const name = `"'></title></textarea><b id=x>{{.}}&amp;`
 	node := harness.Issuer(t, "--name", name)
 	c := signIn(t, node.URL, harness.RootSecret)

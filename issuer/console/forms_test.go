@@ -15,6 +15,7 @@ func tokens(node *harness.Node) []api.Token {
 }
 
 func TestMintReadsWhatPeopleType(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	signIn(t, node.URL, harness.RootSecret).get("/tokens/new").submit(
 		"name", " Shop ", "store_id", "", "ttl", "7d", "rate_limit_per_minute", "1,200", "cfg", "{\r\n\"a\": 1}",
@@ -28,6 +29,7 @@ func TestMintReadsWhatPeopleType(t *testing.T) {
 }
 
 func TestMistakesStandBesideTheirFields(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	form := signIn(t, node.URL, harness.RootSecret).get("/tokens/new")
 	const origins = "\nhttps://good.example.com,\n\nbad.example.com"
@@ -51,6 +53,7 @@ func TestMistakesStandBesideTheirFields(t *testing.T) {
 }
 
 func TestAReloadRepeatsNothing(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	c := signIn(t, node.URL, harness.RootSecret)
 	changes := func() string { return node.Root(http.MethodGet, "/v1/audit", "").Want(http.StatusOK).Body }
@@ -70,6 +73,7 @@ func TestAReloadRepeatsNothing(t *testing.T) {
 }
 
 func TestRevokingWithTransactAlone(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	c := signIn(t, node.URL, node.Credential(`{"permissions": ["TRANSACT"]}`).ClientSecret)
 	pasted, byID := node.Mint(`{}`), node.Mint(`{}`)
@@ -82,6 +86,7 @@ func TestRevokingWithTransactAlone(t *testing.T) {
 }
 
 func TestBlanksAroundAStore(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	c := signIn(t, node.URL, harness.RootSecret)
 	padded, plain := node.Mint(`{"store_id": "77 ", "name": "Padded"}`), node.Mint(`{"store_id": "77", "name": "Plain"}`)
@@ -98,6 +103,7 @@ func TestBlanksAroundAStore(t *testing.T) {
 }
 
 func TestAFormOutlivesItsSession(t *testing.T) {
+	t.Parallel()
 	c := signIn(t, harness.Issuer(t).URL, harness.RootSecret)
 	form := c.get("/tokens/new")
 	c.send(http.MethodPost, "/sign-out", nil)
@@ -107,6 +113,7 @@ func TestAFormOutlivesItsSession(t *testing.T) {
 }
 
 func TestRevokingTheSigningKeySignsOut(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	token := node.Mint(`{}`)
 	signIn(t, node.URL, harness.RootSecret).get("/keys").follow("Revoke").submit().want(http.StatusOK, "Confirmed by 1 verifier", "signed you out")
@@ -117,6 +124,7 @@ func TestRevokingTheSigningKeySignsOut(t *testing.T) {
 }
 
 func TestTheInspectorCountsNothing(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t, "--gate-env", "live")
 	token := node.Mint(`{"rate_limit_per_minute": 1, "scopes": ["read"], "allowed_ips": ["10.0.0.0/8"]}`)
 	form := signIn(t, node.URL, harness.RootSecret).get("/inspector")

@@ -41,6 +41,7 @@ func overStore(t *testing.T, now func() time.Time) (*client, store.Store) {
 }
 
 func TestASearchSaysWhenItHasNotFinished(t *testing.T) {
+	t.Parallel()
 	c, s := overStore(t, time.Now)
 	records := make([]store.Record, 10_001)
 	for n := range records {
@@ -61,6 +62,7 @@ func TestASearchSaysWhenItHasNotFinished(t *testing.T) {
 }
 
 func TestSearchFindsWhatPeoplePaste(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	token, c := node.Mint(`{"name": "Sought"}`), signIn(t, node.URL, harness.RootSecret)
 	for _, typed := range []string{"Bearer " + token.Token, "••••" + token.Suffix} {
@@ -71,6 +73,7 @@ func TestSearchFindsWhatPeoplePaste(t *testing.T) {
 }
 
 func TestANameCannotPassForRootInTheAuditLog(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	impostor := node.Credential(`{"name": "root", "permissions": ["TRANSACT"]}`)
 	node.As(impostor.ClientSecret, http.MethodPost, "/v1/tokens", "").Want(http.StatusCreated)
@@ -78,6 +81,7 @@ func TestANameCannotPassForRootInTheAuditLog(t *testing.T) {
 }
 
 func TestExpiryWarning(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	node.Mint(`{"name": "Lasting", "ttl": "8d"}`)
 	node.Revoke(node.Mint(`{"name": "Dead", "ttl": "1d"}`).ID)
@@ -91,6 +95,7 @@ func TestExpiryWarning(t *testing.T) {
 }
 
 func TestASilentVerifierIsPendingUntilForgotten(t *testing.T) {
+	t.Parallel()
 	var ahead atomic.Int64
 	c, s := overStore(t, func() time.Time { return time.Now().Add(time.Duration(ahead.Load())) })
 	must(t, s.Ack(t.Context(), store.Verifier{ID: "e7", Name: "edge-7", Run: "1"}))

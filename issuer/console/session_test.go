@@ -24,6 +24,7 @@ func sessionOf(t *testing.T, r *harness.Response) *http.Cookie {
 }
 
 func TestWaysIn(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	off := harness.Issuer(t, "--console=false")
 	for _, path := range []string{"/", "/console"} {
@@ -49,6 +50,7 @@ func TestWaysIn(t *testing.T) {
 }
 
 func TestCookieAndHeaders(t *testing.T) {
+	t.Parallel()
 	plain, https := harness.Issuer(t), harness.Issuer(t, "--issuer", "https://auth.example.com")
 	for node, secure := range map[*harness.Node]bool{plain: false, https: true} {
 		c := sessionOf(t, node.Do(http.MethodPost, "/console/sign-in", rootForm))
@@ -72,6 +74,7 @@ func TestCookieAndHeaders(t *testing.T) {
 }
 
 func TestOtherSitesFormsAreRefused(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	token, c := node.Mint(`{}`), signIn(t, node.URL, harness.RootSecret)
 	form := url.Values{"secret": {harness.RootSecret}, "id": {token.ID}}
@@ -86,6 +89,7 @@ func TestOtherSitesFormsAreRefused(t *testing.T) {
 }
 
 func TestASessionSpansReplicasUntilSignOut(t *testing.T) {
+	t.Parallel()
 	flags := harness.OnRedis(testenv.StartRedis(t, "--appendonly", "yes").URL())
 	one, two := harness.Issuer(t, flags...), harness.Issuer(t, flags...)
 	cookie := "mintmark_session=" + sessionOf(t, one.Do(http.MethodPost, "/console/sign-in", rootForm)).Value
@@ -100,6 +104,7 @@ func TestASessionSpansReplicasUntilSignOut(t *testing.T) {
 }
 
 func TestADeletedCredentialsSessionEnds(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	cred := node.Credential(`{"name": "Owner", "permissions": ["VIEW", "TRANSACT", "MANAGE"]}`)
 	own, other := signIn(t, node.URL, cred.ClientSecret), signIn(t, node.URL, cred.ClientSecret)

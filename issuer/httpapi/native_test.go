@@ -15,7 +15,10 @@ import (
 func onEachStore(t *testing.T, test func(*testing.T, *harness.Node), flags ...string) {
 	t.Helper()
 	t.Parallel()
-	harness.EachStore(t, func(t *testing.T, store []string) { test(t, harness.Issuer(t, append(store, flags...)...)) })
+	harness.EachStore(t, func(t *testing.T, store []string) {
+		t.Parallel()
+		test(t, harness.Issuer(t, append(store, flags...)...))
+	})
 }
 
 // rootGet reads a resource as root.

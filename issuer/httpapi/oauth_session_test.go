@@ -18,6 +18,7 @@ import (
 )
 
 func TestConsoleSessionIntrospectsAsInactive(t *testing.T) {
+	t.Parallel()
 	must := func(err error) {
 		t.Helper()
 		if err != nil {

@@ -13,7 +13,9 @@ import (
 )
 
 func TestIssuerAndEdgeServeMetrics(t *testing.T) {
+	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, flags []string) {
+		t.Parallel()
 		issuerOps, edgeOps := newOps(t), newOps(t)
 		issuer := harness.Issuer(t, append(flags, issuerOps.flag(), "--keys-rotate-every=1d")...)
 		edge := harness.Edge(t, issuer.URL, edgeOps.flag())
@@ -57,6 +59,7 @@ func TestIssuerAndEdgeServeMetrics(t *testing.T) {
 }
 
 func TestRedisOutageShows(t *testing.T) {
+	t.Parallel()
 	redis, o := testenv.StartRedis(t), newOps(t)
 	harness.Issuer(t, append(harness.OnRedis(redis.URL()), o.flag())...)
 	redis.Kill()
@@ -74,6 +77,7 @@ func TestRedisOutageShows(t *testing.T) {
 }
 
 func TestRulesAndDocsNameRealMetrics(t *testing.T) {
+	t.Parallel()
 	o := newOps(t)
 	harness.Issuer(t, o.flag())
 	exported := map[string]bool{}
@@ -106,6 +110,7 @@ func TestRulesAndDocsNameRealMetrics(t *testing.T) {
 }
 
 func TestPromtool(t *testing.T) {
+	t.Parallel()
 	promtool, o := testenv.Program(t, "promtool"), newOps(t)
 	harness.Issuer(t, o.flag())
 	for _, args := range []string{"check rules alerts.yml", "test rules alerts_test.yml", "check metrics"} {
@@ -118,6 +123,7 @@ func TestPromtool(t *testing.T) {
 }
 
 func TestLibraryLinksNoPrometheus(t *testing.T) {
+	t.Parallel()
 	cmd := testenv.Command("go", "list", "-deps", "./verifier", "./verifier/echoauth")
 	cmd.Dir = testenv.Root()
 	out, err := cmd.CombinedOutput()

@@ -44,14 +44,19 @@ func conform(t *testing.T, o Options) {
 	})
 }
 
-func TestStandalone(t *testing.T) { conform(t, Options{URL: testenv.StartRedis(t).URL() + "/3"}) }
+func TestStandalone(t *testing.T) {
+	t.Parallel()
+	conform(t, Options{URL: testenv.StartRedis(t).URL() + "/3"})
+}
 
 func TestSentinel(t *testing.T) {
+	t.Parallel()
 	s := testenv.StartSentinel(t)
 	conform(t, Options{URL: s.URL(), SentinelMaster: s.MasterName(), WaitReplicas: 1})
 }
 
 func TestCluster(t *testing.T) {
+	t.Parallel()
 	conform(t, Options{URL: testenv.StartCluster(t).URL(), Cluster: true})
 }
 
@@ -69,6 +74,7 @@ func allow(t *testing.T, r *testenv.Redis, more ...any) Options {
 }
 
 func TestDocumentedACL(t *testing.T) {
+	t.Parallel()
 	r := testenv.StartRedis(t)
 	o := allow(t, r)
 	if warnings, err := open(t, o).Check(t.Context()); err != nil || warnings != nil {
@@ -84,6 +90,7 @@ func TestDocumentedACL(t *testing.T) {
 }
 
 func TestFixture(t *testing.T) {
+	t.Parallel()
 	const fixture = "testdata/format1.rdb"
 	r := testenv.StartRedis(t, "--appendonly", "no")
 	s, dump := open(t, Options{URL: r.URL()}), filepath.Join(r.Dir(), "dump.rdb")

@@ -47,6 +47,7 @@ func unreachable(t *testing.T, s *Store) {
 }
 
 func TestOutages(t *testing.T) {
+	t.Parallel()
 	r := testenv.StartRedis(t)
 	r.Stop()
 	s := open(t, Options{URL: r.URL(), Timeout: 500 * time.Millisecond})
@@ -60,6 +61,7 @@ func TestOutages(t *testing.T) {
 }
 
 func TestWipe(t *testing.T) {
+	t.Parallel()
 	r := testenv.StartRedis(t)
 	s := open(t, Options{URL: r.URL()})
 	cursor := announce(t, s)
@@ -78,6 +80,7 @@ func TestWipe(t *testing.T) {
 }
 
 func TestOutOfMemory(t *testing.T) {
+	t.Parallel()
 	r := testenv.StartRedis(t)
 	s := open(t, Options{URL: r.URL()})
 	storetest.WriteSample(t, s)
@@ -92,6 +95,7 @@ func TestOutOfMemory(t *testing.T) {
 }
 
 func TestTooFewReplicas(t *testing.T) {
+	t.Parallel()
 	r := testenv.StartRedis(t)
 	replica := r.StartReplica()
 	s := open(t, Options{URL: r.URL(), WaitReplicas: 1, Timeout: 2 * time.Second})

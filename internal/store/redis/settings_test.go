@@ -30,6 +30,7 @@ func TestOptions(t *testing.T) {
 }
 
 func TestWrongSettings(t *testing.T) {
+	t.Parallel()
 	r := testenv.StartRedis(t, "--requirepass", "right")
 	refused(t, Options{URL: r.URL()}, "password")
 	refused(t, Options{URL: r.URL(), Password: "s3cret"}, "password")
@@ -38,6 +39,7 @@ func TestWrongSettings(t *testing.T) {
 }
 
 func TestTLS(t *testing.T) {
+	t.Parallel()
 	cert := testenv.SelfSigned(t)
 	r := testenv.StartRedisTLS(t, cert, "--tls-auth-clients", "yes")
 	s := open(t, Options{URL: "rediss://" + r.Addr(), TLS: cert.Client})
@@ -48,6 +50,7 @@ func TestTLS(t *testing.T) {
 }
 
 func TestWarnings(t *testing.T) {
+	t.Parallel()
 	for want, args := range map[string][]string{
 		"appendonly off": {"--appendonly", "no", "--rename-command", "CONFIG", ""},
 		"appendfsync no": {"--appendfsync", "no", "--maxmemory-policy", "volatile-lru"},
@@ -62,6 +65,7 @@ func TestWarnings(t *testing.T) {
 }
 
 func TestNewerFormat(t *testing.T) {
+	t.Parallel()
 	ctx, r := t.Context(), testenv.StartRedis(t)
 	s := open(t, Options{URL: r.URL()})
 	r.Do("hset", s.keys.meta, "format", 2)
@@ -76,6 +80,7 @@ func TestNewerFormat(t *testing.T) {
 }
 
 func TestKeys(t *testing.T) {
+	t.Parallel()
 	ctx, r := t.Context(), testenv.StartRedis(t)
 	a, b := open(t, Options{URL: r.URL(), Prefix: "a"}), open(t, Options{URL: r.URL(), Prefix: "b"})
 	storetest.WriteSample(t, a)
