@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/mintmark-auth/mintmark/internal/match/route"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -76,13 +77,7 @@ func refuseAmbiguous(w http.ResponseWriter, why string) {
 
 // refuse answers with an error of the gate's own.
 func refuse(w http.ResponseWriter, status int, code, message string) {
-	var body struct {
-		Error struct {
-			Code    string   `json:"code"`
-			Message string   `json:"message"`
-			Details struct{} `json:"details"`
-		} `json:"error"`
-	}
+	var body api.Error
 	body.Error.Code, body.Error.Message = code, message
 	h := w.Header()
 	allowAnyPage(h)

@@ -32,17 +32,11 @@ const page = 500
 // ErrOutput means that it was not the store that failed, but the destination.
 var ErrOutput = errors.New("cannot write the backup")
 
-// Store is what backups read of the store. They write through the replica.
-type Store interface {
-	store.Archive
-	store.Counters
-}
-
 // Backups saves and restores the data of one replica's store.
 type Backups struct {
 	Replica *replica.Replica
 	Fleet   *fleet.Fleet
-	Store   Store
+	Store   store.Store // only read; writes go through the replica
 	// Issuer is the name that the replica mints under.
 	Issuer string
 	Vault  *keys.Vault

@@ -34,16 +34,10 @@ var (
 	ErrStopping = errors.New("this replica is stopping")
 )
 
-// Store is what a fleet reads of the store. It writes through its replica.
-type Store interface {
-	Read(ctx context.Context, after store.Cursor) ([]store.Event, error)
-	Verifiers(ctx context.Context) ([]store.Verifier, time.Time, error)
-}
-
 // A Fleet is safe for concurrent use.
 type Fleet struct {
 	replica *replica.Replica
-	store   Store
+	store   store.Store // only read; writes go through the replica
 	now     func() time.Time
 	log     *slog.Logger
 
@@ -56,7 +50,7 @@ type Fleet struct {
 }
 
 // New returns the fleet as one replica sees it. The caller must call Close.
-func New(r *replica.Replica, s Store, now func() time.Time, log *slog.Logger) *Fleet {
+func New(r *replica.Replica, s store.Store, now func() time.Time, log *slog.Logger) *Fleet {
 	ctx, stop := context.WithCancel(context.Background())
 	f := &Fleet{replica: r, store: s, now: now, log: log, announced: make(chan struct{}), feedEnded: make(chan struct{}), stop: stop}
 	f.endFeed = sync.OnceFunc(func() { close(f.feedEnded) })
