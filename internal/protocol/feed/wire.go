@@ -17,9 +17,10 @@ import (
 const (
 	// version is that of the wire format. docs/feed.md describes it.
 	version = 1
-	// BatchSize and MaxLine bound the memory that a reply or a file needs.
+	// BatchSize is the most entries in a line of a reply or a file.
 	BatchSize = 1024
-	MaxLine   = 8 << 20
+	// MaxLine bounds the memory that such a line needs.
+	MaxLine = 8 << 20
 	// MaxCursor is the longest cursor, which must fit a state file's header.
 	MaxCursor = 64
 )
