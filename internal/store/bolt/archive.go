@@ -12,13 +12,12 @@ import (
 
 // Record implements [store.Archive].
 func (s *Store) Record(ctx context.Context, id uint64) (r store.Record, err error) {
-	err = s.view(ctx, func(t *txn) error {
-		data := t.get(bucketRecords, idKey(id))
-		if data == nil {
-			return store.ErrNotFound
+	err = s.view(ctx, func(t *txn) {
+		if data := t.get(bucketRecords, idKey(id)); data != nil {
+			r = decode[store.Record](t, data)
+		} else {
+			t.check(store.ErrNotFound)
 		}
-		r, err = codec.JSON[store.Record](data)
-		return err
 	})
 	return r, err
 }
@@ -67,19 +66,14 @@ func (l listing) remove(t *txn, id uint64) {
 func list[T any](ctx context.Context, s *Store, l listing, before uint64, limit int) (items []T, err error) {
 	for more := true; more && err == nil && len(items) < limit; {
 		more = false
-		err = s.view(ctx, func(t *txn) error {
+		err = s.view(ctx, func(t *txn) {
 			full := min(limit, len(items)+step)
 			for id := range l.ids(t, before) {
-				item, err := codec.JSON[T](t.get(l.items, id))
-				if err != nil {
-					return err
-				}
-				items, before = append(items, item), codec.Int[uint64](id, 0)
+				items, before = append(items, decode[T](t, t.get(l.items, id))), codec.Int[uint64](id, 0)
 				if more = len(items) == full; more {
 					break
 				}
 			}
-			return nil
 		})
 	}
 	return items, err
@@ -92,54 +86,46 @@ func (t *txn) newest(index store.Index) uint64 {
 	return 0
 }
 
-func (t *txn) putRecord(r *store.Record, data []byte) error {
+func (t *txn) putRecord(r *store.Record, data []byte) {
 	key := idKey(r.ID)
-	if err := t.deleteRecord(key); err != nil {
-		return err
-	}
+	t.deleteRecord(key)
 	t.put(bucketRecords, key, data)
 	t.put(bucketPurges, timeKey(r.Purge(), key), nil)
 	for _, index := range r.Indexes() {
 		recordListing(index).add(t, r.ID)
 	}
-	return nil
 }
 
 // deleteRecord removes a record, if there is one, and leaves its usage.
-func (t *txn) deleteRecord(key []byte) error {
+func (t *txn) deleteRecord(key []byte) {
 	data := t.get(bucketRecords, key)
 	if data == nil {
-		return nil
+		return
 	}
-	r, err := codec.JSON[store.Record](data)
-	if err != nil {
-		return err
-	}
+	r := decode[store.Record](t, data)
 	t.delete(bucketRecords, key)
 	t.delete(bucketPurges, timeKey(r.Purge(), key))
 	for _, index := range r.Indexes() {
 		recordListing(index).remove(t, r.ID)
 	}
-	return nil
 }
 
-func (t *txn) putAudit(e *store.AuditEvent, data []byte) error {
+func (t *txn) putAudit(e *store.AuditEvent, data []byte) {
 	key := idKey(e.ID)
-	if held := t.get(bucketAudit, key); held != nil {
-		old, err := codec.JSON[store.AuditEvent](held)
-		if err != nil {
-			return err
-		}
-		t.deleteAudit(&old)
-	}
+	t.deleteAudit(key)
 	t.put(bucketAudit, key, data)
 	t.resize(bucketAudit, +1)
 	listing{bucketAudit, bucketAuditIndex, e.Store}.add(t, e.ID)
-	return nil
 }
 
-func (t *txn) deleteAudit(e *store.AuditEvent) {
-	t.delete(bucketAudit, idKey(e.ID))
+// deleteAudit removes an audit event, if there is one.
+func (t *txn) deleteAudit(key []byte) {
+	data := t.get(bucketAudit, key)
+	if data == nil {
+		return
+	}
+	e := decode[store.AuditEvent](t, data)
+	t.delete(bucketAudit, key)
 	t.resize(bucketAudit, -1)
 	listing{bucketAudit, bucketAuditIndex, e.Store}.remove(t, e.ID)
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/batch"
-	"github.com/mintmark-auth/mintmark/internal/store/codec"
 )
 
 // step is about the most items that one transaction reads or writes.
@@ -22,7 +21,7 @@ const step = 1000
 type Store struct {
 	db     *bbolt.DB
 	now    func() time.Time
-	writes *batch.Batcher[func(*txn) error, struct{}]
+	writes *batch.Batcher[func(*txn), struct{}]
 	closed chan struct{}
 	close  func() error
 
@@ -52,14 +51,12 @@ func Open(path string, now func() time.Time) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) load(t *txn) (err error) {
-	if data := t.bucket(bucketMeta).Get([]byte(keyLatest)); data != nil {
-		if s.latest, err = codec.JSON[store.Latest](data); err != nil {
-			return err
-		}
+func (s *Store) load(t *txn) {
+	if data := t.get(bucketMeta, []byte(keyLatest)); data != nil {
+		s.latest = decode[store.Latest](t, data)
 	}
 	s.saved, s.head = s.latest, t.head()
-	return s.verifiers.load(t, s.now())
+	s.verifiers.load(t, s.now())
 }
 
 // Close saves [store.Latest] and the verifiers, if they have changed, and releases the file.
@@ -71,7 +68,7 @@ func (s *Store) shut() error {
 	var err error
 	ids := s.verifiers.unsaved()
 	if _, dirty := s.unsavedLatest(); dirty || len(ids) > 0 {
-		_, err = s.transact([]func(*txn) error{func(t *txn) error { return s.verifiers.save(t, ids...) }})
+		_, err = s.transact([]func(*txn){func(t *txn) { s.verifiers.save(t, ids...) }})
 	}
 	return errors.Join(err, s.db.Close())
 }
@@ -86,30 +83,32 @@ func (s *Store) usable(ctx context.Context) error {
 	}
 }
 
-func (s *Store) view(ctx context.Context, read func(*txn) error) error {
+func (s *Store) view(ctx context.Context, read func(*txn)) error {
 	if err := s.usable(ctx); err != nil {
 		return err
 	}
-	return s.db.View(func(tx *bbolt.Tx) error { return read(&txn{Tx: tx}) })
+	return s.db.View(func(tx *bbolt.Tx) error {
+		t := &txn{Tx: tx}
+		read(t)
+		return t.err
+	})
 }
 
-// update runs write in the next shared transaction. An error from write fails
+// update runs write in the next shared transaction. An error in write fails
 // everything in it. What write sets may be read only if update succeeds.
-func (s *Store) update(ctx context.Context, weight int, write func(*txn) error) error {
+func (s *Store) update(ctx context.Context, weight int, write func(*txn)) error {
 	_, err := s.writes.Do(ctx, write, weight)
 	return err
 }
 
 // transact commits writes together. Memory learns of them only once they are
 // durable; only [store.Latest] runs ahead, which wastes serials at worst.
-func (s *Store) transact(writes []func(*txn) error) ([]struct{}, error) {
+func (s *Store) transact(writes []func(*txn)) ([]struct{}, error) {
 	t := new(txn)
 	err := s.db.Update(func(tx *bbolt.Tx) error {
 		t.Tx = tx
 		for _, write := range writes {
-			if err := write(t); err != nil {
-				return err
-			}
+			write(t)
 		}
 		head := t.head()
 		t.OnCommit(func() { s.publish(head) })

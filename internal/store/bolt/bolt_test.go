@@ -11,6 +11,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 func TestOpeningWritesNothing(t *testing.T) {
@@ -100,9 +101,47 @@ func TestAuditLength(t *testing.T) {
 	_, err := s.Commit(t.Context(), store.Change{History: []store.AuditEvent{{ID: 1, Time: now}, {ID: 2, Time: now}, {ID: 2, Time: now}}})
 	ok(t, err)
 	// The count stands in for the other events.
-	ok(t, s.update(t.Context(), 1, func(t *txn) error { t.resize(bucketAudit, store.AuditLength-1); return nil }))
+	ok(t, s.update(t.Context(), 1, func(t *txn) { t.resize(bucketAudit, store.AuditLength-1) }))
 	ok(t, s.Sweep(t.Context(), now))
 	if events, err := s.Audit(t.Context(), "", 0, 9); err != nil || len(events) != 1 || events[0].ID != 2 {
 		t.Fatal(events, err)
+	}
+}
+
+func TestDamagedValueFailsItsTransaction(t *testing.T) {
+	ctx, s := t.Context(), open(t, tempPath(t), time.Now)
+	entry := revocation.Entry{Kind: revocation.KindToken, ID: 1, Lapse: 1}
+	ok(t, s.update(ctx, 1, func(t *txn) {
+		for _, bucket := range []string{bucketRecords, bucketAudit, bucketUsage, bucketCredentials} {
+			t.put(bucket, idKey(1), []byte("junk"))
+		}
+		t.put(bucketRing, []byte(keyRing), []byte("junk"))
+		t.put(bucketSet, []byte(entry.Slot()), []byte("junk"))
+	}))
+	errs := []error{s.Sweep(ctx, time.Now()), s.Entries(ctx, func([]revocation.Entry) error { return nil })}
+	for _, c := range []store.Change{
+		{Records: []store.Record{{ID: 1}}},
+		{History: []store.AuditEvent{{ID: 1}}},
+		{Usage: map[uint64]store.Usage{1: {}}},
+		{Entries: []revocation.Entry{entry}},
+		{IfAlive: &revocation.Token{ID: 1}},
+		{IfRing: new("")},
+	} {
+		c.Announce = true
+		_, err := s.Commit(ctx, c)
+		errs = append(errs, err)
+	}
+	_, errRecord := s.Record(ctx, 1)
+	_, errAudit := s.Audit(ctx, "", 0, 9)
+	_, errUsage := s.Usage(ctx, 1)
+	_, errRing := s.Ring(ctx)
+	_, errCredentials := s.Credentials(ctx)
+	for n, err := range append(errs, errRecord, errAudit, errUsage, errRing, errCredentials) {
+		if err == nil || !strings.Contains(err.Error(), "damaged") {
+			t.Errorf("call %d: got %v", n, err)
+		}
+	}
+	if head, _ := s.Head(ctx); head != (store.Cursor{}) {
+		t.Errorf("a failed change was logged at %s", head)
 	}
 }

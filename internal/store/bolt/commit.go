@@ -3,7 +3,6 @@ package bolt
 import (
 	"context"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -82,14 +81,13 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (store.Cursor, 
 	}
 	var cursor store.Cursor
 	holds := true
-	err = s.update(ctx, c.Weight(), func(t *txn) (err error) {
+	err = s.update(ctx, c.Weight(), func(t *txn) {
 		if repeat := c.Audit != nil && t.get(bucketAudit, idKey(c.Audit.ID)) != nil; !repeat {
-			if holds, err = t.holds(c); err == nil && holds {
-				err = s.apply(t, c)
+			if holds = t.holds(c); holds {
+				s.apply(t, c)
 			}
 		}
 		cursor = t.head()
-		return err
 	})
 	switch {
 	case err != nil:
@@ -101,46 +99,33 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (store.Cursor, 
 }
 
 // holds judges the conditions of c.
-func (t *txn) holds(c *codec.Change) (bool, error) {
-	if c.IfNewest != nil && t.newest(c.IfNewest.Index) != c.IfNewest.ID {
-		return false, nil
-	}
-	if c.IfRing != nil {
-		if ring, err := t.ring(); err != nil || ring.Revision != *c.IfRing {
-			return false, err
-		}
-	}
-	if c.IfAlive == nil {
-		return true, nil
-	}
-	var entries []revocation.Entry
-	for _, entryKey := range append(c.IfAlive.Slots(), revocation.Entry{Kind: revocation.KindHorizon}.Slot()) {
-		e, ok, err := t.entry(entryKey)
-		if err != nil {
-			return false, err
-		}
-		if ok {
-			entries = append(entries, e)
-		}
-	}
-	set, _ := new(revocation.Set).Merge(entries...)
-	_, ends := set.End(new(c.IfAlive.Probe()))
-	return !ends, nil
+func (t *txn) holds(c *codec.Change) bool {
+	return (c.IfNewest == nil || t.newest(c.IfNewest.Index) == c.IfNewest.ID) &&
+		(c.IfRing == nil || t.ring().Revision == *c.IfRing) &&
+		(c.IfAlive == nil || t.alive(c.IfAlive))
 }
 
-func (s *Store) apply(t *txn, c *codec.Change) error {
-	entries := c.Entries
+func (t *txn) alive(token *revocation.Token) bool {
+	set := new(revocation.Set)
+	for _, entryKey := range append(token.Slots(), revocation.Entry{Kind: revocation.KindHorizon}.Slot()) {
+		if e, ok := t.entry(entryKey); ok {
+			set, _ = set.Merge(e)
+		}
+	}
+	_, ends := set.End(new(token.Probe()))
+	return !ends
+}
+
+func (s *Store) apply(t *txn, c *codec.Change) {
+	for _, e := range c.Entries {
+		t.merge(e)
+	}
 	var cutoff *revocation.Entry
 	if c.Cutoff != nil {
 		latest := s.nextSerial()
 		cutoff = new(*c.Cutoff)
 		cutoff.ID, cutoff.Lapse = latest.Serial, latest.CutoffLapse()
-		entries = append(slices.Clip(entries), *cutoff)
-	}
-	for _, e := range entries {
-		if err := t.merge(e); err != nil {
-			return err
-		}
+		t.merge(*cutoff)
 	}
 	if c.Ring != nil {
 		t.put(bucketRing, []byte(keyRing), c.RingJSON)
@@ -149,22 +134,15 @@ func (s *Store) apply(t *txn, c *codec.Change) error {
 		t.put(bucketCredentials, []byte(c.Credentials[i].ID), data)
 	}
 	for i, data := range c.RecordJSON {
-		if err := t.putRecord(&c.Records[i], data); err != nil {
-			return err
-		}
+		t.putRecord(&c.Records[i], data)
 	}
 	for id, u := range c.Usage {
-		if err := t.combineUsage(id, u, store.Usage.Join); err != nil {
-			return err
-		}
+		t.combineUsage(id, u, store.Usage.Join)
 	}
 	for i, data := range c.EventJSON {
-		if err := t.putAudit(&c.Events[i], data); err != nil {
-			return err
-		}
+		t.putAudit(&c.Events[i], data)
 	}
 	if c.Logged() {
 		t.log(s.nextSerial().Serial, c.LogJSON, cutoff)
 	}
-	return nil
 }

@@ -21,20 +21,17 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (usage.Reply, error) 
 	for i := range counts {
 		counts[i].Hits = slices.Clone(counts[i].Hits)
 	}
-	err := s.update(ctx, 1+len(counts), func(t *txn) error {
+	err := s.update(ctx, 1+len(counts), func(t *txn) {
 		now := s.now().Unix()
 		if !t.advance([]byte(r.Stream), r.Sequence, now) {
-			return nil
+			return
 		}
 		for _, c := range counts {
 			if u, ok := codec.UsageOf(c); ok {
-				if err := t.combineUsage(c.ID, u, store.Usage.Add); err != nil {
-					return err
-				}
+				t.combineUsage(c.ID, u, store.Usage.Add)
 			}
 		}
 		t.OnCommit(func() { s.hits.add(counts, now) })
-		return nil
 	})
 	if err != nil {
 		return usage.Reply{}, err
@@ -46,15 +43,12 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (usage.Reply, error) 
 func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
 	all := make([]store.Usage, 0, len(ids))
 	for chunk := range slices.Chunk(ids, step) {
-		err := s.view(ctx, func(t *txn) error {
+		err := s.view(ctx, func(t *txn) {
 			for _, id := range chunk {
 				u, err := codec.Usage(t.get(bucketUsage, idKey(id)))
-				if err != nil {
-					return err
-				}
+				t.check(err)
 				all = append(all, u)
 			}
-			return nil
 		})
 		if err != nil {
 			return nil, err
@@ -77,18 +71,13 @@ func (t *txn) advance(stream []byte, sequence uint64, now int64) bool {
 }
 
 // combineUsage drops the usage of a token with no record, as no sweep would.
-func (t *txn) combineUsage(id uint64, u store.Usage, combine func(a, b store.Usage) store.Usage) error {
+func (t *txn) combineUsage(id uint64, u store.Usage, combine func(a, b store.Usage) store.Usage) {
 	key := idKey(id)
-	value := t.get(bucketUsage, key)
-	if value == nil && t.get(bucketRecords, key) == nil {
-		return nil
+	if value := t.get(bucketUsage, key); value != nil || t.get(bucketRecords, key) != nil {
+		held, err := codec.Usage(value)
+		t.check(err)
+		t.put(bucketUsage, key, codec.PackUsage(combine(held, u)))
 	}
-	held, err := codec.Usage(value)
-	if err != nil {
-		return err
-	}
-	t.put(bucketUsage, key, codec.PackUsage(combine(held, u)))
-	return nil
 }
 
 // A hitList holds the recent hits of each rate-limited token, oldest first.

@@ -14,26 +14,21 @@ import (
 func (s *Store) Entries(ctx context.Context, visit func([]revocation.Entry) error) error {
 	for start := []byte{}; start != nil; {
 		entries := make([]revocation.Entry, 0, step+1)
-		err := s.view(ctx, func(t *txn) error {
+		err := s.view(ctx, func(t *txn) {
 			for entryKey, v := range t.from(bucketSet, start) {
 				if len(entries) == step {
 					start = bytes.Clone(entryKey)
-					return nil
+					return
 				}
 				e, err := codec.Entry(string(entryKey), v)
-				if err != nil {
-					return err
-				}
-				if e.Kind != revocation.KindHorizon {
+				if t.check(err); e.Kind != revocation.KindHorizon {
 					entries = append(entries, e)
 				}
 			}
 			start = nil
-			horizon, ok, err := t.entry(revocation.Entry{Kind: revocation.KindHorizon}.Slot())
-			if ok {
+			if horizon, ok := t.entry(revocation.Entry{Kind: revocation.KindHorizon}.Slot()); ok {
 				entries = append(entries, horizon)
 			}
-			return err
 		})
 		if err == nil && len(entries) > 0 {
 			err = visit(entries)
@@ -47,54 +42,42 @@ func (s *Store) Entries(ctx context.Context, visit func([]revocation.Entry) erro
 
 // Ring implements [store.Current].
 func (s *Store) Ring(ctx context.Context) (ring store.Ring, err error) {
-	err = s.view(ctx, func(t *txn) error {
-		ring, err = t.ring()
-		return err
-	})
+	err = s.view(ctx, func(t *txn) { ring = t.ring() })
 	return ring, err
 }
 
 // Credentials implements [store.Current].
 func (s *Store) Credentials(ctx context.Context) (all []store.Credential, err error) {
-	err = s.view(ctx, func(t *txn) error {
+	err = s.view(ctx, func(t *txn) {
 		for _, v := range t.from(bucketCredentials, nil) {
-			c, err := codec.JSON[store.Credential](v)
-			if err != nil {
-				return err
-			}
-			all = append(all, c)
+			all = append(all, decode[store.Credential](t, v))
 		}
-		return nil
 	})
 	return all, err
 }
 
-func (t *txn) ring() (store.Ring, error) {
-	data := t.get(bucketRing, []byte(keyRing))
-	if data == nil {
-		return store.Ring{}, nil
+func (t *txn) ring() store.Ring {
+	if data := t.get(bucketRing, []byte(keyRing)); data != nil {
+		return decode[store.Ring](t, data)
 	}
-	return codec.JSON[store.Ring](data)
+	return store.Ring{}
 }
 
-func (t *txn) entry(entryKey string) (e revocation.Entry, ok bool, err error) {
+func (t *txn) entry(entryKey string) (e revocation.Entry, ok bool) {
 	value := t.get(bucketSet, []byte(entryKey))
 	if value == nil {
-		return e, false, nil
+		return e, false
 	}
-	e, err = codec.Entry(entryKey, value)
-	return e, err == nil, err
+	e, err := codec.Entry(entryKey, value)
+	t.check(err)
+	return e, err == nil
 }
 
-func (t *txn) merge(e revocation.Entry) error {
+func (t *txn) merge(e revocation.Entry) {
 	entryKey := e.Slot()
-	held, ok, err := t.entry(entryKey)
-	if err != nil {
-		return err
-	}
-	if ok {
+	if held, ok := t.entry(entryKey); ok {
 		if e = e.Join(held); e == held {
-			return nil
+			return
 		}
 		t.delete(bucketLapses, timeKey(held.Lapse, []byte(entryKey)))
 	}
@@ -102,5 +85,4 @@ func (t *txn) merge(e revocation.Entry) error {
 	if e.Lapses() {
 		t.put(bucketLapses, timeKey(e.Lapse, []byte(entryKey)), nil)
 	}
-	return nil
 }

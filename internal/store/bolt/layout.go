@@ -59,10 +59,19 @@ func timeKey(second int64, name []byte) []byte {
 	return append(codec.AppendInts(make([]byte, 0, 8+len(name)), max(second, 0)), name...)
 }
 
-// A txn is a transaction that remembers its first failed write.
+// A txn is a transaction that remembers its first error. That fails it as a
+// whole, so what it has read or written meanwhile does not matter.
 type txn struct {
 	*bbolt.Tx
 	err error
+}
+
+func (t *txn) check(err error) { t.err = cmp.Or(t.err, err) }
+
+func decode[T any](t *txn, data []byte) T {
+	v, err := codec.JSON[T](data)
+	t.check(err)
+	return v
 }
 
 func (t *txn) bucket(name string) *bbolt.Bucket {
@@ -78,24 +87,20 @@ func (t *txn) bucket(name string) *bbolt.Bucket {
 
 func (t *txn) get(bucket string, key []byte) []byte { return t.bucket(bucket).Get(key) }
 
-func (t *txn) put(bucket string, key, value []byte) {
-	t.err = cmp.Or(t.err, t.bucket(bucket).Put(key, value))
-}
+func (t *txn) put(bucket string, key, value []byte) { t.check(t.bucket(bucket).Put(key, value)) }
 
 func (t *txn) putJSON(bucket, key string, v any) {
 	data, err := json.Marshal(v)
-	t.err = cmp.Or(t.err, err)
+	t.check(err)
 	t.put(bucket, []byte(key), data)
 }
 
-func (t *txn) delete(bucket string, key []byte) {
-	t.err = cmp.Or(t.err, t.bucket(bucket).Delete(key))
-}
+func (t *txn) delete(bucket string, key []byte) { t.check(t.bucket(bucket).Delete(key)) }
 
 // resize keeps count of a bucket's keys, which bbolt could only do by a scan.
 func (t *txn) resize(bucket string, by int) {
 	b := t.bucket(bucket)
-	t.err = cmp.Or(t.err, b.SetSequence(b.Sequence()+uint64(by))) //nolint:gosec // wraps to a subtraction
+	t.check(b.SetSequence(b.Sequence() + uint64(by))) //nolint:gosec // wraps to a subtraction
 }
 
 // from yields a bucket's keys from start upwards. The bucket must not change meanwhile.

@@ -26,9 +26,10 @@ func (s *Store) Head(ctx context.Context) (store.Cursor, error) {
 func (s *Store) Read(ctx context.Context, after store.Cursor) (events []store.Event, err error) {
 	// A reader can see a transaction that is still being synced, so it stops at the head.
 	head, _ := s.watch()
-	err = s.view(ctx, func(t *txn) error {
+	err = s.view(ctx, func(t *txn) {
 		if !t.logged(after) {
-			return store.ErrGap
+			t.check(store.ErrGap)
+			return
 		}
 		size := 0
 		for k, v := range t.from(bucketLog, cursorKey(after)) {
@@ -42,12 +43,9 @@ func (s *Store) Read(ctx context.Context, after store.Cursor) (events []store.Ev
 			body, cutoff, _ := bytes.Cut(v, []byte{0})
 			packed := min(len(cutoff), codec.EntrySize)
 			event, err := codec.Event(cursor, body, string(cutoff[packed:]), cutoff[:packed])
-			if err != nil {
-				return err
-			}
+			t.check(err)
 			events, size = append(events, event), size+len(v)
 		}
-		return nil
 	})
 	return events, err
 }

@@ -18,7 +18,7 @@ type chore struct {
 	bucket string
 	// due is given the number of keys that will go before this one.
 	due    func(t *txn, before uint64, key, value []byte) bool
-	remove func(t *txn, key []byte) error
+	remove func(t *txn, key []byte)
 }
 
 // Sweep implements [store.Store]. With nothing to remove, it writes nothing.
@@ -36,10 +36,7 @@ func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 	if !s.verifiers.anyForgotten(now) {
 		return nil
 	}
-	return s.update(ctx, 1, func(t *txn) error {
-		s.verifiers.forget(t, now)
-		return nil
-	})
+	return s.update(ctx, 1, func(t *txn) { s.verifiers.forget(t, now) })
 }
 
 func chores(now time.Time) []chore {
@@ -54,30 +51,22 @@ func chores(now time.Time) []chore {
 			return t.bucket(bucketLog).Sequence()-before > store.LogLength
 		}, (*txn).dropEvent},
 		{bucketAudit, func(t *txn, before uint64, _, value []byte) bool {
-			e, err := codec.JSON[store.AuditEvent](value) // dropAudit reports the error
-			return err != nil || t.bucket(bucketAudit).Sequence()-before > store.AuditLength ||
-				e.Time.Unix() <= now.Add(-store.AuditAge).Unix()
-		}, (*txn).dropAudit},
+			return t.bucket(bucketAudit).Sequence()-before > store.AuditLength ||
+				decode[store.AuditEvent](t, value).Time.Unix() <= now.Add(-store.AuditAge).Unix()
+		}, (*txn).deleteAudit},
 	}
 }
 
 func (s *Store) finish(ctx context.Context, c chore) error {
 	for {
 		var due bool
-		err := s.view(ctx, func(t *txn) error {
-			due = len(c.next(t, 1)) > 0
-			return nil
-		})
-		if err != nil || !due {
+		if err := s.view(ctx, func(t *txn) { due = len(c.next(t, 1)) > 0 }); err != nil || !due {
 			return err
 		}
-		err = s.update(ctx, sweepStep, func(t *txn) error {
+		err := s.update(ctx, sweepStep, func(t *txn) {
 			for _, key := range c.next(t, sweepStep) {
-				if err := c.remove(t, key); err != nil {
-					return err
-				}
+				c.remove(t, key)
 			}
-			return nil
 		})
 		if err != nil {
 			return err
@@ -95,39 +84,26 @@ func (c chore) next(t *txn, limit int) (keys [][]byte) {
 	return keys
 }
 
-func (t *txn) lapse(key []byte) error {
+func (t *txn) lapse(key []byte) {
 	t.delete(bucketLapses, key)
-	e, ok, err := t.entry(string(key[8:]))
-	if !ok {
-		return err
+	if e, ok := t.entry(string(key[8:])); ok {
+		t.delete(bucketSet, key[8:])
+		t.merge(revocation.Entry{Kind: revocation.KindHorizon, ID: e.ID, Lapse: e.Lapse})
 	}
-	t.delete(bucketSet, key[8:])
-	return t.merge(revocation.Entry{Kind: revocation.KindHorizon, ID: e.ID, Lapse: e.Lapse})
 }
 
-func (t *txn) purge(key []byte) error {
+func (t *txn) purge(key []byte) {
 	t.delete(bucketPurges, key)
 	t.delete(bucketUsage, key[8:])
-	return t.deleteRecord(key[8:])
+	t.deleteRecord(key[8:])
 }
 
-func (t *txn) dropStream(key []byte) error {
+func (t *txn) dropStream(key []byte) {
 	t.delete(bucketStreamTimes, key)
 	t.delete(bucketStreams, key[8:])
-	return nil
 }
 
-func (t *txn) dropEvent(key []byte) error {
+func (t *txn) dropEvent(key []byte) {
 	t.delete(bucketLog, key)
 	t.resize(bucketLog, -1)
-	return nil
-}
-
-func (t *txn) dropAudit(key []byte) error {
-	e, err := codec.JSON[store.AuditEvent](t.get(bucketAudit, key))
-	if err != nil {
-		return err
-	}
-	t.deleteAudit(&e)
-	return nil
 }

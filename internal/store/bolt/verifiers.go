@@ -28,11 +28,10 @@ type verifier struct {
 func (s *Store) Ack(ctx context.Context, v store.Verifier) error {
 	head, err := s.Head(ctx)
 	if err == nil && v.Cursor != head {
-		err = s.view(ctx, func(t *txn) error {
+		err = s.view(ctx, func(t *txn) {
 			if !t.logged(v.Cursor) {
 				v.Cursor = store.Cursor{}
 			}
-			return nil
 		})
 	}
 	if err != nil {
@@ -44,7 +43,7 @@ func (s *Store) Ack(ctx context.Context, v store.Verifier) error {
 	}
 	must, should := s.verifiers.ack(v)
 	if must || should {
-		err = s.update(ctx, 1, func(t *txn) error { return s.verifiers.save(t, v.ID) })
+		err = s.update(ctx, 1, func(t *txn) { s.verifiers.save(t, v.ID) })
 	}
 	if !must {
 		return nil // a full disk must not cut verifiers off
@@ -66,7 +65,7 @@ func (s *Store) AddMissing(ctx context.Context, verifiers []store.Verifier) erro
 	if len(ids) == 0 {
 		return nil
 	}
-	return s.update(ctx, len(ids), func(t *txn) error { return s.verifiers.save(t, ids...) })
+	return s.update(ctx, len(ids), func(t *txn) { s.verifiers.save(t, ids...) })
 }
 
 // Verifiers implements [store.Verifiers].
@@ -80,20 +79,16 @@ func (s *Store) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, err
 	return all, s.now(), s.usable(ctx)
 }
 
-func (l *verifierList) load(t *txn, now time.Time) error {
+func (l *verifierList) load(t *txn, now time.Time) {
 	l.byID = map[string]*verifier{}
 	for _, value := range t.from(bucketVerifiers, nil) {
-		saved, err := codec.JSON[store.Verifier](value)
-		if err != nil {
-			return err
-		}
+		saved := decode[store.Verifier](t, value)
 		v := &verifier{Verifier: saved, saved: saved}
 		if !v.Left {
 			v.Heard = v.Heard.Add(min(max(now.Sub(v.Heard), 0), heardLag))
 		}
 		l.byID[v.ID] = v
 	}
-	return nil
 }
 
 // ack takes news of a verifier, and reports whether the file must or should learn of it.
@@ -140,7 +135,7 @@ func (l *verifierList) unsaved() (ids []string) {
 }
 
 // save writes verifiers as they are now, so that writes cannot overtake each other.
-func (l *verifierList) save(t *txn, ids ...string) error {
+func (l *verifierList) save(t *txn, ids ...string) {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	for _, id := range ids {
@@ -156,7 +151,6 @@ func (l *verifierList) save(t *txn, ids ...string) error {
 			v.saved, v.dirty = saved, v.Verifier != saved
 		})
 	}
-	return t.err
 }
 
 func (l *verifierList) anyForgotten(now time.Time) bool {
