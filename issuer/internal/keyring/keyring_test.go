@@ -128,6 +128,8 @@ func TestWrongClocks(t *testing.T) {
 	h.facts.Now = h.facts.Now.Add(40 * day)
 	h.pass(0)
 	h.want("with only our clock ahead", "EdDSA signing, ES256 retired")
+	h.do(h.policy.Restore(store.Ring{}))
+	h.want("after a restore by that clock", "EdDSA signing, ES256 retired")
 }
 
 func TestRevokedKeyHandsForward(t *testing.T) {

@@ -144,6 +144,6 @@ func (p Policy) Restore(saved store.Ring) Decision {
 			}
 			news.Keys = append(news.Keys, k)
 		}
-		return Plan{Ring: r.Merge(news, f.Latest, f.Now).withoutObsolete(f.Latest, f.Now), Reseal: true}
+		return Plan{Ring: r.Merge(news, f.Latest, f.Agreed).withoutObsolete(f.Latest, f.Agreed), Reseal: true}
 	}
 }
