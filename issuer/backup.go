@@ -33,10 +33,9 @@ func (i *Issuer) Restore(ctx context.Context, c Caller, from io.Reader, progress
 		return Receipt{}, err
 	}
 	receipt, err := i.backups.Restore(ctx, *i.event(c, "backup.restore", "", ""), from, progress)
-	switch sealed, isSealed := errors.AsType[*backup.SealedError](err); {
-	case isSealed:
-		return Receipt{}, fail(ErrConflict, "nothing was restored: this issuer cannot open the backup's key %s; "+
-			"start it with the master_key of the backup's time, as master_key or in previous_master_keys", sealed.KeyID)
+	switch {
+	case errors.Is(err, backup.ErrSealed):
+		return Receipt{}, fail(ErrConflict, "%v", err)
 	case errors.Is(err, backup.ErrUnusable):
 		return Receipt{}, fail(jsonbody.ErrMalformed, "%v", err)
 	case errors.Is(err, backup.ErrSpool):

@@ -19,19 +19,14 @@ import (
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
+// Why a restore fails, apart from the store. Only ErrSpool's message is not fit
+// for the caller.
 var (
-	// ErrSpool means that no copy of the backup could be kept, and nothing was written.
-	ErrSpool = errors.New("cannot spool a backup")
-	// ErrUnusable starts a message that tells the caller what is wrong with the backup.
+	ErrSpool    = errors.New("cannot spool a backup")
 	ErrUnusable = errors.New("nothing was restored")
-	// ErrLost means that a restore must be repeated.
-	ErrLost = errors.New("the store lost data during the restore")
+	ErrSealed   = errors.New("nothing was restored: this issuer cannot open the backup's key")
+	ErrLost     = errors.New("the store lost data during the restore")
 )
-
-// A SealedError means that no master key of ours opens a key of the backup.
-type SealedError struct{ KeyID string }
-
-func (e *SealedError) Error() string { return "cannot open the backup's key " + e.KeyID }
 
 // Progress is told how many items have been merged: before the first write, and
 // after each batch.
@@ -69,7 +64,7 @@ func (b *Backups) check(ctx context.Context, from io.Reader, spool *os.File) (ba
 	}
 	kid, err := keyring.New(b.Vault).Merge(summary.Ring, store.Latest{}, time.Time{}).Unopened()
 	if errors.Is(err, keys.ErrSealed) {
-		return summary, &SealedError{kid}
+		return summary, fmt.Errorf("%w %s; start it with the master_key of the backup's time, as master_key or in previous_master_keys", ErrSealed, kid)
 	} else if err != nil {
 		return summary, fmt.Errorf("%w: %w: %w", ErrUnusable, backupfile.ErrInvalid, err)
 	}
