@@ -33,6 +33,11 @@ linters:
           files: ["${config-path}/{cmd,config,internal,issuer,keys,revocation,verifier}/**", "!${config-path}/internal/testing/**", "!$test"]
           deny:
             - pkg: github.com/mintmark-auth/mintmark/internal/testing
+        server:
+          list-mode: lax
+          files: ["${config-path}/internal/server/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/internal/client
         config:
           list-mode: lax
           files: ["${config-path}/config/**", "!$test"]
@@ -60,23 +65,35 @@ linters:
           list-mode: lax
           files: ["${config-path}/issuer/*.go", "!$test"]
           deny:
-            - pkg: github.com/mintmark-auth/mintmark/config
-            - pkg: github.com/mintmark-auth/mintmark/internal/atomicfile
-            - pkg: github.com/mintmark-auth/mintmark/internal/server
-            - pkg: github.com/mintmark-auth/mintmark/internal/store/
+            - pkg: github.com/mintmark-auth/mintmark/
             - pkg: net/http
             - pkg: os
             - pkg: sync
+          allow:
+            - github.com/mintmark-auth/mintmark/internal/follow
+            - github.com/mintmark-auth/mintmark/internal/input
+            - github.com/mintmark-auth/mintmark/internal/match
+            - github.com/mintmark-auth/mintmark/internal/protocol
+            - github.com/mintmark-auth/mintmark/internal/store$
+            - github.com/mintmark-auth/mintmark/issuer/internal
+            - github.com/mintmark-auth/mintmark/keys
+            - github.com/mintmark-auth/mintmark/revocation
+            - github.com/mintmark-auth/mintmark/verifier$
         issuer-parts:
           list-mode: lax
           files: ["${config-path}/issuer/internal/{backup,fleet,replica}/**", "!$test"]
           deny:
-            - pkg: github.com/mintmark-auth/mintmark/config
-            - pkg: github.com/mintmark-auth/mintmark/internal/server
-            - pkg: github.com/mintmark-auth/mintmark/internal/store/bolt
-            - pkg: github.com/mintmark-auth/mintmark/internal/store/redis
-            - pkg: github.com/mintmark-auth/mintmark/verifier
+            - pkg: github.com/mintmark-auth/mintmark/
             - pkg: net/http
+          allow:
+            - github.com/mintmark-auth/mintmark/internal/atomicfile
+            - github.com/mintmark-auth/mintmark/internal/follow
+            - github.com/mintmark-auth/mintmark/internal/protocol
+            - github.com/mintmark-auth/mintmark/internal/store$
+            - github.com/mintmark-auth/mintmark/internal/store/backupfile
+            - github.com/mintmark-auth/mintmark/issuer/internal
+            - github.com/mintmark-auth/mintmark/keys
+            - github.com/mintmark-auth/mintmark/revocation
         keyring:
           list-mode: lax
           files: ["${config-path}/issuer/internal/keyring/**", "!$test"]
@@ -109,9 +126,9 @@ linters:
             - github.com/mintmark-auth/mintmark/internal/protocol
             - github.com/mintmark-auth/mintmark/internal/store
             - github.com/mintmark-auth/mintmark/revocation
-        base:
+        protocol:
           list-mode: lax
-          files: ["${config-path}/{keys,revocation}/**", "${config-path}/internal/{atomicfile,input,match,protocol}/**", "!$test"]
+          files: ["${config-path}/{keys,revocation,internal/protocol}/**", "!$test"]
           deny:
             - pkg: github.com/mintmark-auth/mintmark/
           allow:
@@ -119,6 +136,13 @@ linters:
             - github.com/mintmark-auth/mintmark/internal/protocol
             - github.com/mintmark-auth/mintmark/keys
             - github.com/mintmark-auth/mintmark/revocation
+        base:
+          list-mode: lax
+          files: ["${config-path}/internal/{atomicfile,input,match}/**", "!$test"]
+          deny:
+            - pkg: github.com/mintmark-auth/mintmark/
+          allow:
+            - github.com/mintmark-auth/mintmark/internal/input
     misspell:
       ignore-rules: [enrol] # a released metric's label
     nolintlint:
