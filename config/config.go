@@ -126,11 +126,11 @@ func (c Compat) Enabled(name string) bool {
 // Listen was really bound to. Call it before using them, since Listen may have port 0.
 func (c *Config) Settle(bound net.Addr) {
 	if _, port, err := net.SplitHostPort(bound.String()); err == nil {
-		c.settle(port)
+		c.deriveNames(port)
 	}
 }
 
-func (c *Config) settle(port string) {
+func (c *Config) deriveNames(port string) {
 	host, _, _ := net.SplitHostPort(c.Listen)
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		host = "127.0.0.1" // nobody can connect to "every interface"

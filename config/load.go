@@ -41,7 +41,7 @@ func Load(flags *pflag.FlagSet, role Role) (*Config, error) {
 
 	c.issuerGiven, c.nameGiven = c.Issuer != "", c.Name != ""
 	_, port, _ := net.SplitHostPort(c.Listen)
-	c.settle(port)
+	c.deriveNames(port)
 	if role == Edge {
 		c.Secret = cmp.Or(c.Secret, c.VerifySecret)
 	}

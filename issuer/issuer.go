@@ -66,7 +66,7 @@ type Issuer struct {
 	opts  Options
 	now   func() time.Time
 	log   *slog.Logger
-	store reader
+	store history
 
 	replica  *replica.Replica
 	fleet    *fleet.Fleet
@@ -78,9 +78,9 @@ type Issuer struct {
 	configured []configuredCredential
 }
 
-// A reader is the part of the store that no replica keeps a copy of. All else
+// A history is the part of the store that no replica keeps a copy of. All else
 // goes through the replica.
-type reader interface {
+type history interface {
 	store.Archive
 	store.Counters
 }

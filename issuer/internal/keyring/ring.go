@@ -1,10 +1,10 @@
 // Package keyring decides which key signs, and when keys come and go. It has no
-// clock and no store: every function goes from values to values, and package
-// replica carries out the plans that are made here.
+// clock and no store. Each decision goes from values to a [Plan]; [Plan.Apply]
+// adds the randomness, and package replica stores the result.
 //
 // These hold for every ring:
-//   - The signing key is the newest whose time has come. A key that has started
-//     stays started, whatever a clock says later.
+//   - The signing key is the newest whose time has come. No clock can take back
+//     a key's start.
 //   - Every key but the very first is published before it signs.
 //   - A revoked key never signs, and never hands back to an older one.
 //   - A key leaves only when it has a successor and its tokens have all expired.

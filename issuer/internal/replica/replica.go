@@ -8,9 +8,9 @@
 //     store that goes back in time takes nothing away.
 //   - Every write carries the replica's [store.Latest], so that a store that has
 //     lost data hands out no serial that this replica has seen.
-//   - Revocations are written back before the keys and credentials that would
-//     admit their tokens, and a write-back counts only once the log has shown it.
-//   - Nothing is dropped unless both our clock and the store's say so.
+//   - A write-back starts with the revocations, ahead of the keys and credentials
+//     that would admit their tokens, and counts only once the log has shown it.
+//   - The store drops nothing unless both its clock and ours say so.
 //
 // What to write back is decided in missing.go, with no clock, file or store.
 package replica
