@@ -40,6 +40,21 @@ type adminTest struct {
 
 func TestAdminRoutes(t *testing.T) {
 	t.Parallel()
+	for name, check := range map[string]func(adminTest, adminRoute){
+		"refuse the unknown": adminTest.refusesTheUnknown, "need each permission": adminTest.needsEachPermission,
+		"keep stores apart": adminTest.keepsStoresApart, "take every presentation": adminTest.takesEveryPresentation,
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			a := newAdminTest(t)
+			for _, r := range adminRoutes(t, a.iss) {
+				check(a, r)
+			}
+		})
+	}
+}
+
+func newAdminTest(t *testing.T) adminTest {
 	iss := harness.Issuer(t, "--default-store", home)
 	a := adminTest{T: t, iss: iss, stranger: "Bearer " + storeAdmin(iss, "8")}
 	deleted := a.credential("VIEW", "TRANSACT", "MANAGE", "VERIFY")
@@ -50,17 +65,11 @@ func TestAdminRoutes(t *testing.T) {
 		"a deleted credential":               basic(deleted.ClientID, deleted.ClientSecret),
 		"a deleted credential's secret":      "Bearer " + deleted.ClientSecret,
 		"a deleted credential's admin token": "Bearer " + adminToken(t, iss, deleted.ClientSecret),
-		// In a store of its own, which no cutoff below reaches.
+		// In a store of its own, which no cutoff of the test reaches.
 		"a storefront token": "Bearer " + iss.Mint(`{"store_id": 9, "scopes": ["MANAGE", "VIEW", "TRANSACT", "VERIFY"]}`).Token,
 	}
 	iss.Root(del, "/v1/credentials/"+deleted.ID, "").Want(200)
-
-	for _, r := range adminRoutes(t, iss) {
-		a.refusesTheUnknown(r)
-		a.needsEachPermission(r)
-		a.keepsStoresApart(r)
-		a.takesEveryPresentation(r)
-	}
+	return a
 }
 
 func (a adminTest) credential(permissions ...string) api.Credential {

@@ -34,7 +34,12 @@ func TestWrongSettings(t *testing.T) {
 	r := testenv.StartRedis(t, "--requirepass", "right")
 	refused(t, Options{URL: r.URL()}, "password")
 	refused(t, Options{URL: r.URL(), Password: "s3cret"}, "password")
-	refused(t, Options{URL: "rediss://" + r.Addr(), Timeout: 2 * time.Second}, "TLS")
+	// The handshake uses up the timeout, and the probe that follows gets a quarter of it.
+	refused(t, Options{URL: "rediss://" + r.Addr(), Timeout: 4 * time.Second}, "TLS")
+}
+
+func TestWrongSentinelMaster(t *testing.T) {
+	t.Parallel()
 	refused(t, Options{URL: testenv.StartSentinel(t).URL(), SentinelMaster: "other"}, "no master named")
 }
 
