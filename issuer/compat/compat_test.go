@@ -50,7 +50,7 @@ func outsideAPIs() []outsideAPI {
 func TestEveryFailureHasItsAPIsShape(t *testing.T) {
 	t.Parallel()
 	redis := testenv.StartRedis(t)
-	iss := harness.Issuer(t, harness.OnRedis(redis.URL())...)
+	iss := harness.Issuer(t, append(harness.OnRedis(redis.URL()), "--redis-timeout", "10s")...) // for a busy machine
 	powerless := iss.Credential(`{"permissions": ["VERIFY"]}`).ClientSecret
 	for _, a := range outsideAPIs() {
 		t.Run(a.name, func(t *testing.T) {

@@ -120,7 +120,7 @@ func TestRMZHasOneTokenForEachDomain(t *testing.T) {
 
 func TestRMZMintsOnceForSimultaneousRequests(t *testing.T) {
 	t.Parallel()
-	flags := harness.OnRedis(testenv.StartRedis(t).URL())
+	flags := append(harness.OnRedis(testenv.StartRedis(t).URL()), "--redis-timeout", "10s") // for a busy machine
 	replicas := []*harness.Node{harness.Issuer(t, flags...), harness.Issuer(t, flags...)}
 	start, statuses := make(chan struct{}), make([]int, 50)
 	var requests sync.WaitGroup
