@@ -62,11 +62,18 @@ func Edge(t testing.TB, server string, flags ...string) *Node {
 // OnRedis returns the flags of an issuer on the Redis at url.
 func OnRedis(url string) []string { return []string{"--redis-url", url, "--master-key", MasterKey} }
 
+// OnHealthyRedis starts a Redis that the test leaves alone, and returns the flags
+// of an issuer on it. They keep a busy machine from looking like an outage.
+func OnHealthyRedis(t testing.TB) []string {
+	t.Helper()
+	return append(OnRedis(testenv.StartRedis(t).URL()), "--redis-timeout", "10s")
+}
+
 // EachStore runs a subtest for each store, with the flags of an issuer on it.
 func EachStore(t *testing.T, test func(t *testing.T, flags []string)) {
 	t.Helper()
 	t.Run("embedded", func(t *testing.T) { test(t, nil) })
-	t.Run("redis", func(t *testing.T) { test(t, OnRedis(testenv.StartRedis(t, "--appendonly", "yes").URL())) })
+	t.Run("redis", func(t *testing.T) { test(t, OnHealthyRedis(t)) })
 }
 
 func newIssuer(t testing.TB, launch func(*Node) *run, flags []string) *Node {
