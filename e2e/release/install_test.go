@@ -17,7 +17,9 @@ func publish(t *testing.T) (dir, commit string) {
 	t.Helper()
 	tree := filepath.Join(t.TempDir(), "tree.tar")
 	checkout(t).run("git", "archive", "--output", tree, "HEAD")
-	repo := shell{t, t.TempDir(), []string{"GIT_CONFIG_GLOBAL=" + os.DevNull}}
+	// With a fixed date the same tree gets the same version, which Go's build cache knows.
+	const date = "2026-01-01T00:00:00Z"
+	repo := shell{t, t.TempDir(), []string{"GIT_CONFIG_GLOBAL=" + os.DevNull, "GIT_AUTHOR_DATE=" + date, "GIT_COMMITTER_DATE=" + date}}
 	repo.run("tar", "-xf", tree)
 	repo.run("git", "init")
 	repo.run("git", "add", "--force", ".")
