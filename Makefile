@@ -15,6 +15,9 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 win
 DIST ?= dist
 FUZZTIME ?= 10s
 
+# Vetting is left to "make lint".
+TEST_FLAGS := -race -vet=off -count=1 -timeout 30m
+
 .PHONY: help build run demo test lint soak fuzz bench dist clean go test-packages
 .DELETE_ON_ERROR:
 
@@ -30,14 +33,16 @@ run: build ## Build, and serve on 127.0.0.1:8080
 demo: go ## Run a storefront behind an edge
 	go run ./examples/storefront
 
+# By default, a program with the race detector sleeps for a second as it ends.
+test: export GORACE := atexit_sleep_ms=0 $(GORACE)
 test: export MINTMARK_TEST_ALL := 1
 test: export MINTMARK_TEST_BINARY := $(CURDIR)/.bin/mintmark-race
 test: test-packages e2e/node_modules/.package-lock.json .bin/helm ## Install what is missing, and run every test with the race detector
 	go build -race -ldflags '$(STAMP)' -o .bin/mintmark-race ./cmd/mintmark
 	@failed=; \
-	(set -x; go test -race -count=1 -timeout 30m ./...) || failed="$$failed ."; \
-	(set -x; go -C e2e test -race -count=1 -timeout 30m -p 1 ./...) || failed="$$failed e2e"; \
-	(set -x; go -C bench test -race -count=1 -timeout 30m ./...) || failed="$$failed bench"; \
+	(set -x; go test $(TEST_FLAGS) ./...) || failed="$$failed ."; \
+	(set -x; go -C e2e test $(TEST_FLAGS) ./...) || failed="$$failed e2e"; \
+	(set -x; go -C bench test $(TEST_FLAGS) ./...) || failed="$$failed bench"; \
 	[ -z "$$failed" ] || { echo "Tests failed in these modules:$$failed" >&2; exit 1; }
 	@scripts/check-history.sh || true # says if the tests against earlier releases were left out
 
@@ -50,9 +55,10 @@ lint: go .bin/golangci-lint ## Run go vet and golangci-lint
 	[ -z "$$failed" ] || { echo "Lint failed in these modules:$$failed" >&2; exit 1; }
 
 soak: export MINTMARK_TEST_ALL := 1
-soak: go ## Run each fault 100 times
+soak: go ## Run each fault 100 times, and the long trials of edges
 	@scripts/need.sh redis-server redis-sentinel
 	cd e2e && MINTMARK_SOAK_ROUNDS=100 go test -count=1 -timeout 0 ./faults
+	cd e2e && MINTMARK_SOAK_ROUNDS=100 go test -count=1 -timeout 0 -run 'AfterAReceipt|Flood' ./edge
 
 fuzz: go ## Fuzz each target for FUZZTIME
 	@scripts/fuzz.sh $(FUZZTIME) $(MODULES)

@@ -24,6 +24,7 @@ import (
 type kinds map[string]int
 
 func TestModes(t *testing.T) {
+	t.Parallel()
 	for name, mode := range map[string]struct {
 		args []string
 		want kinds
@@ -111,6 +112,7 @@ func checkLifeCycle(t *testing.T, r release, d *appsv1.Deployment) {
 }
 
 func TestObjectsFindTheirOwnPods(t *testing.T) {
+	t.Parallel()
 	r := render(t, everything)
 	pods := map[string]labels.Set{"test": all[*corev1.Pod](r)[0].Labels}
 	for _, d := range all[*appsv1.Deployment](r) {
@@ -154,6 +156,7 @@ func TestObjectsFindTheirOwnPods(t *testing.T) {
 }
 
 func TestEdgeSeesOnlyItsOwnSecrets(t *testing.T) {
+	t.Parallel()
 	for values, want := range map[string][]string{
 		withEdge:   {"verify_secret"},
 		everything: {"hs_secret", "previous_hs_secrets", "verify_secret"},
@@ -176,6 +179,7 @@ func TestEdgeSeesOnlyItsOwnSecrets(t *testing.T) {
 }
 
 func TestChangedSettingsRollOutWhoeverReadsThem(t *testing.T) {
+	t.Parallel()
 	before := render(t, withEdge)
 	for change, want := range map[string][]string{
 		"--set=config.leeway=5s":          {issuerName, edgeName},
@@ -198,6 +202,7 @@ func TestChangedSettingsRollOutWhoeverReadsThem(t *testing.T) {
 }
 
 func TestIssuerURL(t *testing.T) {
+	t.Parallel()
 	const ingress = "ingress.enabled=true,ingress.host=auth.example.com"
 	for values, want := range map[string]string{
 		"service.port=8000":                        "http://shop-mintmark.auth.svc:8000",
@@ -213,6 +218,7 @@ func TestIssuerURL(t *testing.T) {
 }
 
 func TestAwkwardReleaseNames(t *testing.T) {
+	t.Parallel()
 	for _, name := range []string{strings.Repeat("a", 53), "mintmark", "shop.eu", "true"} {
 		seen := map[string]bool{}
 		for _, object := range renderAs(t, name, everything) {
@@ -227,6 +233,7 @@ func TestAwkwardReleaseNames(t *testing.T) {
 }
 
 func TestImpossibleValues(t *testing.T) {
+	t.Parallel()
 	const redis, edge = "existingSecret=s,redis.enabled=true,", "existingSecret=s,edge.enabled=true,"
 	for values, want := range map[string][]string{
 		"replicaCount=3":                      {"replicaCount is 3", "set redis.enabled=true"},

@@ -56,6 +56,7 @@ func (c *cluster) helmTest() error {
 }
 
 func TestDefaultKeepsItsDataAcrossRestarts(t *testing.T) {
+	t.Parallel()
 	c := &cluster{t: t, release: render(t)}
 	issuer := c.deploy(issuerName)
 	kept, revoked := c.exec(issuer, "token", "mint"), c.exec(issuer, "token", "mint")
@@ -70,6 +71,7 @@ func TestDefaultKeepsItsDataAcrossRestarts(t *testing.T) {
 }
 
 func TestEdgeFollowsTheEmbeddedIssuer(t *testing.T) {
+	t.Parallel()
 	c := &cluster{t: t, release: render(t, withEdge), secret: map[string]string{"root_secret": harness.RootSecret, "verify_secret": verifySecret}}
 	issuer, edge := c.deploy(issuerName), c.deploy(edgeName)
 	token := c.exec(issuer, "token", "mint")
@@ -86,6 +88,7 @@ func TestEdgeFollowsTheEmbeddedIssuer(t *testing.T) {
 }
 
 func TestEverythingOnRedis(t *testing.T) {
+	t.Parallel()
 	c := &cluster{t: t, release: render(t, everything), secret: map[string]string{
 		"root_secret": harness.RootSecret, "master_key": harness.MasterKey, "verify_secret": verifySecret,
 		"hs_secret": "hs-secret-for-tests-0123456789abcdef012",

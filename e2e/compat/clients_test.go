@@ -50,6 +50,7 @@ func node(t *testing.T, script string, args ...string) string {
 }
 
 func TestGoClientCredentials(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t, "--root-secret", awkwardSecret)
 	for _, style := range []oauth2.AuthStyle{oauth2.AuthStyleInHeader, oauth2.AuthStyleInParams} {
 		cfg := clientcredentials.Config{
@@ -75,6 +76,7 @@ func TestGoClientCredentials(t *testing.T) {
 }
 
 func TestOpenIDClient(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t, "--root-secret", awkwardSecret)
 	revoked := strings.Fields(node(t, "openid-client.mjs", iss.URL, "root", awkwardSecret))
 	if len(revoked) != 2 {
@@ -86,11 +88,13 @@ func TestOpenIDClient(t *testing.T) {
 }
 
 func TestJSONAPIClient(t *testing.T) {
+	t.Parallel()
 	iss := harness.Issuer(t, "--gate-audiences", "customer-v1")
 	iss.WantCheck("ok", node(t, "jsonapi.mjs", iss.URL, "root", harness.RootSecret))
 }
 
 func TestRubyReadsCustomerToken(t *testing.T) {
+	t.Parallel()
 	ruby := testenv.Program(t, "ruby")
 	if testenv.Command(ruby, "-e", `require "jwt"`).Run() != nil {
 		testenv.Missing(t, "ruby-jwt")

@@ -17,6 +17,7 @@ import (
 // A page's first shell block sets variables. Each later one is an example, and
 // the JSON after it is its answer.
 func TestCurlExamples(t *testing.T) {
+	t.Parallel()
 	bash := testenv.Program(t, "bash")
 	testenv.Program(t, "curl")
 	iss, dir := harness.Issuer(t), t.TempDir()

@@ -17,6 +17,7 @@ import (
 )
 
 func TestOpenAPIHasEveryRoute(t *testing.T) {
+	t.Parallel()
 	served := harness.Routes(t, "--compat-rmz=false", "--compat-nevios=false", "--compat-cglicense=false", "--compat-yeti=false", "--compat-blips=false")
 	// These stand in front of the router.
 	served = append(served, "GET /healthz", "GET /readyz", "GET /v1/check", "POST /v1/check", "PUT /v1/check", "PATCH /v1/check", "DELETE /v1/check")
@@ -48,6 +49,7 @@ func (c caller) call(status int, route, body string) *harness.Response {
 }
 
 func TestTrafficFollowsOpenAPI(t *testing.T) {
+	t.Parallel()
 	iss := caller{harness.Issuer(t)}
 	doc := loadOpenAPI(t, iss.Node)
 	ref := putRefereeBefore(t, iss.Node, doc)

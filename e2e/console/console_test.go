@@ -19,6 +19,7 @@ import (
 const shop = "https://shop.example.com"
 
 func TestATokensLife(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	edge := harness.Edge(t, node.URL, "--name", "edge-1")
 	b := newTab(t, node)
@@ -99,6 +100,7 @@ func TestATokensLife(t *testing.T) {
 }
 
 func TestAShopsPages(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t, "--name", "mintmark-1")
 	harness.Edge(t, node.URL, "--name", "edge-frankfurt")
 	busiest := stock(t, node)
@@ -146,6 +148,7 @@ func TestAShopsPages(t *testing.T) {
 }
 
 func TestHostileNamesStayTextAndFit(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	name := `<img src=x onerror=alert(1)><script>alert(1)</script>` + strings.Repeat("W", 200)
 	token := node.Mint(`{"name": "` + name + `", "store_id": "` + name + `", "scopes": ["` + strings.Repeat("s", 200) + `"]}`)
@@ -162,6 +165,7 @@ func TestHostileNamesStayTextAndFit(t *testing.T) {
 }
 
 func TestByKeyboardWithoutScript(t *testing.T) {
+	t.Parallel()
 	node := harness.Issuer(t)
 	b := newTab(t, node)
 	_, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})

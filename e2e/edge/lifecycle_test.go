@@ -24,7 +24,9 @@ import (
 )
 
 func TestRevocationSurvivesKill(t *testing.T) {
+	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, flags []string) {
+		t.Parallel()
 		issuer := harness.IssuerProcess(t, flags...)
 		tokens := newPair(issuer)
 		tokens.check(t, issuer)
@@ -34,6 +36,7 @@ func TestRevocationSurvivesKill(t *testing.T) {
 }
 
 func TestSIGTERMIsClean(t *testing.T) {
+	t.Parallel()
 	issuer := harness.IssuerProcess(t)
 	arrived, finish := make(chan struct{}), make(chan struct{})
 	upstream := serve(t, func(w http.ResponseWriter, r *http.Request) {
@@ -128,6 +131,7 @@ func contents(t *testing.T, dir string) map[string]string {
 }
 
 func TestSecondIssuerOnOneDataDir(t *testing.T) {
+	t.Parallel()
 	issuer := harness.IssuerProcess(t)
 	tokens := newPair(issuer)
 	issuer.Freeze() // so that any change is the second one's
@@ -137,6 +141,7 @@ func TestSecondIssuerOnOneDataDir(t *testing.T) {
 }
 
 func TestWrongMasterKey(t *testing.T) {
+	t.Parallel()
 	refused := func(t *testing.T, issuer *harness.Node) {
 		t.Helper()
 		wantNoStart(t, "wrong master_key", issuer.Dir, append(slices.Clone(issuer.Args), "--master-key", strings.Repeat("wrong", 8))...)
@@ -170,6 +175,7 @@ func TestWrongMasterKey(t *testing.T) {
 }
 
 func TestTLS(t *testing.T) {
+	t.Parallel()
 	cert := testenv.SelfSigned(t)
 	serving := []string{"--tls-cert-file", cert.CertFile, "--tls-key-file", cert.KeyFile}
 	issuer := harness.IssuerProcess(t)

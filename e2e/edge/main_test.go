@@ -1,15 +1,24 @@
 package edge
 
 import (
+	"flag"
 	"io"
 	"net/http"
 	"os"
+	"runtime"
+	"strconv"
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) {
+	// These tests wait for about two thirds of their time. -parallel still overrides this.
+	if err := flag.Set("test.parallel", strconv.Itoa(3*runtime.GOMAXPROCS(0))); err != nil {
+		panic(err)
+	}
+	harness.Main(m)
+}
 
 type answer struct {
 	status int

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/e2e/internal/soak"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
@@ -38,6 +39,7 @@ func (p pair) check(t *testing.T, gate *harness.Node) {
 func TestEdgeOutlivesTheIssuer(t *testing.T) {
 	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, flags []string) {
+		t.Parallel()
 		issuer := harness.IssuerProcess(t, flags...)
 		edge := harness.EdgeProcess(t, issuer.URL)
 		tokens, later := newPair(issuer), issuer.Mint(`{}`)
@@ -89,6 +91,7 @@ func TestDamagedStateFile(t *testing.T) {
 		"header flipped": func(b []byte) []byte { b[60] ^= 1; return b },
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			issuer := harness.IssuerProcess(t)
 			edge := harness.EdgeProcess(t, issuer.URL)
 			tokens := newPair(issuer)
@@ -159,6 +162,7 @@ func TestBrokenFeed(t *testing.T) {
 }
 
 func TestFloodOfUnknownKeys(t *testing.T) {
+	t.Parallel()
 	issuer := harness.IssuerProcess(t)
 	var requests atomic.Int64
 	between := relay(t, issuer, func(w http.ResponseWriter, r *http.Request, issuer http.Handler) {
@@ -176,14 +180,17 @@ func TestFloodOfUnknownKeys(t *testing.T) {
 		}
 	}
 
-	flood(0, 2000)
+	const warmUp = 2000
+	tokens := max(5000, 200*soak.Rounds(t))
+	flood(0, warmUp)
 	start, requestsBefore, before := time.Now(), requests.Load(), heapGoal(t, ops)
-	flood(2000, 22000)
+	flood(warmUp, warmUp+tokens)
 	sent, after := requests.Load()-requestsBefore, heapGoal(t, ops)
-	t.Logf("20,000 tokens in %v: %d requests to the issuer; heap goal %.1f MB before, %.1f MB after", time.Since(start), sent, before/1e6, after/1e6)
+	t.Logf("%d tokens in %v: %d requests to the issuer; heap goal %.1f MB before, %.1f MB after", tokens, time.Since(start), sent, before/1e6, after/1e6)
 	if polls := int64(time.Since(start)/(5*time.Second)) + 1; sent > polls {
 		t.Errorf("the issuer got %d requests, and an idle edge polls %d times", sent, polls)
 	}
+	// Keeping only the key ids would add 1 kB for each token, and twice that to the goal.
 	if after > before+6e6 {
 		t.Errorf("the heap goal grew from %.0f to %.0f bytes", before, after)
 	}

@@ -20,6 +20,7 @@ import (
 func example(name string) string { return filepath.Join(testenv.Root(), "examples", name) }
 
 func TestNginx(t *testing.T) {
+	t.Parallel()
 	program := testenv.Program(t, "nginx")
 	testProxy(t, "nginx/nginx.conf", http.StatusServiceUnavailable, func(file string) *exec.Cmd {
 		// As one process, it leaves no worker behind.
@@ -28,6 +29,7 @@ func TestNginx(t *testing.T) {
 }
 
 func TestCaddy(t *testing.T) {
+	t.Parallel()
 	program := testenv.Program(t, "caddy")
 	testProxy(t, "caddy/Caddyfile", http.StatusBadGateway, func(file string) *exec.Cmd {
 		cmd := testenv.Command(program, "run", "--config", file)

@@ -5,21 +5,23 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/e2e/internal/soak"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 func TestNothingPassesAfterAReceipt(t *testing.T) {
-	onRedis := harness.OnRedis(testenv.StartRedis(t, "--appendonly", "yes").URL())
+	t.Parallel()
+	onRedis := harness.OnHealthyRedis(t)
 	a, b := harness.IssuerProcess(t, onRedis...), harness.IssuerProcess(t, onRedis...)
 	replicas := []*harness.Node{a, b}
 	gates := []*harness.Node{a, b, harness.EdgeProcess(t, a.URL), harness.EdgeProcess(t, b.URL), harness.EdgeProcess(t, b.URL)}
 
-	const rounds = 1000
+	rounds := max(100, 10*soak.Rounds(t))
 	var waits []time.Duration
 	for round := 0; len(waits) < rounds; round++ {
 		// A busy machine may keep a verifier past the wait, and that promises nothing.
-		if round-len(waits) > rounds/100 {
+		if round-len(waits) > max(10, rounds/100) {
 			t.Fatalf("%d of %d receipts had something pending", round-len(waits), round)
 		}
 		token := replicas[round%2].Mint(`{}`)
@@ -47,6 +49,7 @@ func TestNothingPassesAfterAReceipt(t *testing.T) {
 func TestFrozenEdgeIsNamed(t *testing.T) {
 	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, flags []string) {
+		t.Parallel()
 		issuer := harness.IssuerProcess(t, flags...)
 		awake, frozen := harness.EdgeProcess(t, issuer.URL), harness.EdgeProcess(t, issuer.URL, "--name", "frozen")
 		token := issuer.Mint(`{}`)

@@ -16,9 +16,10 @@ import (
 )
 
 func TestStorefront(t *testing.T) {
+	t.Parallel()
 	testenv.Program(t, "curl")
+	shop, other, revoke := startStorefront(t) // first, as a build must not use up the browser's time
 	tab := browser.New(t)
-	shop, other, revoke := startStorefront(t)
 
 	act(tab, t, chromedp.Navigate(shop), "200 ok")
 	act(tab, t, chromedp.Click(`[data-product=mint]`), "200 ok")

@@ -36,7 +36,9 @@ func (l *load) send(t *testing.T, gate *harness.Node, token string, times int) {
 }
 
 func TestBurstGetsExactlyTheLimit(t *testing.T) {
+	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, flags []string) {
+		t.Parallel()
 		issuer := harness.IssuerProcess(t, flags...)
 		edge := harness.EdgeProcess(t, issuer.URL)
 		token := issuer.Mint(`{"rate_limit_per_minute":600}`)
@@ -60,14 +62,16 @@ func TestFleetStaysNearTheLimit(t *testing.T) {
 		token := issuer.Mint(`{"rate_limit_per_minute":600}`)
 
 		// Ten times the limit reaches it in six seconds, and goes on for as long again.
+		// Each request waits for the last, so that a stall does not end in a burst.
+		// On a slow machine the load ends early, before the limit's minute is over.
 		var l load
 		tick := time.NewTicker(time.Minute / 6000)
 		defer tick.Stop()
-		for n := range 1200 {
+		for n, start := 0, time.Now(); n < 1200 && time.Since(start) < 55*time.Second; n++ {
 			<-tick.C
 			l.send(t, edges[n%len(edges)], token.Token, 1)
+			l.Wait()
 		}
-		l.Wait()
 		accepted := l.accepted.Load()
 		t.Logf("three edges admitted %d requests, %.1f%% of the limit", accepted, float64(accepted)/6)
 		if accepted < 600 || accepted > 660 {
@@ -79,6 +83,7 @@ func TestFleetStaysNearTheLimit(t *testing.T) {
 func TestCountsAreExactThoughRepliesAreLost(t *testing.T) {
 	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, flags []string) {
+		t.Parallel()
 		issuer := harness.IssuerProcess(t, flags...)
 		var reports atomic.Int64
 		var lossy atomic.Bool

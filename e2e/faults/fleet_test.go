@@ -18,6 +18,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/mintmark-auth/mintmark/e2e/internal/soak"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
@@ -50,7 +51,7 @@ type fleet struct {
 func newFleet(t *testing.T) *fleet {
 	t.Helper()
 	t.Parallel()
-	f := &fleet{t: t, rng: seeded(t), client: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 16}}}
+	f := &fleet{t: t, rng: rand.New(rand.NewPCG(soak.Seed(t), 0)), client: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 16}}}
 	t.Cleanup(f.client.CloseIdleConnections)
 	return f
 }
@@ -188,7 +189,7 @@ func (f *fleet) confirmedBy(r api.Receipt) (names []string) {
 func (f *fleet) run(fault func()) {
 	f.t.Helper()
 	f.settle()
-	for round := range rounds(f.t) {
+	for round := range soak.Rounds(f.t) {
 		func() {
 			defer f.load(fmt.Sprint("round-", round))()
 			f.progress()
@@ -201,7 +202,7 @@ func (f *fleet) run(fault func()) {
 	}
 	f.audit(f.all(), f.members()...)
 	f.t.Logf("%d rounds: %d mints and %d revocations acknowledged, %d requests answered 503, the slowest answer took %s",
-		rounds(f.t), len(f.all()), f.revocations.Load(), f.unavailable.Load(), f.slowest.Round(time.Millisecond))
+		soak.Rounds(f.t), len(f.all()), f.revocations.Load(), f.unavailable.Load(), f.slowest.Round(time.Millisecond))
 }
 
 // progress waits until the load has had a few more revocations acknowledged.

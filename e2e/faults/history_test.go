@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/e2e/internal/soak"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
-	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 // A recorder makes concurrent calls about one store, and keeps their history.
@@ -118,10 +118,10 @@ func (r *recorder) play() {
 func TestConcurrentHistory(t *testing.T) {
 	f := newFleet(t)
 	// The model has no failed writes, so a slow machine must not cause any.
-	f.start(append(harness.OnRedis(testenv.StartRedis(t).URL()), "--redis-timeout", "10s"))
+	f.start(harness.OnHealthyRedis(t))
 	f.settle()
 	calls := 0
-	for round := range 5 * rounds(t) {
+	for round := range 5 * soak.Rounds(t) {
 		r := &recorder{fleet: f, store: fmt.Sprint("shop-", round), epoch: time.Now()}
 		if r.play(); f.unavailable.Load() > 0 {
 			t.Fatal("a write failed with no fault")
@@ -143,5 +143,5 @@ func TestConcurrentHistory(t *testing.T) {
 			}
 		}
 	}
-	t.Logf("%d histories, %d calls", 5*rounds(t), calls)
+	t.Logf("%d histories, %d calls", 5*soak.Rounds(t), calls)
 }

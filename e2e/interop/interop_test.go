@@ -18,6 +18,7 @@ import (
 func TestMain(m *testing.M) { harness.Main(m) }
 
 func TestJose(t *testing.T) {
+	t.Parallel()
 	node := testenv.Program(t, "node")
 	if _, err := os.Stat("../node_modules/jose"); err != nil {
 		testenv.Missing(t, "npm's jose")
@@ -26,6 +27,7 @@ func TestJose(t *testing.T) {
 }
 
 func TestPyJWT(t *testing.T) {
+	t.Parallel()
 	const python = "/usr/bin/python3"
 	if testenv.Command(python, "-c", "import jwt, cryptography").Run() != nil {
 		testenv.Missing(t, "python3-jwt")
@@ -37,6 +39,7 @@ func everyAlgorithm(t *testing.T, program, script string) {
 	secret := strings.Repeat("0123456789abcdef", 4)
 	for _, alg := range []string{"ES256", "ES384", "ES512", "EdDSA", "RS256", "HS256", "HS384", "HS512"} {
 		t.Run(alg, func(t *testing.T) {
+			t.Parallel()
 			issuer := harness.IssuerProcess(t, "--keys-alg", alg, "--hs-secret", secret)
 			token := issuer.Mint(`{"store_id":"42","subject":"zoë","scopes":["a","b"],"allowed_origins":["https://*.example.com"]}`)
 			spliced := splice(token, issuer.Mint(`{}`))
