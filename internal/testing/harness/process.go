@@ -58,31 +58,13 @@ func Binary(t testing.TB) string {
 // IssuerProcess starts "mintmark serve" as a process.
 func IssuerProcess(t testing.TB, flags ...string) *Node {
 	t.Helper()
-	return newIssuer(t, asProcess, flags).Start()
+	return Today(t).Issuer(t, flags...)
 }
 
 // EdgeProcess starts "mintmark edge" as a process, following a URL.
 func EdgeProcess(t testing.TB, server string, flags ...string) *Node {
 	t.Helper()
-	return newEdge(t, asProcess, server, flags).Start()
-}
-
-func asProcess(n *Node) *run {
-	cmd := testenv.Command(Binary(n.t), append([]string{n.command}, n.Args...)...)
-	cmd.Stdout, cmd.Stderr = &n.log, &n.log
-	if err := cmd.Start(); err != nil {
-		n.t.Fatal(err)
-	}
-	r := &run{pid: cmd.Process.Pid, done: make(chan struct{}), stop: func() {
-		// A process that has ended already has its say through Wait.
-		_ = cmd.Process.Signal(syscall.SIGCONT)
-		_ = cmd.Process.Signal(syscall.SIGTERM)
-	}}
-	go func() {
-		defer close(r.done)
-		r.result = cmd.Wait()
-	}()
-	return r
+	return Today(t).Edge(t, server, flags...)
 }
 
 // Pid is the id of a running process.
