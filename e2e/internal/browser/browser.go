@@ -22,6 +22,7 @@ func New(t testing.TB) context.Context {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(testenv.Program(t, "chromium")),
+		chromedp.WSURLReadTimeout(lifetime), // a first start on a busy machine can outlast the default
 		chromedp.WindowSize(1280, 900),
 		chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true),
