@@ -72,8 +72,8 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 		"Ten times the records: an edge's start from its file",
 		"Ten times the records: a backup, embedded",
 		"Ten times the records: a backup, Redis",
-		"Receipt, 10 followers, embedded: p99 against bare long-polls",
-		"Receipt, 10 followers, Redis: p99 against bare long-polls",
+		"Receipt, 10 verifiers, embedded: p99 against bare long-polls",
+		"Receipt, 10 verifiers, Redis: p99 against bare long-polls",
 		"Durable mints, embedded: speed against only signing",
 		"Durable mints, Redis: speed against only signing",
 	}
@@ -96,7 +96,7 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 		t.Error("the prose around the figures has changed")
 	}
 	for _, part := range append(want, "golang-jwt", "jwx", "go-jose", "go-oidc", "every token new", "ops_listen off",
-		"The gate's p99", "30 followers", "three edges", "idle follower", "usage report", "A snapshot") {
+		"The gate's p99", "30 verifiers", "three edges", "idle verifier", "usage report", "A snapshot") {
 		if !strings.Contains(text, part) || !strings.Contains(out.String(), part) {
 			t.Errorf("the page or the output lacks %q", part)
 		}

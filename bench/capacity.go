@@ -37,10 +37,10 @@ func measureCapacity(ctx context.Context, l *lab, r *report) error {
 			group := "Unit costs, " + kind.String()
 			r.figure(group, "A record in the store", c.recordBytes, byteCount)
 			r.figure(group, "A revocation in the store, with its part of the feed's log", c.revocationBytes, byteCount)
-			r.figure(group, "The issuer's CPU for an idle follower, each second", c.idle.issuer, seconds)
+			r.figure(group, "The issuer's CPU for an idle verifier, each second", c.idle.issuer, seconds)
 			r.figure(group, "The issuer's CPU for a usage report of 100 tokens", c.report.issuer, seconds)
 			if kind == onRedis {
-				r.figure(group, "Redis's CPU for an idle follower, each second", c.idle.redis, seconds)
+				r.figure(group, "Redis's CPU for an idle verifier, each second", c.idle.redis, seconds)
 				r.figure(group, "Redis's CPU for a usage report of 100 tokens", c.report.redis, seconds)
 			}
 			r.figure(group, "Such reports taken", c.reportRate, perSecond)
@@ -68,7 +68,7 @@ func (f *fixture) cpuFor(units float64, work func() error) (cpuTime, error) {
 	return cpuTime{(after.issuer - before.issuer) / units, (after.redis - before.redis) / units}, err
 }
 
-// idleCost is that of one follower for one second.
+// idleCost is that of one verifier for one second.
 func (l *lab) idleCost(ctx context.Context, f *fixture) (cpuTime, error) {
 	leave, err := f.gather(ctx, l.fleet)
 	defer leave()

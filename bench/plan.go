@@ -26,7 +26,7 @@ type plan struct {
 	calls    int
 	pageSize int
 
-	followers, fleet int
+	verifiers, fleet int
 	// idle is how long a fleet is watched doing nothing.
 	idle time.Duration
 }
@@ -35,7 +35,7 @@ func fullPlan() plan {
 	return plan{
 		revoked: 1_000_000, rotation: 1000, distinct: 250_000,
 		rounds: 7, warmUps: 1, briefRounds: 21, hits: 500_000, signatures: 1000, macs: 10_000, calls: 100, pageSize: 50,
-		followers: 100, fleet: 1000, idle: feed.MaxWait,
+		verifiers: 100, fleet: 1000, idle: feed.MaxWait,
 	}
 }
 
@@ -43,7 +43,7 @@ func quickPlan() plan {
 	return plan{
 		revoked: 10_000, rotation: 100, distinct: 40_000,
 		rounds: 1, briefRounds: 3, hits: 10_000, signatures: 50, macs: 500, calls: 10, pageSize: 5,
-		followers: 10, fleet: 30, idle: 200 * time.Millisecond,
+		verifiers: 10, fleet: 30, idle: 200 * time.Millisecond,
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 // measureReceipt times revocations up to their receipts. The server has one
-// core. The caller, the followers and Redis share the other.
+// core. The caller, the verifiers and Redis share the other.
 func measureReceipt(ctx context.Context, l *lab, r *report) error {
 	bare, err := l.startPeer(ctx, "longpoll", l.issuerCore)
 	if err != nil {
@@ -18,8 +18,8 @@ func measureReceipt(ctx context.Context, l *lab, r *report) error {
 	}
 	return l.onOtherCore(func() error {
 		var few, many [][]float64
-		if err := l.profiled("receipt-followers", func() (err error) {
-			if few, err = l.receipts(ctx, bare, l.followers, l.calls); err == nil {
+		if err := l.profiled("receipt-verifiers", func() (err error) {
+			if few, err = l.receipts(ctx, bare, l.verifiers, l.calls); err == nil {
 				many, err = l.receipts(ctx, bare, l.fleet, max(l.calls/6, 1))
 			}
 			return err
@@ -27,11 +27,11 @@ func measureReceipt(ctx context.Context, l *lab, r *report) error {
 			return err
 		}
 		for kind := range storeKinds {
-			r.atMost(fmt.Sprintf("Receipt, %d followers, %s: p99 against bare long-polls", l.followers, kind),
+			r.atMost(fmt.Sprintf("Receipt, %d verifiers, %s: p99 against bare long-polls", l.verifiers, kind),
 				percentile(few[kind], 99)/percentile(few[storeKinds], 99), 5, times)
 			r.costs.stores[kind].fleetReceipt = percentile(many[kind], 99)
 		}
-		reportReceipts(r, l.followers, few)
+		reportReceipts(r, l.verifiers, few)
 		reportReceipts(r, l.fleet, many)
 		return l.edgeReceipts(ctx, r)
 	})
@@ -39,18 +39,18 @@ func measureReceipt(ctx context.Context, l *lab, r *report) error {
 
 // receipts returns the samples of each store, and then those of bare long-polls.
 // The stores are empty: a thousand copies of a large set fit no small machine.
-func (l *lab) receipts(ctx context.Context, bare *process, followers, calls int) ([][]float64, error) {
+func (l *lab) receipts(ctx context.Context, bare *process, verifiers, calls int) ([][]float64, error) {
 	var trials []trial
 	for kind := range storeKinds {
 		f := l.fixtures[shape{kind, empty}]
-		leave, err := f.gather(ctx, followers)
+		leave, err := f.gather(ctx, verifiers)
 		defer leave()
 		if err != nil {
 			return nil, err
 		}
-		trials = append(trials, f.root.revocations(ctx, calls, followers))
+		trials = append(trials, f.root.revocations(ctx, calls, verifiers))
 	}
-	c := newCrowd(bare.url(), followers)
+	c := newCrowd(bare.url(), verifiers)
 	defer c.close()
 	// The first waking opens the connections.
 	if _, err := c.wake(ctx); err != nil {
@@ -59,9 +59,9 @@ func (l *lab) receipts(ctx context.Context, bare *process, followers, calls int)
 	return interleave(l.rounds, append(trials, c.wakes(ctx, calls))...)
 }
 
-// gather starts followers of f. The caller must call leave, also after an error.
-func (f *fixture) gather(ctx context.Context, followers int) (leave func(), err error) {
-	fleet := make([]*verifier.Verifier, followers)
+// gather starts verifiers of f. The caller must call leave, also after an error.
+func (f *fixture) gather(ctx context.Context, verifiers int) (leave func(), err error) {
+	fleet := make([]*verifier.Verifier, verifiers)
 	each := func(do func(n int) error) error {
 		var group errgroup.Group
 		group.SetLimit(connections)
@@ -80,13 +80,13 @@ func (f *fixture) gather(ctx context.Context, followers int) (leave func(), err 
 		})
 	}
 	return leave, each(func(n int) (err error) {
-		fleet[n], err = f.follow(ctx, verifier.Options{Name: fmt.Sprint("follower-", n)})
+		fleet[n], err = f.follow(ctx, verifier.Options{Name: fmt.Sprint("verifier-", n)})
 		return err
 	})
 }
 
-func reportReceipts(r *report, followers int, samples [][]float64) {
-	group := fmt.Sprintf("From revoke to receipt, %s followers", count.format(float64(followers)))
+func reportReceipts(r *report, verifiers int, samples [][]float64) {
+	group := fmt.Sprintf("From revoke to receipt, %s verifiers", count.format(float64(verifiers)))
 	for kind := range storeKinds {
 		reportLatency(r, group, "Mintmark, "+kind.String(), samples[kind])
 	}
