@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
-	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 const (
@@ -120,7 +119,7 @@ func TestRMZHasOneTokenForEachDomain(t *testing.T) {
 
 func TestRMZMintsOnceForSimultaneousRequests(t *testing.T) {
 	t.Parallel()
-	flags := append(harness.OnRedis(testenv.StartRedis(t).URL()), "--redis-timeout", "10s") // for a busy machine
+	flags := harness.OnHealthyRedis(t)
 	replicas := []*harness.Node{harness.Issuer(t, flags...), harness.Issuer(t, flags...)}
 	start, statuses := make(chan struct{}), make([]int, 50)
 	var requests sync.WaitGroup

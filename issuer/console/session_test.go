@@ -90,7 +90,7 @@ func TestOtherSitesFormsAreRefused(t *testing.T) {
 
 func TestASessionSpansReplicasUntilSignOut(t *testing.T) {
 	t.Parallel()
-	flags := append(harness.OnRedis(testenv.StartRedis(t).URL()), "--redis-timeout", "10s") // for a busy machine
+	flags := harness.OnHealthyRedis(t)
 	one, two := harness.Issuer(t, flags...), harness.Issuer(t, flags...)
 	cookie := "mintmark_session=" + sessionOf(t, one.Do(http.MethodPost, "/console/sign-in", rootForm)).Value
 	two.Do(http.MethodGet, "/console/tokens", "", "Cookie", cookie).Want(http.StatusOK)
