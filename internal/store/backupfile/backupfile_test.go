@@ -127,6 +127,7 @@ func damages(t testing.TB) map[string]damage {
 }
 
 func TestEveryCutAndFlippedBitIsNoticed(t *testing.T) {
+	t.Parallel()
 	good := fixture(t, "format1.backup")
 	_, want, err := readAll(good)
 	if err != nil {
