@@ -146,9 +146,11 @@ func (w *world) startTogether(count int, changes ...func(*Options)) (nodes []*no
 
 func (n *node) open() (err error) {
 	o, w := n.options, n.w
-	if w.redis == nil {
+	switch {
+	case o.Store != nil:
+	case w.redis == nil:
 		o.Store, err = bolt.Open(filepath.Join(w.dir, "mintmark.db"), w.now)
-	} else {
+	default:
 		o.Store, err = redis.Open(redis.Options{URL: w.redis.URL(), Timeout: 10 * time.Second, Log: slog.New(slog.DiscardHandler)})
 	}
 	if err != nil {

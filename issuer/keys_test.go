@@ -7,6 +7,7 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -192,19 +193,21 @@ func TestFastClockDropsNoKey(t *testing.T) {
 }
 
 func TestReplicaThatMissedALeakDoesNotSignWithIt(t *testing.T) {
-	w := onRedis(t)
-	nodes := w.startTogether(2)
-	a, b := nodes[0], nodes[1]
-	leaked := b.mint(MintRequest{}).KeyID
-	resume := b.stall()
-	receipt, err := a.RevokeKey(t.Context(), a.root, leaked)
-	noError(t, err)
-	wantEqual(t, "pending", fmt.Sprint(receipt.Pending), "[replica-2]")
+	onBolt(t, func(t *testing.T, w *world) {
+		// Two replicas on one file stand in for Redis, so that the waits are free.
+		a := w.start()
+		b := w.start(func(o *Options) { o.Store, o.StateFile = borrowed{a.store.Store}, filepath.Join(w.dir, "b") })
+		leaked := b.mint(MintRequest{}).KeyID
+		resume := b.stall()
+		receipt, err := a.RevokeKey(t.Context(), a.root, leaked)
+		noError(t, err)
+		wantEqual(t, "pending", fmt.Sprint(receipt.Pending), "[replica-2]")
 
-	_, err = b.Mint(t.Context(), b.root, MintRequest{})
-	wantError(t, err, ErrUnavailable)
-	resume()
-	wantVerdict(t, b.mint(MintRequest{}), nil, a.Verifier())
+		_, err = b.Mint(t.Context(), b.root, MintRequest{})
+		wantError(t, err, ErrUnavailable)
+		resume()
+		wantVerdict(t, b.mint(MintRequest{}), nil, a.Verifier())
+	})
 }
 
 func newPEM(t *testing.T) (text string, private ed25519.PrivateKey) {

@@ -29,6 +29,11 @@ func (s *tappedStore) Commit(ctx context.Context, c store.Change) (store.Cursor,
 	return s.Store.Commit(ctx, c)
 }
 
+// A borrowed store is another replica's to close.
+type borrowed struct{ store.Store }
+
+func (borrowed) Close() error { return nil }
+
 // stall stops a replica from following the store until resume is called. It
 // then waits for news, and so compares nothing before it has read the log.
 func (n *node) stall() (resume func()) {

@@ -1,7 +1,6 @@
 package backup_test
 
 import (
-	"bytes"
 	"fmt"
 	"net/http"
 	"slices"
@@ -11,6 +10,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
+	"github.com/mintmark-auth/mintmark/internal/testing/backuptest"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 	"github.com/mintmark-auth/mintmark/revocation"
@@ -24,14 +24,11 @@ func TestMain(m *testing.M) {
 // contents reads what an issuer holds, by way of a backup.
 func contents(t *testing.T, n *harness.Node) (s backupfile.Summary, entries []revocation.Entry) {
 	t.Helper()
-	s, err := backupfile.Read(bytes.NewReader(n.Backup()), func(c store.Change) error {
-		entries = append(entries, c.Entries...)
-		return nil
-	})
+	s, batches, err := backuptest.Read(n.Backup())
 	if err != nil {
 		t.Fatal(err)
 	}
-	return s, entries
+	return s, batches[0].Entries
 }
 
 func get(n *harness.Node, path string) string {
@@ -56,7 +53,7 @@ func TestMoveToRedisAndBack(t *testing.T) {
 	testenv.Eventually(t, "the uses are counted", func() bool { return source.Usage(kept.ID).Count == 3 })
 	paths := []string{"/v1/tokens?store_id=42", "/v1/tokens/" + kept.ID + "/usage", "/v1/tokens?status=revoked", "/v1/credentials", "/v1/audit?cursor=" + cutOff.ID}
 
-	targets := []*harness.Node{harness.Issuer(t, harness.OnRedis(testenv.StartRedis(t).URL())...), harness.Issuer(t, "--master-key", harness.MasterKey)}
+	targets := []*harness.Node{harness.Issuer(t, harness.OnHealthyRedis(t)...), sealing(t)}
 	var edges []*harness.Node
 	from := source
 	for _, to := range targets {

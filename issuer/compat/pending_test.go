@@ -1,4 +1,4 @@
-package adapter
+package compat_test
 
 import (
 	"net/http/httptest"
@@ -9,11 +9,12 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
 func TestPendingFitsAProxysBuffer(t *testing.T) {
 	name, w := strings.Repeat("x", 98), httptest.NewRecorder()
-	SetPending(echo.New().NewContext(nil, w), issuer.Receipt{Pending: slices.Repeat([]string{name}, 100)})
+	adapter.SetPending(echo.New().NewContext(nil, w), issuer.Receipt{Pending: slices.Repeat([]string{name}, 100)})
 	if got, want := w.Header().Get("X-Revocation-Pending"), strings.Repeat(name+", ", 32)+"and 68 more"; got != want {
 		t.Errorf("the header is %q, want %q", got, want)
 	}

@@ -1,4 +1,4 @@
-package backupfile_test
+package backup_test
 
 import (
 	"net/http"
@@ -12,18 +12,15 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/testing/backuptest"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 const otherMasterKey = "another-master-key-0123456789abcdef01"
 
-// sealing starts an issuer that can open the fixture's keys.
+// sealing starts an issuer that can open the sample's keys.
 func sealing(t testing.TB, flags ...string) *harness.Node {
 	return harness.Issuer(t, append([]string{"--master-key", harness.MasterKey}, flags...)...)
-}
-
-func get(n *harness.Node, path string) string {
-	return n.Root(http.MethodGet, path, "").Want(http.StatusOK).Body
 }
 
 func TestDamageIsRefusedWithNothingWritten(t *testing.T) {
@@ -32,14 +29,14 @@ func TestDamageIsRefusedWithNothingWritten(t *testing.T) {
 	state := func() string {
 		return get(n, "/v1/tokens") + get(n, "/v1/credentials") + get(n, "/v1/keys") + get(n, "/v1/audit")
 	}
-	before, cases := state(), damages(t)
-	s, batches, _ := readAll(fixture(t, "format1.backup"))
+	before, cases := state(), backuptest.Damages(t)
+	s, batches, _ := backuptest.Read(backuptest.Sample(t, "format1.backup"))
 	s.Ring.Keys[0].Sealed = false // the batch shares the keys
-	cases["not a key"] = damage{writeAll(t, s.Header, batches), "private key is damaged"}
+	cases["not a key"] = backuptest.Damage{Data: backuptest.Write(t, s.Header, batches), Want: "private key is damaged"}
 	for name, d := range cases {
-		r := n.Root(http.MethodPost, "/v1/restore", string(d.data))
-		if r.Status != http.StatusBadRequest || !strings.Contains(r.Body, d.want) {
-			t.Errorf("%s: got %d %s, want 400 with %q", name, r.Status, r.Body, d.want)
+		r := n.Root(http.MethodPost, "/v1/restore", string(d.Data))
+		if r.Status != http.StatusBadRequest || !strings.Contains(r.Body, d.Want) {
+			t.Errorf("%s: got %d %s, want 400 with %q", name, r.Status, r.Body, d.Want)
 		}
 	}
 	if after := state(); after != before {
@@ -52,7 +49,7 @@ func TestDamageIsRefusedWithNothingWritten(t *testing.T) {
 
 func TestKeysMustOpen(t *testing.T) {
 	t.Parallel()
-	data := fixture(t, "format1.backup")
+	data := backuptest.Sample(t, "format1.backup")
 	n := harness.Issuer(t, "--master-key", otherMasterKey)
 	before := get(n, "/v1/audit")
 	if r := n.Root(http.MethodPost, "/v1/restore", string(data)).Want(http.StatusConflict); !strings.Contains(r.Body, "previous_master_keys") || get(n, "/v1/audit") != before {
@@ -67,14 +64,14 @@ func TestKeysMustOpen(t *testing.T) {
 	n.Start().WantCheck("ok", shown(t).Kept.Token)
 }
 
-// fixtureSecrets are what the fixture's issuer showed once.
-type fixtureSecrets struct {
+// sampleSecrets are what the sample's issuer showed once.
+type sampleSecrets struct {
 	Kept, Revoked, CutOff api.Token
 	Secret                string
 }
 
-func shown(t *testing.T) (s fixtureSecrets) {
-	if err := json.Unmarshal(fixture(t, "format1.json"), &s); err != nil {
+func shown(t *testing.T) (s sampleSecrets) {
+	if err := json.Unmarshal(backuptest.Sample(t, "format1.json"), &s); err != nil {
 		t.Fatal(err)
 	}
 	return s
@@ -85,7 +82,7 @@ func TestFormat1(t *testing.T) {
 	harness.EachStore(t, func(t *testing.T, flags []string) {
 		n, s := sealing(t, flags...), shown(t)
 		want := api.Counts{Revocations: 2, Keys: 1, Credentials: 1, Tokens: 3, Events: 8}
-		if got := n.Restore(fixture(t, "format1.backup")).Done; got != want {
+		if got := n.Restore(backuptest.Sample(t, "format1.backup")).Done; got != want {
 			t.Errorf("restored (%s), want (%s)", got, want)
 		}
 		if got := n.Usage(s.Kept.ID).Count; got != 2 {
@@ -101,12 +98,12 @@ func TestFormat1(t *testing.T) {
 func TestManyRecords(t *testing.T) {
 	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, flags []string) {
-		n, data := sealing(t, flags...), large(t, 2100)
+		n, data := sealing(t, flags...), backuptest.Large(t, 2100)
 		if len(data) <= 64<<10 {
 			t.Fatalf("%d bytes are within the body limit", len(data))
 		}
 		n.Restore(data)
-		s, batches, err := readAll(n.Backup())
+		s, batches, err := backuptest.Read(n.Backup())
 		used := 0
 		for _, b := range batches {
 			used += len(b.Usage)
@@ -121,7 +118,7 @@ func TestManyRecords(t *testing.T) {
 func BenchmarkMove(b *testing.B) {
 	for _, records := range []int{100_000, 1_000_000} {
 		b.Run(strconv.Itoa(records), func(b *testing.B) {
-			n, data := sealing(b), large(b, records)
+			n, data := sealing(b), backuptest.Large(b, records)
 			start := time.Now()
 			n.Restore(data)
 			restored := time.Since(start)
