@@ -9,7 +9,7 @@ first_commit=94b2f233c4779f28b3bb7dffd7faaf7bcc5f969c
 
 # Without a .git of its own, git would answer for a repository further up.
 if [ ! -e .git ]; then
-	why="this copy has no .git"
+	why="this copy has no .git (which the tests of \"make dist\" and \"go install\" need too)"
 elif ! command -v git >/dev/null; then
 	why="git is not on PATH"
 elif ! shallow=$(git rev-parse --is-shallow-repository 2>&1); then
