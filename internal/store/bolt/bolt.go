@@ -108,7 +108,9 @@ func (s *Store) transact(writes []func(*txn)) ([]struct{}, error) {
 	err := s.db.Update(func(tx *bbolt.Tx) error {
 		t.Tx = tx
 		for _, write := range writes {
-			write(t)
+			if write(t); t.err != nil {
+				return t.err
+			}
 		}
 		head := t.head()
 		t.OnCommit(func() { s.publish(head) })
