@@ -50,7 +50,7 @@ func (i *Issuer) CreateCredential(ctx context.Context, c Caller, req CredentialR
 	if err != nil {
 		return Credential{}, err
 	}
-	if stored.Serial, err = i.replica.Reserve(ctx, store.Latest{}); err != nil {
+	if stored.Serial, err = i.replica.Reserve(ctx, nil); err != nil {
 		return Credential{}, i.unavailable(err)
 	}
 	secret := randomHex(32)

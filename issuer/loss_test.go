@@ -110,9 +110,9 @@ func TestCutoffOutlastsATokenWhoseMintWasLost(t *testing.T) {
 
 	// Only a knows of the long token when b makes the cutoff.
 	resumeA, resumeB := a.stall(), b.stall()
-	_, err := a.replica.Reserve(t.Context(), store.Latest{Expiry: w.now().Add(1000 * oneDay).Unix()})
+	_, err := a.replica.Reserve(t.Context(), &revocation.Token{Expires: w.now().Add(1000 * oneDay).Unix()})
 	noError(t, err)
-	lapse := a.replica.Latest().CutoffLapse()
+	lapse := a.replica.Latest().Expiry + revocation.Linger
 	noError(t, restore())
 	_, err = b.replica.Commit(t.Context(), store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: "1"}})
 	noError(t, err)

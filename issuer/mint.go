@@ -174,8 +174,11 @@ func (i *Issuer) signingKey(ctx context.Context, alg keys.Alg) (*keys.Key, error
 // sign gives claims their issuer and a serial, and signs them. The store hears
 // of the expiry first, so that no cutoff lapses and no key leaves before it.
 func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claims) (id uint64, jwt string, err error) {
-	floor := store.Latest{Expiry: claims.Expires, Keys: map[string]int64{key.Checker().ID(): claims.Expires}}
-	if id, err = i.replica.Reserve(ctx, floor); err != nil {
+	t := &revocation.Token{
+		Expires: claims.Expires, KeyID: key.Checker().ID(), Credential: claims.Credential,
+		Store: claims.StoreID, Subject: claims.Subject, API: claims.API,
+	}
+	if id, err = i.replica.Reserve(ctx, t); err != nil {
 		return 0, "", i.unavailable(err)
 	}
 	claims.Issuer, claims.ID = i.opts.Name, strconv.FormatUint(id, 10)

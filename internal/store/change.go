@@ -2,10 +2,8 @@ package store
 
 import (
 	"fmt"
-	"maps"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/mintmark-auth/mintmark/revocation"
 )
@@ -25,9 +23,10 @@ type Change struct {
 
 	// Entries are merged into the set.
 	Entries []revocation.Entry
-	// Cutoff is merged too, with a fresh serial as its ID and with
-	// [Latest.CutoffLapse] as its Lapse. The serial is taken inside the change, or
-	// a rotation could slip between the two and outrun it.
+	// Cutoff is merged too, with a fresh serial as its ID. Its Lapse comes from
+	// [Latest.LapseAfter], given the latest expiry of the tokens that were reserved
+	// under its key. The serial is taken inside the change, or a rotation could
+	// slip between the two and outrun it.
 	Cutoff *revocation.Entry
 	// Ring replaces the key ring.
 	Ring *Ring
@@ -99,42 +98,3 @@ func (c *Cursor) UnmarshalText(text []byte) (err error) {
 	*c, err = ParseCursor(string(text))
 	return err
 }
-
-// Latest is how far minting has got: the highest serial and the latest expiries
-// so far. Expiries are Unix seconds.
-type Latest struct {
-	Serial uint64 `json:"serial,string"`
-	// Expiry is the latest expiry of any token.
-	Expiry int64 `json:"expiry"`
-	// Keys holds the latest expiry signed with each key.
-	Keys map[string]int64 `json:"keys,omitempty"`
-}
-
-// Join returns the higher of each number. It modifies neither map, and may
-// return one of them.
-func (l Latest) Join(other Latest) Latest {
-	l.Serial, l.Expiry = max(l.Serial, other.Serial), max(l.Expiry, other.Expiry)
-	copied := false
-	for kid, expiry := range other.Keys {
-		if expiry <= l.Keys[kid] {
-			continue
-		}
-		if !copied {
-			keys := make(map[string]int64, len(l.Keys)+1)
-			maps.Copy(keys, l.Keys)
-			l.Keys, copied = keys, true
-		}
-		l.Keys[kid] = expiry
-	}
-	return l
-}
-
-// Prune returns l without the keys whose tokens had all lapsed by now.
-func (l Latest) Prune(now time.Time) Latest {
-	l.Keys = maps.Clone(l.Keys)
-	maps.DeleteFunc(l.Keys, func(_ string, expiry int64) bool { return expiry+revocation.Linger <= now.Unix() })
-	return l
-}
-
-// CutoffLapse is when a cutoff made now may be dropped.
-func (l Latest) CutoffLapse() int64 { return l.Expiry + revocation.Linger }

@@ -26,6 +26,12 @@ var (
 	ErrGap = errors.New("the log does not hold this cursor")
 	// ErrFormat means that the data was written by a newer Mintmark.
 	ErrFormat = errors.New("unsupported data format")
+	// ErrFull means that the store has no room for more tokens or their usage. It
+	// still takes every other write, so that revoking and sweeping go on.
+	ErrFull = errors.New("the store is full")
+	// ErrUncopied means that a write took effect, but has not reached as many of the
+	// store's own replicas as it must. The other results are as after a success.
+	ErrUncopied = errors.New("too few of the store's replicas have the write")
 )
 
 // Limits on what a store keeps. [Store.Sweep] enforces them.
@@ -48,7 +54,7 @@ type Store interface {
 
 	// Sweep clears away, as of now: records past [Record.Purge] with their
 	// usage and index entries; lapsed revocations, atomically raising the
-	// horizon entry over them but logging no event; key expiries and verifiers that
+	// horizon entry over them but logging no event; expiries and verifiers that
 	// [Latest.Prune] and [Verifier.Forgotten] let go; and whatever exceeds the limits
 	// above. It works in short steps, so that other calls go on, and its cost
 	// follows what it removes rather than what is stored.
@@ -60,9 +66,10 @@ type Store interface {
 // syncs and round trips.
 type Writer interface {
 	// Reserve raises the store's [Latest] to floor and hands out the next serial:
-	// max(last + 1, the store's clock in microseconds). Both are durable once a
-	// later Commit has returned.
-	Reserve(ctx context.Context, floor Latest) (uint64, error)
+	// max(last + 1, the store's clock in microseconds). If the serial is for a token,
+	// t describes it but for its ID, and its expiry is kept under its [CutoffKeys].
+	// All that is durable once a later Commit has returned.
+	Reserve(ctx context.Context, floor Latest, t *revocation.Token) (uint64, error)
 
 	// Commit applies a change atomically and durably, or returns ErrConflict and
 	// applies nothing. It returns the cursor of the event that it logged, or the

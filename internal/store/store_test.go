@@ -29,8 +29,8 @@ func TestParseCursor(t *testing.T) {
 }
 
 func TestLatest(t *testing.T) {
-	a := Latest{2, 1, map[string]int64{"a": 5, "b": 1}}
-	equal(t, a.Join(Latest{1, 3, map[string]int64{"a": 1, "b": 2}}), Latest{2, 3, map[string]int64{"a": 5, "b": 2}})
+	a := Latest{Serial: 2, Expiry: 1, Keys: map[string]int64{"a": 5, "b": 1}}
+	equal(t, a.Join(Latest{Serial: 1, Expiry: 3, Keys: map[string]int64{"a": 1, "b": 2}}), Latest{Serial: 2, Expiry: 3, Keys: map[string]int64{"a": 5, "b": 2}})
 	equal(t, a.Prune(time.Unix(4+revocation.Linger, 0)).Keys, map[string]int64{"a": 5})
 	equal(t, a.Keys, map[string]int64{"a": 5, "b": 1})
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Latest) (uint64, error) {
+func (s *Store) Reserve(ctx context.Context, floor store.Latest, _ *revocation.Token) (uint64, error) {
 	if err := s.raise(ctx, floor); err != nil {
 		return 0, err
 	}
@@ -124,7 +124,7 @@ func (s *Store) apply(t *txn, c *codec.Change) {
 	if c.Cutoff != nil {
 		latest := s.nextSerial()
 		cutoff = new(*c.Cutoff)
-		cutoff.ID, cutoff.Lapse = latest.Serial, latest.CutoffLapse()
+		cutoff.ID, cutoff.Lapse = latest.Serial, latest.LapseAfter(latest.Expiry)
 		t.merge(*cutoff)
 	}
 	if c.Ring != nil {

@@ -14,7 +14,7 @@ import (
 )
 
 // Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Latest) (uint64, error) {
+func (s *Store) Reserve(ctx context.Context, floor store.Latest, _ *revocation.Token) (uint64, error) {
 	if err := codec.CheckLatest(floor); err != nil {
 		return 0, err
 	}

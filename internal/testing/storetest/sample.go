@@ -101,7 +101,7 @@ func BenchmarkMint(b *testing.B, s store.Store, stored uint64) {
 		for range 64 {
 			wg.Go(func() {
 				for started.Add(1) <= int64(b.N) {
-					id, err := s.Reserve(f.ctx, floor)
+					id, err := s.Reserve(f.ctx, floor, nil)
 					if err == nil {
 						c := store.Change{Floor: floor}
 						mint(&c, id)

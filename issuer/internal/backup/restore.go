@@ -79,11 +79,9 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 	// The expiries go first, so that every cutoff from now on outlasts the backup's tokens.
 	event.Time = b.Now().UTC()
 	floor := latestAfter(saved, b.Replica.Ring(), event.Time.Add(b.MaxTTL))
-	if event.ID, err = b.Replica.Reserve(ctx, floor); err != nil {
-		return fleet.Receipt{}, err
-	}
+	floor.Stray = floor.Expiry
 	event.Detail = fmt.Sprintf("made at %s; %s", saved.Created.UTC().Format(time.RFC3339), saved.Counts)
-	if _, err := b.Replica.Commit(ctx, store.Change{Audit: &event}); err != nil {
+	if _, err := b.Replica.Commit(ctx, store.Change{Floor: floor, Audit: &event}); err != nil {
 		return fleet.Receipt{}, err
 	}
 	latest, _, err := b.Replica.SyncLatest(ctx)
@@ -91,7 +89,7 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 		return fleet.Receipt{}, err
 	}
 	// The store's cutoffs were made without knowing how long those tokens live.
-	if err := b.Replica.ExtendCutoffs(ctx, floor.CutoffLapse()); err != nil {
+	if err := b.Replica.ExtendCutoffs(ctx, floor.LapseAfter(floor.Expiry)); err != nil {
 		return fleet.Receipt{}, err
 	}
 	_, err = backupfile.Read(from, func(batch store.Change) error {
@@ -158,7 +156,7 @@ func restorable(batch store.Change, revoked *revocation.Set, latest store.Latest
 	batch.Entries = slices.Clone(batch.Entries)
 	for n := range batch.Entries {
 		if e := &batch.Entries[n]; e.Kind == revocation.KindCutoff {
-			e.Lapse = max(e.Lapse, latest.CutoffLapse())
+			e.Lapse = max(e.Lapse, latest.LapseAfter(latest.Expiry))
 		}
 	}
 	batch.Credentials = slices.DeleteFunc(slices.Clone(batch.Credentials), func(c store.Credential) bool { return revoked.HasCredential(c.ID) })

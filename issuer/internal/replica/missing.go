@@ -57,12 +57,12 @@ func extended(entries iter.Seq[revocation.Entry], lapse int64, chosen func(revoc
 // extendedInEvent is [extended] for the cutoffs that were made after a cursor.
 // Older ones are write-backs, and cannot cover a token that was minted since.
 func extendedInEvent(e store.Event, after store.Cursor, known store.Latest) []revocation.Entry {
-	return extended(slices.Values(e.Entries), known.CutoffLapse(), func(e revocation.Entry) bool { return e.ID > after.Position })
+	return extended(slices.Values(e.Entries), known.LapseAfter(known.Expiry), func(e revocation.Entry) bool { return e.ID > after.Position })
 }
 
 // extendedInStore is [extended] for the store's cutoffs that we had not heard of.
 func extendedInStore(stored []revocation.Entry, ours *revocation.Set, known store.Latest) []revocation.Entry {
-	return extended(slices.Values(stored), known.CutoffLapse(), func(e revocation.Entry) bool { return !ours.Covers(e) })
+	return extended(slices.Values(stored), known.LapseAfter(known.Expiry), func(e revocation.Entry) bool { return !ours.Covers(e) })
 }
 
 func missingCredentials(ours, stored []store.Credential) []store.Credential {

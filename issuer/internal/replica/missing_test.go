@@ -37,7 +37,7 @@ func TestOnlyWhatSaysMoreIsMissing(t *testing.T) {
 
 func TestNewCutoffsOutlastTheTokensThatWeKnowOf(t *testing.T) {
 	known := store.Latest{Expiry: 5000}
-	lapse := known.CutoffLapse()
+	lapse := known.LapseAfter(known.Expiry)
 	old, short, long := cutoff("old", 10, 100), cutoff("short", 30, 100), cutoff("long", 31, lapse+1)
 	entries := []revocation.Entry{old, short, long, {Kind: revocation.KindToken, ID: 32, Lapse: 100}}
 

@@ -57,7 +57,7 @@ func (r *Replica) tryEditRing(ctx context.Context, actor string, decide keyring.
 
 	var serial uint64
 	if plan.Add != nil {
-		if serial, err = r.Reserve(ctx, store.Latest{}); err != nil {
+		if serial, err = r.Reserve(ctx, nil); err != nil {
 			return ring, w, err
 		}
 	}

@@ -19,9 +19,13 @@ type Written struct {
 	At     store.Cursor
 }
 
-// Reserve takes a serial, and raises the latest expiries to those of floor.
-func (r *Replica) Reserve(ctx context.Context, floor store.Latest) (uint64, error) {
-	serial, err := r.store.Reserve(ctx, r.raise(floor))
+// Reserve takes a serial, for the token t if that is not nil.
+func (r *Replica) Reserve(ctx context.Context, t *revocation.Token) (uint64, error) {
+	var floor store.Latest
+	if t != nil {
+		floor = store.Latest{Expiry: t.Expires, Keys: map[string]int64{t.KeyID: t.Expires}}
+	}
+	serial, err := r.store.Reserve(ctx, r.raise(floor), t)
 	if err != nil {
 		return 0, err
 	}
@@ -32,12 +36,13 @@ func (r *Replica) Reserve(ctx context.Context, floor store.Latest) (uint64, erro
 // Commit stores a change, or returns [store.ErrConflict] if a condition of it
 // fails. An audit event that has no id is given one.
 func (r *Replica) Commit(ctx context.Context, c store.Change) (w Written, err error) {
+	r.raise(c.Floor)
 	if c.Audit != nil && c.Audit.ID == 0 {
-		if c.Audit.ID, err = r.Reserve(ctx, store.Latest{}); err != nil {
+		if c.Audit.ID, err = r.Reserve(ctx, nil); err != nil {
 			return Written{}, err
 		}
 	}
-	w.Change, c.Floor = c, r.raise(c.Floor)
+	w.Change, c.Floor = c, r.Latest()
 	if w.At, err = r.store.Commit(ctx, c); err != nil {
 		return Written{}, err
 	}

@@ -1,0 +1,76 @@
+package store
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// Latest holds the numbers that only rise: how far minting has got, and what
+// must be assumed of it. Times are Unix seconds.
+type Latest struct {
+	Serial uint64 `json:"serial,string"`
+	// Expiry is the latest expiry of any token.
+	Expiry int64 `json:"expiry"`
+	// Keys holds the latest expiry signed with each key.
+	Keys map[string]int64 `json:"keys,omitempty"`
+
+	// Stray is the latest expiry of the tokens that the store cannot put under a
+	// cutoff's key, which every cutoff must therefore outlast. The store raises it to
+	// Expiry when it sets Lost, and when it finds that a version which knows only
+	// Serial, Expiry and Keys has raised them.
+	Stray int64 `json:"stray,omitzero"`
+	// Lost is a serial from when writes were last thought to be lost. A store that
+	// can lose them takes a fresh one, before it does anything else, when it finds that
+	// it is empty, lacks a part, or has been restarted or replaced.
+	Lost uint64 `json:"lost,string,omitzero"`
+	// MaxTTL is the longest life, in seconds, that any replica could give a token.
+	MaxTTL int64 `json:"max_ttl,omitzero"`
+	// Passed is a time that has surely passed, whatever a clock says. Nothing that
+	// expires later has been cleared away.
+	Passed int64 `json:"passed,omitzero"`
+}
+
+// Join returns the higher of each number. It modifies neither map, and may
+// return one of them.
+func (l Latest) Join(other Latest) Latest {
+	l.Serial, l.Expiry = max(l.Serial, other.Serial), max(l.Expiry, other.Expiry)
+	l.Stray, l.Lost = max(l.Stray, other.Stray), max(l.Lost, other.Lost)
+	l.MaxTTL, l.Passed = max(l.MaxTTL, other.MaxTTL), max(l.Passed, other.Passed)
+	copied := false
+	for kid, expiry := range other.Keys {
+		if expiry <= l.Keys[kid] {
+			continue
+		}
+		if !copied {
+			keys := make(map[string]int64, len(l.Keys)+1)
+			maps.Copy(keys, l.Keys)
+			l.Keys, copied = keys, true
+		}
+		l.Keys[kid] = expiry
+	}
+	return l
+}
+
+// Prune returns l without the keys whose tokens had all lapsed by now.
+func (l Latest) Prune(now time.Time) Latest {
+	l.Keys = maps.Clone(l.Keys)
+	maps.DeleteFunc(l.Keys, func(_ string, expiry int64) bool { return expiry+revocation.Linger <= now.Unix() })
+	return l
+}
+
+// LapseAfter is when a cutoff made now may be dropped, if expiry is the latest of
+// the tokens that it is known to cover.
+func (l Latest) LapseAfter(expiry int64) int64 {
+	return max(expiry, l.Stray, l.Passed) + revocation.Linger
+}
+
+// CutoffKeys lists the keys of the cutoffs that could cover t, which may be nil.
+func CutoffKeys(t *revocation.Token) []string {
+	if t == nil {
+		return nil
+	}
+	return slices.DeleteFunc(t.Slots(), func(entryKey string) bool { return entryKey[0] != 'c' })
+}
