@@ -86,14 +86,15 @@ func (g *Grant) UniqueIndex() Index { return IndexOf(g.Store, g.API) + Index("\x
 // UsageDays is how many days of usage are kept apart.
 const UsageDays = 30
 
+const daySeconds = 24 * 60 * 60
+
 // Usage is how often a token was presented.
 type Usage struct {
 	Accepted int64 `json:"accepted"`
 	Refused  int64 `json:"refused"`
 	// LastUsed is the latest acceptance in Unix seconds, or zero.
 	LastUsed int64 `json:"last_used,omitzero"`
-	// Days holds the days with any count, oldest first, none of them UsageDays
-	// or more before the newest.
+	// Days holds the days with any count, oldest first, and UsageDays at most.
 	Days []Day `json:"days,omitempty"`
 }
 
@@ -105,20 +106,36 @@ type Day struct {
 }
 
 // Date is the day's first instant.
-func (d Day) Date() time.Time { return time.Unix(d.Day*24*60*60, 0).UTC() }
+func (d Day) Date() time.Time { return time.Unix(d.Day*daySeconds, 0).UTC() }
 
-// Add returns the sum of two usages.
-func (u Usage) Add(other Usage) Usage {
-	return u.combine(other, func(a, b int64) int64 { return a + b })
+// ahead reports whether d comes after the day after now.
+func (d Day) ahead(now int64) bool { return d.Day > now/daySeconds+1 }
+
+// Add returns u with newly counted usage added, by the rule of [Counters.Count].
+// now is the store's clock in Unix seconds.
+func (u Usage) Add(counted Usage, now int64) Usage {
+	counted.Days = slices.Clone(counted.Days)
+	for i, d := range counted.Days {
+		if d.ahead(now) {
+			counted.Days[i].Day = now / daySeconds
+		}
+	}
+	if counted.LastUsed > now+daySeconds {
+		counted.LastUsed = now
+	}
+	if u.LastUsed > now+daySeconds && counted.LastUsed > 0 {
+		u.LastUsed = 0
+	}
+	return u.combine(counted, now, func(a, b int64) int64 { return a + b })
 }
 
 // Join returns the higher of each counter, so that restoring a backup twice
-// counts once.
-func (u Usage) Join(other Usage) Usage {
-	return u.combine(other, func(a, b int64) int64 { return max(a, b) })
+// counts once. It keeps the same days as [Usage.Add], but changes no date.
+func (u Usage) Join(other Usage, now int64) Usage {
+	return u.combine(other, now, func(a, b int64) int64 { return max(a, b) })
 }
 
-func (u Usage) combine(other Usage, op func(a, b int64) int64) Usage {
+func (u Usage) combine(other Usage, now int64, op func(a, b int64) int64) Usage {
 	days := slices.Clone(u.Days)
 	for _, d := range other.Days {
 		i, found := slices.BinarySearchFunc(days, d.Day, func(d Day, day int64) int { return cmp.Compare(d.Day, day) })
@@ -127,8 +144,11 @@ func (u Usage) combine(other Usage, op func(a, b int64) int64) Usage {
 		}
 		days[i].Accepted, days[i].Refused = op(days[i].Accepted, d.Accepted), op(days[i].Refused, d.Refused)
 	}
-	for len(days) > 0 && days[0].Day <= days[len(days)-1].Day-UsageDays {
-		days = days[1:]
+	// Days go by number and never by age, or one wrong date would age them all. If it
+	// is the clock that is behind, the first day ahead of it is the oldest real one.
+	for len(days) > UsageDays {
+		i := max(slices.IndexFunc(days, func(d Day) bool { return d.ahead(now) }), 0)
+		days = slices.Delete(days, i, i+1)
 	}
 	return Usage{op(u.Accepted, other.Accepted), op(u.Refused, other.Refused), max(u.LastUsed, other.LastUsed), days}
 }

@@ -146,6 +146,15 @@ type Counters interface {
 	// that has Since. Usage of a token with no record is dropped, but its hits are
 	// not. Usage is durable on return. Hits need not be, and those more than
 	// [usage.Memory] seconds from the store's clock are dropped.
+	//
+	// A wrong date wipes no history. By the store's clock, a day is ahead if it comes
+	// after tomorrow, and a LastUsed if it is more than 24 hours away in the future.
+	//   - A count's day that is ahead becomes today, and such a LastUsed becomes now.
+	//   - A stored LastUsed that is ahead gives way to a count's, unless that is zero.
+	//   - No day is dropped for its age. While a token has more than [UsageDays], the
+	//     earliest day that is ahead goes, or the oldest if none is ahead.
+	//
+	// The last rule alone also holds for a [Change]'s Usage.
 	Count(ctx context.Context, r usage.Report) (usage.Reply, error)
 
 	// Usage returns the usage of each id, which is zero for an unknown one.

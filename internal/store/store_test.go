@@ -2,6 +2,7 @@ package store
 
 import (
 	"reflect"
+	"slices"
 	"testing"
 	"time"
 
@@ -36,10 +37,33 @@ func TestLatest(t *testing.T) {
 }
 
 func TestUsage(t *testing.T) {
-	a, b := Usage{3, 1, 9, []Day{{1, 1, 0}, {2, 2, 1}}}, Usage{4, 0, 8, []Day{{2, 1, 0}, {1 + UsageDays, 3, 0}}}
-	equal(t, a.Add(b), Usage{7, 1, 9, []Day{{2, 3, 1}, {1 + UsageDays, 3, 0}}})
-	equal(t, a.Join(b), Usage{4, 1, 9, []Day{{2, 2, 1}, {1 + UsageDays, 3, 0}}})
-	equal(t, a.Days, []Day{{1, 1, 0}, {2, 2, 1}})
+	a, b := Usage{3, 1, 9, []Day{{1, 1, 0}, {2, 2, 1}}}, Usage{4, 0, 8, []Day{{2, 1, 0}, {99, 3, 0}}}
+	equal(t, a.Add(b, 98*daySeconds), Usage{7, 1, 9, []Day{{1, 1, 0}, {2, 3, 1}, {99, 3, 0}}})
+	equal(t, a.Add(b, 98*daySeconds-1), Usage{7, 1, 9, []Day{{1, 1, 0}, {2, 3, 1}, {97, 3, 0}}})
+	equal(t, a.Join(b, 0), Usage{4, 1, 9, []Day{{1, 1, 0}, {2, 2, 1}, {99, 3, 0}}})
+	equal(t, [][]Day{a.Days, b.Days}, [][]Day{{{1, 1, 0}, {2, 2, 1}}, {{2, 1, 0}, {99, 3, 0}}})
+}
+
+func TestUsageOutlastsAWrongClock(t *testing.T) {
+	for _, wrong := range []int64{365, -365} {
+		var u Usage
+		var want []Day
+		for day := int64(1000); day < 1080; day++ {
+			clock := day
+			if day >= 1040 && day < 1045 {
+				clock += wrong
+			} else {
+				want = append(want, Day{day, 1, 0})
+			}
+			u = u.Add(Usage{1, 0, clock * daySeconds, []Day{{clock, 1, 0}}}, clock*daySeconds)
+			for _, d := range want {
+				if d.Day > day-UsageDays && !slices.Contains(u.Days, d) {
+					t.Fatalf("with a clock %d days off, day %d pushed out day %d", wrong, day, d.Day)
+				}
+			}
+		}
+		equal(t, u, Usage{80, 0, 1079 * daySeconds, want[len(want)-UsageDays:]})
+	}
 }
 
 func TestPurge(t *testing.T) {

@@ -137,7 +137,7 @@ func (s *Store) apply(t *txn, c *codec.Change) {
 		t.putRecord(&c.Records[i], data)
 	}
 	for id, u := range c.Usage {
-		t.combineUsage(id, u, store.Usage.Join)
+		t.combineUsage(id, u, s.now().Unix(), store.Usage.Join)
 	}
 	for i, data := range c.EventJSON {
 		t.putAudit(&c.Events[i], data)

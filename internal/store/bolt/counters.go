@@ -28,7 +28,7 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (usage.Reply, error) 
 		}
 		for _, c := range counts {
 			if u, ok := codec.UsageOf(c); ok {
-				t.combineUsage(c.ID, u, store.Usage.Add)
+				t.combineUsage(c.ID, u, now, store.Usage.Add)
 			}
 		}
 		t.OnCommit(func() { s.hits.add(counts, now) })
@@ -71,12 +71,12 @@ func (t *txn) advance(stream []byte, sequence uint64, now int64) bool {
 }
 
 // combineUsage drops the usage of a token with no record, as no sweep would.
-func (t *txn) combineUsage(id uint64, u store.Usage, combine func(a, b store.Usage) store.Usage) {
+func (t *txn) combineUsage(id uint64, u store.Usage, now int64, combine func(a, b store.Usage, now int64) store.Usage) {
 	key := idKey(id)
 	if value := t.get(bucketUsage, key); value != nil || t.get(bucketRecords, key) != nil {
 		held, err := codec.Usage(value)
 		t.check(err)
-		t.put(bucketUsage, key, codec.PackUsage(combine(held, u)))
+		t.put(bucketUsage, key, codec.PackUsage(combine(held, u, now)))
 	}
 }
 

@@ -1,6 +1,7 @@
 package storetest
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"strconv"
 	"time"
@@ -86,18 +87,77 @@ func testUsageModel(f *fixture) {
 	f.commit(store.Change{Records: []store.Record{record(0, "s")}})
 	random := rand.New(rand.NewPCG(1, 2))
 	var want store.Usage
+	now := time.Now().Unix()
 	for i := range int64(150) {
 		d := store.Day{Day: 20_000 + i - random.Int64N(40), Accepted: 1 + random.Int64N(1<<39), Refused: random.Int64N(3)}
 		u := store.Usage{Accepted: d.Accepted, Refused: d.Refused, LastUsed: random.Int64N(epoch), Days: []store.Day{d}}
 		if i%4 == 0 {
-			u = u.Add(store.Usage{Accepted: want.Accepted, Days: []store.Day{{Day: d.Day + 2, Refused: 2}}})
+			u = u.Add(store.Usage{Accepted: want.Accepted, Days: []store.Day{{Day: d.Day + 2, Refused: 2}}}, now)
 			f.commit(store.Change{Usage: map[uint64]store.Usage{base: u}})
-			want = want.Join(u)
+			want = want.Join(u, now)
 		} else {
 			f.count("s", uint64(i), usage.Count{ID: base, Day: d.Day, Accepted: d.Accepted, Refused: d.Refused, LastUsed: u.LastUsed})
-			want = want.Add(u)
+			want = want.Add(u, now)
 		}
 		f.same("usage", must(f.s.Usage(f.ctx, base))(f)[0], want)
+	}
+}
+
+func testWrongDates(f *fixture) {
+	const day = 24 * 60 * 60
+	start := time.Now().Unix()
+	today := start / day
+	// run is one acceptance on each of some days, counted from today.
+	run := func(first, last int64) (days []store.Day) {
+		for d := first; d <= last; d++ {
+			days = append(days, store.Day{Day: today + d, Accepted: 1})
+		}
+		return days
+	}
+	for n, c := range []struct {
+		what           string
+		held, restored store.Usage
+		count          usage.Count
+		days           []store.Day
+		lastUsed       int64 // zero for the store's clock
+	}{
+		{
+			"a report from the future",
+			store.Usage{Days: run(-29, -1)}, store.Usage{},
+			usage.Count{Day: today + 400, Accepted: 1, LastUsed: start + 400*day}, run(-29, 0), 0,
+		},
+		{
+			"a report from tomorrow",
+			store.Usage{Days: run(-29, 0)}, store.Usage{},
+			usage.Count{Day: today + 1, Accepted: 1, LastUsed: start + day}, run(-28, 1), start + day,
+		},
+		{
+			"a report from long ago",
+			store.Usage{LastUsed: start, Days: run(-29, 0)}, store.Usage{},
+			usage.Count{Day: today - 400, Accepted: 1, LastUsed: start - 400*day}, run(-29, 0), start,
+		},
+		{
+			"a backup from the future",
+			store.Usage{Days: run(-20, -1)}, store.Usage{LastUsed: start + 394*day, Days: run(365, 394)},
+			usage.Count{Day: today, Accepted: 1, LastUsed: start - 1}, append(run(-20, 0), run(386, 394)...), start - 1,
+		},
+		{
+			"a refusal after days from the future",
+			store.Usage{LastUsed: start + 394*day, Days: run(365, 394)}, store.Usage{},
+			usage.Count{Day: today, Refused: 1}, append([]store.Day{{Day: today, Refused: 1}}, run(366, 394)...), start + 394*day,
+		},
+	} {
+		r := record(uint64(n), "s")
+		f.commit(store.Change{Records: []store.Record{r}, Usage: map[uint64]store.Usage{r.ID: c.held}})
+		f.commit(store.Change{Usage: map[uint64]store.Usage{r.ID: c.restored}})
+		c.count.ID = r.ID
+		f.count(c.what, 1, c.count)
+		got, now := must(f.s.Usage(f.ctx, r.ID))(f)[0], time.Now().Unix()
+		if now/day != today {
+			f.Skip("midnight came during the test")
+		}
+		f.same("the days after "+c.what, got.Days, c.days)
+		f.check(got.LastUsed >= cmp.Or(c.lastUsed, start) && got.LastUsed <= cmp.Or(c.lastUsed, now), "after %s: last used at %d", c.what, got.LastUsed)
 	}
 }
 
