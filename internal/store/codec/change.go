@@ -18,6 +18,9 @@ import (
 // MaxNumber is the highest integer that Lua and JavaScript hold exactly.
 const MaxNumber = 1<<53 - 1
 
+// maxLatest leaves room above the numbers of a [store.Latest].
+const maxLatest = MaxNumber - 1<<40
+
 // maxName keeps every key within what bbolt allows.
 const maxName = 16 << 10
 
@@ -95,15 +98,27 @@ func (c *Change) Weight() int {
 
 // CheckLatest refuses numbers that would leave no room for more serials.
 func CheckLatest(m store.Latest) error {
-	const limit = MaxNumber - 1<<40
-	highest := m.Expiry
+	highest := max(m.Expiry, m.Stray, m.MaxTTL, m.Passed)
 	for _, expiry := range m.Keys {
 		highest = max(highest, expiry)
 	}
-	if m.Serial > limit || highest > limit {
-		return fmt.Errorf("a serial or expiry is above the limit of %d", int64(limit))
+	if max(m.Serial, m.Lost) > maxLatest || highest > maxLatest {
+		return fmt.Errorf("a serial or time is above the limit of %d", int64(maxLatest))
 	}
 	return nil
+}
+
+// CheckToken refuses a token whose expiry cannot be kept. t may be nil.
+func CheckToken(t *revocation.Token) error {
+	if t == nil {
+		return nil
+	}
+	for _, key := range store.CutoffKeys(t) {
+		if err := CheckName("a token's store with its subject or API", key); err != nil {
+			return err
+		}
+	}
+	return CheckLatest(store.Latest{Expiry: t.Expires})
 }
 
 // CheckName refuses a name that cannot be a key.

@@ -46,7 +46,8 @@ func sampleChange() store.Change {
 func WriteSample(t testing.TB, s store.Store) {
 	t.Helper()
 	f := wrap(t, s)
-	first := f.commit(store.Change{Announce: true, Floor: store.Latest{Serial: ahead}})
+	// Stray is what a store assumes of a fixture whose writer did not know of it.
+	first := f.commit(store.Change{Announce: true, Floor: store.Latest{Serial: ahead, Stray: epoch}})
 	f.commit(sampleChange())
 	f.ok(s.Ack(f.ctx, store.Verifier{ID: "v", Name: "edge", Run: "r", Replica: true, Cursor: first, MaxStaleness: 60}))
 	f.count("stream", 7)
@@ -59,6 +60,10 @@ func CheckSample(t testing.TB, s store.Store) {
 	r := c.Records[0]
 	c.Cutoff.ID, c.Cutoff.Lapse, c.Floor.Serial = ahead+11, epoch+revocation.Linger, ahead+12
 	c.Entries = append(c.Entries, *c.Cutoff)
+	// A store may have set Lost when the sample was written, or on being opened.
+	if c.Floor.Stray, c.Floor.Lost = epoch, f.settle(); c.Floor.Lost > c.Floor.Serial {
+		c.Floor.Serial++
+	}
 	f.same("latest", f.raise(store.Latest{}), c.Floor)
 	f.same("head", f.head().Position, ahead+12)
 	f.same("set", f.set(), byKey(c.Entries...))

@@ -29,7 +29,7 @@ func Run(t *testing.T, newPlace func(*testing.T) Place) {
 		"Log": testLog, "LogOrder": testLogOrder, "Wait": testWait, "SlowVisit": testSlowVisit,
 		"Records": testRecords, "Audit": testAudit,
 		"Ack": testAck, "AddMissing": testAddMissing, "ManyAcks": testManyAcks,
-		"Count": testCount, "UsageModel": testUsageModel, "Hits": testHits, "FullReports": testFullReports,
+		"Count": testCount, "UsageModel": testUsageModel, "WrongDates": testWrongDates, "Hits": testHits, "FullReports": testFullReports,
 		"SweepRecords": testSweepRecords, "SweepEntries": testSweepEntries, "SweepRest": testSweepRest, "SweepLog": testSweepLog,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -127,6 +127,12 @@ func (f *fixture) raise(floor store.Latest) store.Latest {
 	f.ok(err)
 	f.check(time.Since(now).Abs() < time.Minute, "the store's clock says %v", now)
 	return latest
+}
+
+// settle lets a new store set Lost, if it is one that does, and returns that.
+func (f *fixture) settle() (lost uint64) {
+	f.Helper()
+	return f.raise(store.Latest{}).Lost
 }
 
 // set returns the entries by key.

@@ -51,7 +51,7 @@ func testSweepRest(f *fixture) {
 	c := store.Change{Records: []store.Record{record(0, "s")}}
 	c.Records[0].Expires = now.Add(2 * store.StreamAge).Unix()
 	lapsed := now.Unix() - revocation.Linger
-	c.Floor = store.Latest{Serial: ahead, Expiry: 1, Keys: map[string]int64{"old": lapsed, "live": lapsed + 1}}
+	c.Floor = store.Latest{Serial: ahead, Expiry: 1, Keys: map[string]int64{"old": lapsed, "live": lapsed + 1}, Lost: f.settle()}
 	for n := range uint64(501) {
 		c.History = append(c.History, audit(n, "s"))
 		c.History[n].Time = now.Add(-store.AuditAge - time.Second).UTC()

@@ -17,7 +17,8 @@ import (
 func testEmpty(f *fixture) {
 	f.ok(f.s.Sweep(f.ctx, time.Now()))
 	f.same("head", f.head(), store.Cursor{})
-	f.same("latest", f.raise(store.Latest{}), store.Latest{})
+	lost := f.settle()
+	f.same("latest", f.raise(store.Latest{}), store.Latest{Serial: lost, Lost: lost})
 	f.same("ring", must(f.s.Ring(f.ctx))(f), store.Ring{})
 	n := len(f.set()) + len(f.verifiers()) + len(must(f.s.Credentials(f.ctx))(f)) +
 		len(f.ids(store.IndexOf("", ""), 0, 9)) + len(must(f.s.Audit(f.ctx, "", 0, 9))(f)) + len(must(f.s.Usage(f.ctx))(f))
@@ -28,9 +29,9 @@ func testEmpty(f *fixture) {
 }
 
 func testReserve(f *fixture) {
-	start := time.Now().UnixMicro()
+	lost, start := f.settle(), time.Now().UnixMicro()
 	first := must(f.s.Reserve(f.ctx, store.Latest{}, nil))(f)
-	f.check(int64(first) >= start && int64(first) <= time.Now().UnixMicro(), "the serial %d is not the clock", first)
+	f.check(int64(first) >= start && int64(first) <= max(time.Now().UnixMicro(), int64(lost)+1), "the serial %d is not the clock", first)
 	f.same("the serial above a floor", must(f.s.Reserve(f.ctx, store.Latest{Serial: ahead}, nil))(f), ahead+1)
 
 	serials := make([]uint64, 200)
@@ -42,13 +43,14 @@ func testReserve(f *fixture) {
 	for i, serial := range serials {
 		f.same("a concurrent serial", serial, ahead+2+i)
 	}
-	f.same("latest", f.raise(store.Latest{}), store.Latest{Serial: ahead + 201, Expiry: 199, Keys: map[string]int64{"k": 199}})
+	f.same("latest", f.raise(store.Latest{}), store.Latest{Serial: ahead + 201, Expiry: 199, Keys: map[string]int64{"k": 199}, Lost: lost})
 }
 
 func testLatest(f *fixture) {
+	lost := f.settle()
 	f.raise(store.Latest{Serial: ahead, Expiry: 5, Keys: map[string]int64{"a": 5, "b": 1}}).Keys["a"] = 99
 	f.commit(store.Change{Floor: store.Latest{Serial: 1, Expiry: 7, Keys: map[string]int64{"a": 2, "b": 7}}})
-	want := store.Latest{Serial: ahead, Expiry: 7, Keys: map[string]int64{"a": 5, "b": 7}}
+	want := store.Latest{Serial: ahead, Expiry: 7, Keys: map[string]int64{"a": 5, "b": 7}, Lost: lost}
 	f.reopen()
 	f.same("latest", f.raise(store.Latest{Serial: 2, Expiry: 2}), want)
 	_, err := f.s.Reserve(f.ctx, store.Latest{Serial: 1 << 53}, nil)
@@ -94,7 +96,7 @@ func testMerge(f *fixture) {
 func testCutoff(f *fixture) {
 	start := f.commit(store.Change{Announce: true})
 	cutoff := revocation.Entry{Kind: revocation.KindCutoff, Store: "s", API: "rmz"}
-	cursor := f.commit(store.Change{Floor: store.Latest{Serial: ahead, Expiry: epoch}, Cutoff: &cutoff, Entries: []revocation.Entry{dead(1, 1)}})
+	cursor := f.commit(store.Change{Floor: store.Latest{Serial: ahead, Expiry: epoch, Stray: epoch}, Cutoff: &cutoff, Entries: []revocation.Entry{dead(1, 1)}})
 	f.same("the caller's cutoff", cutoff.ID, 0)
 	cutoff.ID, cutoff.Lapse = ahead+1, epoch+revocation.Linger
 	f.same("event", f.after(start), []store.Event{{Entries: []revocation.Entry{dead(1, 1), cutoff}}})

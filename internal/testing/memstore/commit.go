@@ -1,0 +1,145 @@
+package memstore
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/codec"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// Reserve implements [store.Writer].
+func (s *Store) Reserve(ctx context.Context, floor store.Latest, t *revocation.Token) (serial uint64, err error) {
+	if err := codec.CheckToken(t); err != nil {
+		return 0, err
+	}
+	err = s.above(ctx, floor, func() error {
+		if s.full && t != nil && t.Credential == "" {
+			return store.ErrFull
+		}
+		for _, key := range store.CutoffKeys(t) {
+			s.expiries[key] = max(s.expiries[key], t.Expires)
+		}
+		serial = s.nextSerial()
+		return nil
+	})
+	return serial, err
+}
+
+// Raise implements [store.Current].
+func (s *Store) Raise(ctx context.Context, floor store.Latest) (latest store.Latest, now time.Time, err error) {
+	err = s.above(ctx, floor, func() error {
+		latest, now = s.latest, s.now()
+		latest.Keys = maps.Clone(latest.Keys)
+		return nil
+	})
+	return latest, now, err
+}
+
+// above is [Store.do] for a call with a floor: it first applies that, and then
+// notices what was lost.
+func (s *Store) above(ctx context.Context, floor store.Latest, call func() error) error {
+	if err := codec.CheckLatest(floor); err != nil {
+		return err
+	}
+	return s.do(ctx, func() error {
+		s.latest = s.latest.Join(floor)
+		if s.broken {
+			s.log = nil
+		}
+		if s.doubt || s.broken {
+			s.latest.Lost = max(s.latest.Lost, s.nextSerial())
+			s.latest.Stray = max(s.latest.Stray, s.latest.Expiry)
+			s.doubt, s.broken = false, false
+		}
+		return call()
+	})
+}
+
+func (s *Store) nextSerial() uint64 {
+	s.latest.Serial = max(s.latest.Serial+1, uint64(max(s.now().UnixMicro(), 0)))
+	return s.latest.Serial
+}
+
+// Commit implements [store.Writer].
+func (s *Store) Commit(ctx context.Context, change store.Change) (cursor store.Cursor, err error) {
+	c, err := codec.Prepare(change)
+	if err != nil {
+		return cursor, err
+	}
+	err = s.above(ctx, c.Floor, func() error {
+		switch {
+		case c.Audit != nil && s.audit[c.Audit.ID].ID != 0: // a repeat
+		case s.full && len(c.Records)+len(c.Usage)+len(c.History) > 0:
+			return store.ErrFull
+		case !s.holds(c):
+			return store.ErrConflict
+		default:
+			s.apply(c)
+		}
+		cursor = s.head()
+		return nil
+	})
+	return cursor, err
+}
+
+func (s *Store) holds(c *codec.Change) bool {
+	return (c.IfNewest == nil || s.newest(c.IfNewest.Index) == c.IfNewest.ID) &&
+		(c.IfRing == nil || s.ring.Revision == *c.IfRing) &&
+		(c.IfAlive == nil || s.alive(c.IfAlive))
+}
+
+func (s *Store) alive(t *revocation.Token) bool {
+	for _, key := range t.Slots() {
+		if e, ok := s.set[key]; ok && (e.ID == 0 || e.ID >= t.ID) {
+			return false
+		}
+	}
+	horizon := s.set[revocation.Entry{Kind: revocation.KindHorizon}.Slot()]
+	return t.ID > horizon.ID || t.Expires+revocation.Linger > horizon.Lapse
+}
+
+func (s *Store) apply(c *codec.Change) {
+	entries := slices.Clone(c.Entries)
+	if c.Cutoff != nil {
+		cutoff := *c.Cutoff
+		cutoff.ID, cutoff.Lapse = s.nextSerial(), s.latest.LapseAfter(s.expiries[cutoff.Slot()])
+		entries = append(entries, cutoff)
+	}
+	for _, e := range entries {
+		s.merge(e)
+	}
+	if c.Ring != nil {
+		s.ring = cloneRing(*c.Ring)
+	}
+	credentials := cloneEach(c.Credentials, cloneCredential)
+	for _, credential := range credentials {
+		s.credentials[credential.ID] = credential
+	}
+	for _, r := range c.Records {
+		s.records[r.ID] = cloneRecord(r)
+	}
+	for id, u := range c.Usage {
+		s.combineUsage(id, u, store.Usage.Join)
+	}
+	for _, e := range c.Events {
+		s.audit[e.ID] = e
+	}
+	if c.Logged() {
+		s.nonce++
+		cursor := store.Cursor{Position: s.nextSerial(), Nonce: s.nonce}
+		s.log = append(s.log, store.Event{Cursor: cursor, Entries: entries, Credentials: credentials, RingChanged: c.Ring != nil})
+		s.wake()
+	}
+}
+
+func (s *Store) merge(e revocation.Entry) {
+	key := e.Slot()
+	if held, ok := s.set[key]; ok {
+		e = e.Join(held)
+	}
+	s.set[key] = e
+}
