@@ -70,6 +70,7 @@ linters:
             - pkg: os
             - pkg: sync
           allow:
+            - github.com/mintmark-auth/mintmark/internal/atomicfile # for the type of an option
             - github.com/mintmark-auth/mintmark/internal/follow
             - github.com/mintmark-auth/mintmark/internal/input
             - github.com/mintmark-auth/mintmark/internal/match

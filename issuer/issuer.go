@@ -18,6 +18,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/backup"
@@ -34,6 +35,8 @@ type Options struct {
 	Store store.Store
 	// StateFile is set for a replica on a shared store, which StoreName names.
 	StateFile, StoreName string
+	// Disk holds the state file. Nil is the machine's.
+	Disk atomicfile.Disk
 	// SpoolDir holds a backup while it is restored. Empty is the system's temporary folder.
 	SpoolDir string
 
@@ -104,7 +107,7 @@ func Open(ctx context.Context, o Options) (*Issuer, error) {
 		return nil, err
 	}
 	i.replica, err = replica.Open(ctx, replica.Options{
-		Store: o.Store, StateFile: o.StateFile, StoreName: o.StoreName, Issuer: o.Name, Name: o.Verifier.Name,
+		Store: o.Store, StateFile: o.StateFile, StoreName: o.StoreName, Disk: o.Disk, Issuer: o.Name, Name: o.Verifier.Name,
 		MaxStaleness: o.Verifier.MaxStaleness, Vault: vault, Keys: i.keys, Now: i.now, Log: i.log,
 	})
 	if err != nil {

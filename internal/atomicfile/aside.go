@@ -6,14 +6,13 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
-	"os"
 )
 
 // ReadOwn reads owner's file at path. read also says whose file it has found.
 //
 // Another's is set aside, under a name that follows from its owner, and is taken
 // back when that owner returns. So a start with a mistyped address loses nothing.
-func ReadOwn[T any](path, owner string, log *slog.Logger, read func(path string) (_ T, owner string, _ error)) (T, error) {
+func ReadOwn[T any](d Disk, path, owner string, log *slog.Logger, read func(path string) (_ T, owner string, _ error)) (T, error) {
 	var none T
 	content, found, err := read(path)
 	switch {
@@ -21,12 +20,12 @@ func ReadOwn[T any](path, owner string, log *slog.Logger, read func(path string)
 	case err != nil || found == owner:
 		return content, err
 	default:
-		if err := os.Rename(path, aside(path, found)); err != nil {
+		if err := d.Rename(path, aside(path, found)); err != nil {
 			return none, err
 		}
 		log.Warn("this file is unreadable, or belongs to another server or Redis", "file", path, "moved_to", aside(path, found))
 	}
-	if err := os.Rename(aside(path, owner), path); err != nil {
+	if err := d.Rename(aside(path, owner), path); err != nil {
 		return none, err
 	}
 	content, _, err = read(path)

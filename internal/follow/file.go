@@ -7,14 +7,11 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
-
-	"github.com/gofrs/flock"
 
 	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
@@ -24,8 +21,9 @@ import (
 
 // A stateFile is a follower's own file, which no other process may share.
 type stateFile struct {
-	path string
-	lock *flock.Flock
+	disk   atomicfile.Disk
+	path   string
+	unlock func() error
 	header
 	// rewrite says that the file lacks something, so that appending will not do.
 	rewrite bool
@@ -39,40 +37,31 @@ func ownerTag(owner string) string {
 }
 
 // openFile locks and loads a state file. It writes nothing to one of its own.
-func openFile(path, owner string, log *slog.Logger) (*stateFile, *contents, error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return nil, nil, fmt.Errorf("state file: %w", err)
-	}
-	lock := flock.New(path + ".lock")
-	if locked, err := lock.TryLock(); err != nil {
-		return nil, nil, fmt.Errorf("lock state file: %w", err)
-	} else if !locked {
+func openFile(disk atomicfile.Disk, path, owner string, log *slog.Logger) (*stateFile, *contents, error) {
+	unlock, err := disk.Lock(path)
+	if errors.Is(err, atomicfile.ErrLocked) {
 		return nil, nil, fmt.Errorf("state file %s is in use; each verifier needs its own", path)
+	} else if err != nil {
+		return nil, nil, fmt.Errorf("lock state file: %w", err)
 	}
-	c, err := loadOwn(path, ownerTag(owner), log)
+	c, err := loadOwn(disk, path, ownerTag(owner), log)
 	if err != nil {
-		return nil, nil, errors.Join(err, lock.Unlock())
+		return nil, nil, errors.Join(err, unlock())
 	}
-	f := &stateFile{path: path, lock: lock, header: c.header, compacted: c.Length}
+	f := &stateFile{disk: disk, path: path, unlock: unlock, header: c.header, compacted: c.Length}
 	f.Owner = ownerTag(owner)
 	if f.ID == "" {
 		f.ID = rand.Text()
 	}
 	// Saved reports must not outlive the issuer's memory of having counted them.
-	f.rewrite = !c.isWhole(path) || len(c.reports) > 0
+	f.rewrite = c.size == 0 || c.size != c.Length || c.damage != nil || len(c.reports) > 0
 	return f, c, nil
 }
 
-// isWhole reports whether the file at path holds c, and no more.
-func (c *contents) isWhole(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.Size() == c.Length && c.damage == nil
-}
-
 // loadOwn returns what may be believed of the file at path.
-func loadOwn(path, owner string, log *slog.Logger) (*contents, error) {
-	c, err := atomicfile.ReadOwn(path, owner, log, func(path string) (*contents, string, error) {
-		c, err := readPath(path)
+func loadOwn(disk atomicfile.Disk, path, owner string, log *slog.Logger) (*contents, error) {
+	c, err := atomicfile.ReadOwn(disk, path, owner, log, func(path string) (*contents, string, error) {
+		c, err := readPath(disk, path)
 		if err != nil || c.Version == 0 && c.set.Len() == 0 && c.trust == nil {
 			return c, "", err
 		}
@@ -80,7 +69,10 @@ func loadOwn(path, owner string, log *slog.Logger) (*contents, error) {
 		if c.Owner == "" || c.Owner == owner {
 			return c, owner, nil
 		}
-		return c, c.Owner, c.markLeft(path)
+		// Should the file be taken back, it must not serve alone: by then this verifier
+		// may have known of revocations that it lacks.
+		c.Left = true
+		return c, c.Owner, disk.Edit(path, true, c.writeTo)
 	})
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -92,17 +84,6 @@ func loadOwn(path, owner string, log *slog.Logger) (*contents, error) {
 		c.Cursor, c.Fresh = "", 0
 	}
 	return c, nil
-}
-
-// markLeft bars a file from serving alone, should it be taken back: by then this
-// verifier may have known of revocations that the file lacks.
-func (h *header) markLeft(path string) error {
-	file, err := os.OpenFile(path, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	h.Left = true
-	return errors.Join(h.writeTo(file), file.Sync(), file.Close())
 }
 
 // save brings the file up to s, given what s added to the saved state. News is
@@ -117,7 +98,7 @@ func (f *stateFile) save(s *State, news []revocation.Entry, extra record) error 
 		if !s.Trust.Empty() {
 			extra.Trust = s.Trust
 		}
-		err = writeFile(f.path, &f.header, s.Set, extra)
+		err = writeFile(f.disk, f.path, &f.header, s.Set, extra)
 		f.compacted = f.Length
 	} else {
 		err = f.append(news, extra)
@@ -126,21 +107,13 @@ func (f *stateFile) save(s *State, news []revocation.Entry, extra record) error 
 	return err
 }
 
-func (f *stateFile) append(news []revocation.Entry, extra record) (err error) {
-	// Opened anew each time, so that a file that was removed is noticed.
-	file, err := os.OpenFile(f.path, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, file.Close()) }()
-	before := f.Length
-	if err := f.writeRecords(file, slices.Values(news), extra); err != nil {
-		return err
-	}
-	if err := f.writeTo(file); err != nil || f.Length == before {
-		return err
-	}
-	return file.Sync()
+func (f *stateFile) append(news []revocation.Entry, extra record) error {
+	return f.disk.Edit(f.path, len(news) > 0 || !extra.empty(), func(file io.WriterAt) error {
+		if err := f.writeRecords(file, slices.Values(news), extra); err != nil {
+			return err
+		}
+		return f.writeTo(file)
+	})
 }
 
 // saveLast records a clean stop.
@@ -162,5 +135,5 @@ func Save(ctx context.Context, c *feed.Client, path string) (*State, error) {
 	}
 	s.Trust, s.Cursor = reply.Trust, reply.Cursor
 	h := header{Owner: ownerTag(c.Server()), Cursor: s.Cursor, Fresh: s.Fresh.UnixMilli()}
-	return s, writeFile(path, &h, s.Set, record{Trust: s.Trust})
+	return s, writeFile(atomicfile.OS{}, path, &h, s.Set, record{Trust: s.Trust})
 }

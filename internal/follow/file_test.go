@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
@@ -23,7 +24,7 @@ func someCounts() usage.Report {
 }
 
 func TestFormat1(t *testing.T) {
-	c := must(readPath(fixture))
+	c := must(readPath(atomicfile.OS{}, fixture))
 	want, _ := new(revocation.Set).Merge(append(everyKind(), dead(50))...)
 	if c.damage != nil || !slices.Equal(slices.Collect(c.set.All()), slices.Collect(want.All())) {
 		t.Errorf("damage %v, entries %v", c.damage, slices.Collect(c.set.All()))
@@ -98,7 +99,7 @@ func TestStartFromFile(t *testing.T) {
 				}
 				r.down.Store(false)
 				pass(r.opts.MaxBackoff)
-				if saved := must(readPath(r.opts.StateFile)); !serving(f) || saved.damage != nil || !saved.set.Covers(dead(1)) {
+				if saved := must(readPath(atomicfile.OS{}, r.opts.StateFile)); !serving(f) || saved.damage != nil || !saved.set.Covers(dead(1)) {
 					t.Errorf("once the source is back: serving %t, file %+v", serving(f), saved)
 				}
 			})
@@ -157,7 +158,7 @@ func TestUnsavedNewsIsNotAcknowledged(t *testing.T) {
 		}
 		check(t, os.Mkdir(dir, 0o700))
 		pass(feed.MaxWait)
-		if polls, _ := r.asked(); polls[0].Unsaved || f.Saved() != "1" || !must(readPath(r.opts.StateFile)).set.Covers(dead(1)) {
+		if polls, _ := r.asked(); polls[0].Unsaved || f.Saved() != "1" || !must(readPath(atomicfile.OS{}, r.opts.StateFile)).set.Covers(dead(1)) {
 			t.Errorf("with the disk back: polls %+v", polls)
 		}
 	})
@@ -175,7 +176,7 @@ func TestCompaction(t *testing.T) {
 		}
 		check(t, f.poll(t.Context(), 0))
 	}
-	c := must(readPath(r.opts.StateFile))
+	c := must(readPath(atomicfile.OS{}, r.opts.StateFile))
 	if c.Length > rounds*stores*nameSize*2/3 || c.damage != nil || c.trust == nil ||
 		!slices.Equal(slices.Collect(c.set.All()), slices.Collect(f.State().Set.All())) {
 		t.Errorf("%d entries in %d bytes, damage %v", c.set.Len(), c.Length, c.damage)

@@ -8,7 +8,6 @@ import (
 	"hash/crc32"
 	"io"
 	"iter"
-	"os"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -46,12 +45,15 @@ type record struct {
 	Reports *[]usage.Report `json:"reports,omitzero"`
 }
 
+func (r *record) empty() bool { return r.Trust == nil && r.Reports == nil }
+
 // contents is what a state file holds.
 type contents struct {
 	header
 	set     *revocation.Set
 	trust   *feed.Trust
 	reports []usage.Report
+	size    int64 // of the file
 	// damage says why the file is not whole. The rest is what was salvaged.
 	damage error
 }
@@ -102,7 +104,7 @@ func (h *header) writeRecords(f io.WriterAt, entries iter.Seq[revocation.Entry],
 			return err
 		}
 	}
-	if last.Trust != nil || last.Reports != nil {
+	if !last.empty() {
 		if err := write(&last); err != nil {
 			return err
 		}
@@ -111,8 +113,8 @@ func (h *header) writeRecords(f io.WriterAt, entries iter.Seq[revocation.Entry],
 }
 
 // writeFile replaces the file at path, and sets h.Length.
-func writeFile(path string, h *header, set *revocation.Set, last record) error {
-	return atomicfile.Write(path, func(f *os.File) error {
+func writeFile(disk atomicfile.Disk, path string, h *header, set *revocation.Set, last record) error {
+	return disk.Replace(path, func(f io.WriterAt) error {
 		h.Version, h.Length = fileVersion, headerSize
 		if err := h.writeRecords(f, set.All(), last); err != nil {
 			return err
@@ -147,6 +149,7 @@ func readFile(r io.Reader) (*contents, error) {
 			return nil, fmt.Errorf("line %d: %w", n, err)
 		}
 	}
+	c.size = counted.n
 	switch err := lines.Err(); {
 	case errors.Is(err, bufio.ErrTooLong):
 		c.damage = err
@@ -203,8 +206,8 @@ func (c *contents) readRecord(text []byte) error {
 	return nil
 }
 
-func readPath(path string) (*contents, error) {
-	f, err := os.Open(path)
+func readPath(disk atomicfile.Disk, path string) (*contents, error) {
+	f, err := disk.Open(path)
 	if err != nil {
 		return nil, fmt.Errorf("state file: %w", err)
 	}

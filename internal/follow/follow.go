@@ -50,12 +50,10 @@ func (f *Follower) follow(ctx context.Context) {
 }
 
 func (f *Follower) request(wait time.Duration) feed.Poll {
-	f.mu.Lock()
-	defer f.mu.Unlock()
 	s := f.State()
 	return feed.Poll{
 		ID: f.opts.ID, Run: f.run, Name: f.opts.Name,
-		Cursor: s.Cursor, Unsaved: f.file != nil && f.file.rewrite, Trust: s.Trust.Tag(),
+		Cursor: s.Cursor, Unsaved: s.unsaved, Trust: s.Trust.Tag(),
 		Wait: wait, MaxStaleness: f.opts.MaxStaleness,
 	}
 }
@@ -73,8 +71,8 @@ func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
 		}
 	})
 
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.lock()
+	defer f.unlock()
 	next := *f.State()
 	if err == nil && reply.Trust == nil && next.Trust.Empty() {
 		err = errNoTrust
@@ -82,7 +80,7 @@ func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
 	var news []revocation.Entry
 	var extra record
 	next.Set, news = next.Set.Merge(held...)
-	if f.lastErr = err; err == nil {
+	if next.Err = err; err == nil {
 		next.Cursor, next.Fresh, f.feedNow = reply.Cursor, asked, reply.Now
 		if reply.Trust != nil {
 			next.Trust, extra.Trust = reply.Trust, reply.Trust
@@ -100,8 +98,8 @@ func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
 
 // mergeUnsaved publishes entries ahead of the file, and reports whether any was news.
 func (f *Follower) mergeUnsaved(entries []revocation.Entry) bool {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.lock()
+	defer f.unlock()
 	next := *f.State()
 	set, news := next.Set.Merge(entries...)
 	if len(news) == 0 {
@@ -115,7 +113,7 @@ func (f *Follower) mergeUnsaved(entries []revocation.Entry) bool {
 }
 
 // save writes news to the state file before it is published. If that fails the
-// news still counts, but is not acknowledged. The caller holds mu.
+// news still counts, but is not acknowledged. The caller has the turn.
 func (f *Follower) save(next *State, news []revocation.Entry, extra record) {
 	if f.file == nil {
 		return
@@ -151,12 +149,12 @@ func (f *Follower) endGraces() {
 	seen := f.graceSeen.Load()
 	ended := f.State().Set.Overdue(time.UnixMilli(max(seen, f.opts.Now().UnixMilli())))
 	if len(ended) > 0 {
-		f.mu.Lock()
+		f.lock()
 		next := *f.State()
 		next.Set, ended = next.Set.Merge(ended...)
 		f.save(&next, ended, record{})
 		f.publish(&next)
-		f.mu.Unlock()
+		f.unlock()
 		if f.opts.GraceEnded != nil {
 			f.opts.GraceEnded(ended)
 		}
@@ -167,8 +165,8 @@ func (f *Follower) endGraces() {
 // prune drops what both our clock and the feed's say has lapsed. The file
 // keeps those entries until it is next written whole.
 func (f *Follower) prune() {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.lock()
+	defer f.unlock()
 	next := *f.State()
 	now := slices.MinFunc([]time.Time{f.opts.Now(), f.feedNow}, time.Time.Compare)
 	if set := next.Set.Prune(now); set != next.Set {

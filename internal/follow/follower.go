@@ -1,6 +1,7 @@
 package follow
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -10,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
@@ -24,7 +26,8 @@ type Options struct {
 	ID string
 	// StateFile is optional, and belongs to the source that Owner names.
 	StateFile, Owner string
-	MaxStaleness     time.Duration // zero is no limit
+	Disk             atomicfile.Disk // nil is the machine's
+	MaxStaleness     time.Duration   // zero is no limit
 	// MaxBackoff is the longest pause between failed polls.
 	MaxBackoff time.Duration
 	// PruneEvery is how often lapsed entries are dropped. Zero is a minute.
@@ -47,10 +50,11 @@ type Follower struct {
 	graceSeen  atomic.Int64
 	graceEnded chan struct{}
 
-	mu      sync.Mutex // orders changes of state, and guards the rest
+	// turn orders changes of state, and guards the rest. Its holder may be waiting
+	// for a disk that has hung, so nothing that answers a request takes it.
+	turn    chan struct{}
 	file    *stateFile
 	feedNow time.Time
-	lastErr error
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -59,13 +63,14 @@ type Follower struct {
 // New loads the state file, if there is one. The state is not fresh
 // before [Follower.Start].
 func New(o Options) (*Follower, error) {
-	f := &Follower{opts: o, run: rand.Text(), graceEnded: make(chan struct{}, 1), stop: func() {}}
+	f := &Follower{opts: o, run: rand.Text(), graceEnded: make(chan struct{}, 1), turn: make(chan struct{}, 1), stop: func() {}}
+	disk := cmp.Or[atomicfile.Disk](o.Disk, atomicfile.OS{})
 	c := &contents{set: new(revocation.Set)}
 	var fresh time.Time
 	var err error
 	switch {
 	case o.Source == nil:
-		if c, err = readPath(o.StateFile); err != nil {
+		if c, err = readPath(disk, o.StateFile); err != nil {
 			return nil, err
 		}
 		if c.damage != nil {
@@ -73,7 +78,7 @@ func New(o Options) (*Follower, error) {
 		}
 		fresh = c.fresh()
 	case o.StateFile != "":
-		if f.file, c, err = openFile(o.StateFile, o.Owner, o.Log); err != nil {
+		if f.file, c, err = openFile(disk, o.StateFile, o.Owner, o.Log); err != nil {
 			return nil, err
 		}
 		f.opts.ID, f.reports = f.file.ID, c.reports
@@ -83,7 +88,7 @@ func New(o Options) (*Follower, error) {
 	if c.trust == nil {
 		c.trust = &feed.Trust{}
 	}
-	f.state.Store(&State{Set: c.set, Trust: c.trust, Cursor: c.Cursor, Fresh: fresh, replaced: make(chan struct{})})
+	f.state.Store(&State{Set: c.set, Trust: c.trust, Cursor: c.Cursor, Fresh: fresh, unsaved: f.file != nil && f.file.rewrite, replaced: make(chan struct{})})
 	return f, nil
 }
 
@@ -95,8 +100,8 @@ func (f *Follower) State() *State { return f.state.Load() }
 
 // Saved is the cursor that the follower would acknowledge now.
 func (f *Follower) Saved() string {
-	if p := f.request(0); !p.Unsaved {
-		return p.Cursor
+	if s := f.State(); !s.unsaved {
+		return s.Cursor
 	}
 	return ""
 }
@@ -105,11 +110,7 @@ func (f *Follower) Saved() string {
 func (f *Follower) Unreported() []usage.Report { return f.reports }
 
 // Err is why the latest poll failed, or nil.
-func (f *Follower) Err() error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.lastErr
-}
+func (f *Follower) Err() error { return f.State().Err }
 
 // Stale reports whether s is too old to check tokens with.
 func (f *Follower) Stale(s *State, now time.Time) bool {
@@ -163,8 +164,8 @@ func (f *Follower) Start(ctx context.Context) error {
 }
 
 func (f *Follower) serveFromFile() {
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.lock()
+	defer f.unlock()
 	if f.file == nil || f.file.Left || f.file.Fresh == 0 {
 		return
 	}
@@ -207,15 +208,15 @@ func (f *Follower) Close(ctx context.Context, unreported []usage.Report) error {
 	leaving := f.opts.Source != nil && !f.State().Fresh.IsZero() && f.poll(ctx, 0) == nil
 	goodbye := f.request(0)
 
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	f.lock()
+	defer f.unlock()
 	last := *f.State()
 	var err error
 	if f.file != nil {
 		if !last.Fresh.IsZero() || len(unreported) > 0 {
 			err = f.file.saveLast(&last, unreported, leaving)
 		}
-		err = errors.Join(err, f.file.lock.Unlock())
+		err = errors.Join(err, f.file.unlock())
 	}
 	last.Fresh = time.Time{}
 	f.publish(&last)
@@ -230,8 +231,11 @@ func (f *Follower) Close(ctx context.Context, unreported []usage.Report) error {
 	return nil
 }
 
-// publish makes next the current state. The caller holds mu.
+func (f *Follower) lock()   { f.turn <- struct{}{} }
+func (f *Follower) unlock() { <-f.turn }
+
+// publish makes next the current state. The caller has the turn.
 func (f *Follower) publish(next *State) {
-	next.replaced = make(chan struct{})
+	next.unsaved, next.replaced = f.file != nil && f.file.rewrite, make(chan struct{})
 	close(f.state.Swap(next).replaced)
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
@@ -76,7 +77,7 @@ func TestEntriesOfABrokenSnapshotAreSaved(t *testing.T) {
 	if f.poll(t.Context(), 0) == nil {
 		t.Fatal("a reply with no end was accepted")
 	}
-	if c := must(readPath(r.opts.StateFile)); c.set.Len() != n || c.Fresh != 0 || c.Cursor != "" {
+	if c := must(readPath(atomicfile.OS{}, r.opts.StateFile)); c.set.Len() != n || c.Fresh != 0 || c.Cursor != "" {
 		t.Errorf("the file holds %d entries of %d, under %+v", c.set.Len(), n, c.header)
 	}
 }

@@ -139,7 +139,7 @@ func crash(f *Follower) {
 	f.stop()
 	f.running.Wait()
 	if f.file != nil {
-		_ = f.file.lock.Unlock()
+		_ = f.file.unlock()
 	}
 }
 

@@ -20,6 +20,10 @@ type State struct {
 	Cursor string
 	// Fresh is when the state was last known to be whole, or zero for never.
 	Fresh time.Time
+	// Err is why the latest poll failed, or nil.
+	Err error
+	// unsaved says that the state file lacks some of it.
+	unsaved bool
 
 	replaced chan struct{}
 }

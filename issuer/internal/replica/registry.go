@@ -4,8 +4,8 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
-	"os"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -51,7 +51,7 @@ func (r *Replica) loadRegistry() error {
 		return nil
 	}
 	path, owner := r.registryPath()
-	saved, err := atomicfile.ReadOwn(path, owner, r.opts.Log, readRegistry)
+	saved, err := atomicfile.ReadOwn(r.opts.Disk, path, owner, r.opts.Log, r.readRegistry)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
@@ -67,8 +67,13 @@ func (r *Replica) loadRegistry() error {
 }
 
 // readRegistry takes a damaged file for an empty one that has no owner.
-func readRegistry(path string) (saved registry, owner string, _ error) {
-	text, err := os.ReadFile(path)
+func (r *Replica) readRegistry(path string) (saved registry, owner string, _ error) {
+	f, err := r.opts.Disk.Open(path)
+	if err != nil {
+		return saved, "", err
+	}
+	defer f.Close()
+	text, err := io.ReadAll(f)
 	if err != nil {
 		return saved, "", err
 	}
@@ -99,7 +104,7 @@ func (r *Replica) saveRegistry() {
 		Version: registryVersion, Owner: owner, Latest: r.Latest(),
 		Ring: r.Ring().Stored(), Credentials: r.credentials.all(), Verifiers: r.knownVerifiers(),
 	}
-	err := atomicfile.Write(path, func(f *os.File) error { return json.MarshalWrite(f, &saved) })
+	err := r.opts.Disk.Replace(path, func(f io.WriterAt) error { return json.MarshalWrite(io.NewOffsetWriter(f, 0), &saved) })
 	if err != nil {
 		r.opts.Log.Error("cannot save the registry file", "error", err)
 	}

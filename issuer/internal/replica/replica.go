@@ -16,6 +16,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
@@ -47,6 +49,7 @@ type Options struct {
 	Store store.Store
 	// StateFile is set for a replica on a shared store, which StoreName names.
 	StateFile, StoreName string
+	Disk                 atomicfile.Disk // nil is the machine's
 	// Issuer is the name that it mints under, and Name its own in receipts.
 	Issuer, Name string
 	MaxStaleness time.Duration // zero is no limit
@@ -80,6 +83,7 @@ type Replica struct {
 // Open starts a replica. With a wrong master key it fails and writes nothing.
 // If the store is away it fails too, unless its state file lets it check tokens.
 func Open(ctx context.Context, o Options) (_ *Replica, err error) {
+	o.Disk = cmp.Or[atomicfile.Disk](o.Disk, atomicfile.OS{})
 	r := &Replica{opts: o, store: o.Store, joined: make(chan Written, 1), verifiers: map[string]store.Verifier{}}
 	r.ring.Store(new(keyring.New(o.Vault)))
 	if err := r.loadRegistry(); err != nil {
@@ -89,7 +93,7 @@ func Open(ctx context.Context, o Options) (_ *Replica, err error) {
 		return nil, err
 	}
 	r.follower, err = follow.New(follow.Options{
-		Source: &source{Replica: r}, Name: o.Name, ID: embeddedID, StateFile: o.StateFile, Owner: o.StoreName,
+		Source: &source{Replica: r}, Name: o.Name, ID: embeddedID, StateFile: o.StateFile, Owner: o.StoreName, Disk: o.Disk,
 		MaxStaleness: o.MaxStaleness, MaxBackoff: heartbeat / 2, GraceEnded: r.noteEndedGraces, Now: o.Now, Log: o.Log,
 	})
 	if err != nil {
