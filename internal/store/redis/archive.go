@@ -62,7 +62,7 @@ func list[T any](ctx context.Context, s *Store, kind, name string, before uint64
 	}
 	bound := "(" + name + "\x00"
 	for below := idField(before); below != "" && len(items) < limit; {
-		values, err := s.run(ctx, s.scripts.list, args{kind, bound + below, bound, min(limit-len(items), step)}, 0).StringSlice()
+		values, err := s.run(ctx, s.scripts.list, args{kind, bound + below, bound, min(limit-len(items), step)}).StringSlice()
 		if err != nil {
 			return nil, err
 		}

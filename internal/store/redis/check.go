@@ -38,7 +38,7 @@ func (s *Store) Check(ctx context.Context) (warnings []string, err error) {
 	for _, sample := range samples {
 		a.add(sample)
 	}
-	denied, err := s.run(ctx, s.scripts.check, a, 0).StringSlice()
+	denied, err := s.run(ctx, s.scripts.check, a).StringSlice()
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +88,7 @@ func (s settings) warnings(facts map[string]string) (warnings []string) {
 	warn(facts["role"] == "slave",
 		"this Redis is a replica, and will refuse writes: use its master")
 	warn(err == nil && replicas < s.WaitReplicas,
-		fmt.Sprintf("Redis has %d replicas and writes wait for %d, so they will fail", replicas, s.WaitReplicas))
+		fmt.Sprintf("Redis has %d replicas and redis.wait_replicas is %d, so mints and revocations will fail", replicas, s.WaitReplicas))
 	return warnings
 }
 

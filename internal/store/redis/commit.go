@@ -3,66 +3,22 @@ package redis
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math/rand/v2"
-	"slices"
-	"strconv"
 	"time"
+
+	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/codec"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
-// Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Latest, _ *revocation.Token) (uint64, error) {
-	if err := codec.CheckLatest(floor); err != nil {
-		return 0, err
-	}
-	return share(ctx, s, s.reserves, floor, 1)
-}
-
-func (s *Store) reserveAll(floors []store.Latest) ([]uint64, error) {
-	var floor store.Latest
-	for _, other := range floors {
-		floor = floor.Join(other)
-	}
-	var a args
-	a.addLatest(floor)
-	a.add(len(floors))
-	next, err := s.run(context.Background(), s.scripts.reserve, a, 0).Uint64()
-	serials := make([]uint64, len(floors))
-	for i := range serials {
-		serials[i] = next
-		next++
-	}
-	return serials, err
-}
-
-// Raise implements [store.Current].
-func (s *Store) Raise(ctx context.Context, floor store.Latest) (latest store.Latest, now time.Time, err error) {
-	if err := codec.CheckLatest(floor); err != nil {
-		return latest, now, err
-	}
-	var a args
-	a.addLatest(floor)
-	values, err := s.run(ctx, s.scripts.raise, a, 0).StringSlice()
-	if err != nil {
-		return latest, now, err
-	}
-	number := func(i int) int64 {
-		n, failure := strconv.ParseInt(values[i], 10, 64)
-		err = cmp.Or(err, failure)
-		return n
-	}
-	latest = store.Latest{Serial: uint64(max(number(1), 0)), Expiry: number(2)}
-	if len(values) > 3 {
-		latest.Keys = map[string]int64{}
-	}
-	for i := 3; i+1 < len(values); i += 2 {
-		latest.Keys[values[i]] = number(i + 1)
-	}
-	now = time.UnixMicro(number(0))
-	return latest, now, err
+// A commit is a change on its way to commit.lua.
+type commit struct {
+	*codec.Change
+	args      args
+	waitUntil time.Time
 }
 
 // Commit implements [store.Writer].
@@ -71,24 +27,64 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (store.Cursor, 
 	if err != nil {
 		return store.Cursor{}, err
 	}
-	cursor, err := share(ctx, s, s.commits, changeArgs(c), c.Weight())
-	switch {
-	case err != nil:
-		return store.Cursor{}, err
-	case cursor == "":
-		return store.Cursor{}, store.ErrConflict
-	}
-	return store.ParseCursor(cursor)
+	out, err := share(ctx, s, s.commits, commit{c, changeArgs(c), s.waitEnd()}, c.Weight())
+	return out.value, cmp.Or(err, out.err)
 }
 
-func (s *Store) commitAll(changes []args) ([]string, error) {
-	return s.run(context.Background(), s.scripts.commit, slices.Concat(changes...), s.settings.WaitReplicas).StringSlice()
+// grows reports whether a full Redis refuses c.
+func grows(c *codec.Change) bool { return len(c.Records)+len(c.Usage)+len(c.History) > 0 }
+
+func (s *Store) commitAll(commits []commit) ([]outcome[store.Cursor], error) {
+	var floor store.Latest
+	var changes args
+	var growing, lookAtKeys, lookAtProcess bool
+	for _, c := range commits {
+		floor, changes = floor.Join(c.Floor), append(changes, c.args...)
+		growing = growing || grows(c.Change)
+		lookAtKeys = lookAtKeys || c.Logged() || c.IfNewest != nil
+		lookAtProcess = lookAtProcess || c.Cutoff != nil
+	}
+	var replies []string
+	var uncopied error
+	err := s.asRoomAllows(s.scripts.commit, growing, func(script script, full bool) (err error) {
+		a := args{full, lookAtKeys, lookAtProcess}
+		a.addLatest(floor)
+		var result *goredis.Cmd
+		result, uncopied = s.invoke(context.Background(), invocation{script: script, args: append(a, changes...), waitUntil: commits[0].waitUntil})
+		replies, err = result.StringSlice()
+		return err
+	})
+	outs := make([]outcome[store.Cursor], len(replies))
+	for i, reply := range replies {
+		switch out := &outs[i]; reply {
+		case "conflict":
+			out.err = store.ErrConflict
+		case "full":
+			out.err = errFull
+		case "rebuilding":
+			out.err = errRebuilding
+		default:
+			out.value, out.err = store.ParseCursor(reply)
+			out.err = cmp.Or(out.err, uncopied)
+		}
+	}
+	return outs, err
+}
+
+// asRoomAllows has try run a batch. If Redis is full, try must leave out the calls
+// that would grow it, so that the others go through.
+func (s *Store) asRoomAllows(g guarded, growing bool, try func(_ script, full bool) error) error {
+	if growing && !s.crowded.Load() {
+		if err := try(g.ifRoom, false); !errors.Is(err, store.ErrFull) {
+			return err
+		}
+	}
+	return try(g.always, true)
 }
 
 // changeArgs lists a change as commit.lua takes it.
 func changeArgs(c *codec.Change) args {
 	a := make(args, 0, 32)
-	a.addLatest(c.Floor)
 	var auditID, cutoffKey, revision string
 	if c.Audit != nil {
 		auditID = idField(c.Audit.ID)
@@ -99,7 +95,7 @@ func changeArgs(c *codec.Change) args {
 	if c.Ring != nil {
 		revision = c.Ring.Revision
 	}
-	a.add(auditID)
+	a.add(auditID, grows(c))
 	a.addConditions(&c.Change)
 
 	a.add(len(c.Entries))

@@ -3,7 +3,10 @@ package redis
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
+	"strconv"
+	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 
@@ -12,7 +15,15 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store/codec"
 )
 
-// Count implements [store.Counters].
+// A report is on its way to count.lua.
+type report struct {
+	args      args
+	hasHits   bool // it adds some, or asks for some
+	waitUntil time.Time
+}
+
+// Count implements [store.Counters]. It goes on when Redis is full, since rate
+// limits depend on it, and only tokens that have a record can add usage.
 func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, err error) {
 	if err := r.Validate(); err != nil {
 		return reply, err
@@ -38,13 +49,13 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, e
 		questions.add(idField(r.Counts[i].ID), r.Counts[i].Since)
 	}
 	a := slices.Concat(args{r.Stream, r.Sequence, len(usages) / 2}, usages, args{len(hits) / 3}, hits, args{len(asking)}, questions)
-	triples, err := share(ctx, s, s.counts, a, 1+len(r.Counts))
+	out, err := share(ctx, s, s.counts, report{a, len(hits)+len(asking) > 0, s.waitEnd()}, 1+len(r.Counts))
 	if err != nil {
 		return reply, err
 	}
 
 	totals := make([]usage.Total, len(r.Counts))
-	for t := range slices.Chunk(triples, 3) {
+	for t := range slices.Chunk(out.value, 3) {
 		i := asking[t[0]]
 		totals[i] = usage.Total{ID: r.Counts[i].ID, Hits: append(totals[i].Hits, usage.Hit{Second: t[1], N: t[2]})}
 	}
@@ -53,17 +64,42 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, e
 			reply.Totals = append(reply.Totals, total)
 		}
 	}
-	return reply, nil
+	return reply, out.err
 }
 
-func (s *Store) countAll(reports []args) ([][]int64, error) {
-	replies, err := s.run(context.Background(), s.scripts.count, slices.Concat(reports...), s.settings.WaitReplicas).Slice()
-	all := make([][]int64, len(replies))
-	for i, reply := range replies {
-		numbers, failure := goredis.NewCmdResult(reply, nil).Int64Slice()
-		all[i], err = numbers, cmp.Or(err, failure)
+func (s *Store) countAll(reports []report) ([]outcome[[]int64], error) {
+	in := invocation{script: s.scripts.count, args: args{0}, waitUntil: reports[0].waitUntil}
+	for _, r := range reports {
+		in.args.add(r.args...)
 	}
-	return all, err
+	for range attempts {
+		if slices.ContainsFunc(reports, func(r report) bool { return r.hasHits }) {
+			in.args[0], in.moreKeys = s.hitKeys()
+		}
+		result, uncopied := s.invoke(context.Background(), in)
+		if now, ok := result.Val().(int64); ok {
+			s.skew.Store(now - time.Now().Unix())
+			continue
+		}
+		replies, err := result.Slice()
+		outs := make([]outcome[[]int64], len(replies))
+		for i, reply := range replies {
+			triples, failure := goredis.NewCmdResult(reply, nil).Int64Slice()
+			outs[i], err = outcome[[]int64]{triples, uncopied}, cmp.Or(err, failure)
+		}
+		return outs, err
+	}
+	return nil, errors.New("the clock of Redis or of this machine keeps jumping")
+}
+
+// hitKeys names the keys that count.lua may touch, which depend on Redis's clock.
+func (s *Store) hitKeys() (firstSecond int64, keys []string) {
+	const reach = usage.Memory + 10
+	firstSecond, keys = time.Now().Unix()+s.skew.Load()-reach, make([]string, 2*reach+1)
+	for i := range keys {
+		keys[i] = s.keys.hits + strconv.FormatInt(firstSecond+int64(i), 10)
+	}
+	return firstSecond, keys
 }
 
 // Usage implements [store.Counters].

@@ -14,17 +14,21 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store/batch"
 )
 
+// ErrUnreachable means that Redis is down, frozen or not ready. Unlike wrong
+// credentials or TLS settings, that can pass by itself.
+var ErrUnreachable = errors.New("cannot reach Redis")
+
 var (
-	// ErrUnreachable means that Redis is down, frozen or not ready. Unlike wrong
-	// credentials or TLS settings, that can pass by itself.
-	ErrUnreachable = errors.New("cannot reach Redis")
-	// ErrReplicas means that a write took effect on the master, but reached
-	// fewer than [Options.WaitReplicas] replicas in time.
-	ErrReplicas = errors.New("too few Redis replicas have the write")
+	errFull       = fmt.Errorf("%w: Redis is at or near its maxmemory, so minting has stopped; raise maxmemory or free memory", store.ErrFull)
+	errRebuilding = errors.New("an index that Redis lost is being rebuilt; try again shortly")
 )
 
-// formatReply starts a script's refusal of a format, as in prelude.lua.
-const formatReply = "MINTMARKFORMAT "
+// These start a script's refusals, as in prelude.lua and list.lua.
+const formatReply, rebuildingReply = "MINTMARKFORMAT ", "MINTMARKREBUILDING"
+
+func (s settings) uncopied() error {
+	return fmt.Errorf("%w: redis.wait_replicas is %d, and fewer answered in time; check Redis's replicas", store.ErrUncopied, s.WaitReplicas)
+}
 
 func formatError(found string) error {
 	return fmt.Errorf("%w: Redis holds format %.20q and this Mintmark reads format %s; upgrade Mintmark", store.ErrFormat, found, format)
@@ -50,7 +54,7 @@ func isTLS(err error) bool {
 	return unverified || notTLS || op != nil && op.Op == "remote error"
 }
 
-func isOurs(err error) bool { return errors.Is(err, store.ErrFormat) || errors.Is(err, ErrReplicas) }
+func isOurs(err error) bool { return errors.Is(err, store.ErrFormat) }
 
 // passing reports whether err is an outage rather than a refusal.
 func passing(err error) bool {
@@ -81,6 +85,10 @@ func (s settings) explain(err error) error {
 		return batch.ErrClosed
 	case strings.HasPrefix(text, formatReply):
 		return formatError(strings.TrimPrefix(text, formatReply))
+	case replied(err, rebuildingReply):
+		return errRebuilding
+	case replied(err, "OOM"):
+		return errFull
 	case isTLS(err):
 		return fmt.Errorf("TLS with Redis at %s failed: %w", at, err)
 	case replied(err, "NOAUTH", "WRONGPASS", "ERR AUTH", "ERR Protocol error: unauthenticated"):

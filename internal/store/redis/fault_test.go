@@ -79,40 +79,6 @@ func TestWipe(t *testing.T) {
 	}
 }
 
-func TestOutOfMemory(t *testing.T) {
-	t.Parallel()
-	r := testenv.StartRedis(t)
-	s := open(t, Options{URL: r.URL()})
-	storetest.WriteSample(t, s)
-	r.Do("config", "set", "maxmemory", 1)
-	if _, err := s.Commit(t.Context(), store.Change{Announce: true}); err == nil {
-		t.Fatal("a full Redis took a change")
-	}
-	ok(t, s.Sweep(t.Context(), time.Now()))
-	if r.Client().Exists(t.Context(), s.keys.records).Val() != 0 {
-		t.Fatal("the sweep freed nothing")
-	}
-}
-
-func TestTooFewReplicas(t *testing.T) {
-	t.Parallel()
-	r := testenv.StartRedis(t)
-	replica := r.StartReplica()
-	s := open(t, Options{URL: r.URL(), WaitReplicas: 1, Timeout: 2 * time.Second})
-	announce(t, s)
-	ok(t, s.Ack(t.Context(), store.Verifier{ID: "v"}))
-	replica.Freeze()
-	for range 2 { // a repeat must wait too
-		if _, err := s.Commit(t.Context(), store.Change{Audit: &store.AuditEvent{ID: 1}}); !errors.Is(err, ErrReplicas) {
-			t.Fatalf("got %v", err)
-		}
-	}
-	ok(t, s.Ack(t.Context(), store.Verifier{ID: "v"}))
-	if err := s.Ack(t.Context(), store.Verifier{ID: "new"}); !errors.Is(err, ErrReplicas) {
-		t.Fatalf("got %v", err)
-	}
-}
-
 func TestSentinelFailover(t *testing.T) {
 	t.Parallel()
 	sentinel := testenv.StartSentinel(t)

@@ -33,8 +33,8 @@ type Options struct {
 	WaitReplicas int
 	// Timeout bounds every call. The default is 2 s.
 	Timeout time.Duration
-	// Log receives go-redis's own messages, at debug level. That library has one
-	// logger for the whole process, which the latest Open sets.
+	// Log is told of lost keys, and receives go-redis's own messages at debug level.
+	// That library has one logger for the whole process, which the latest Open sets.
 	Log *slog.Logger
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	goredis "github.com/redis/go-redis/v9"
 	"golang.org/x/sync/singleflight"
@@ -31,13 +32,17 @@ type Store struct {
 	scans    *link // apart, so that slow scans cannot use up the connections
 	close    func() error
 
-	reserves      *batch.Batcher[store.Latest, uint64]
-	commits       *batch.Batcher[args, string]
+	reserves      *batch.Batcher[reservation, outcome[uint64]]
+	commits       *batch.Batcher[commit, outcome[store.Cursor]]
 	acks          *batch.Batcher[store.Verifier, int64]
-	durableAcks   *batch.Batcher[store.Verifier, int64]
+	durableAcks   *batch.Batcher[durableAck, struct{}]
 	verifierLists *batch.Batcher[struct{}, verifierList]
-	counts        *batch.Batcher[args, []int64]
+	counts        *batch.Batcher[report, outcome[[]int64]]
 	waits         singleflight.Group
+
+	crowded atomic.Bool  // at the last Raise, Redis was close to evicting keys
+	skew    atomic.Int64 // about how many seconds Redis's clock is ahead of ours
+	mending sync.Mutex   // held by the goroutine that rebuilds keys
 }
 
 var _ store.Store = (*Store)(nil)
@@ -49,11 +54,11 @@ func Open(o Options) (*Store, error) {
 		return nil, err
 	}
 	goredis.SetLogger(logger{settings.Log})
-	s := &Store{settings: settings, keys: newKeys(settings.Prefix), scripts: newScripts()}
+	s := &Store{settings: settings, keys: newKeys(settings.Prefix)}
+	s.scripts = newScripts(sources, s.keys)
 	s.link, s.scans = newLink(settings, s.keys.meta), newLink(settings, s.keys.meta)
 	s.reserves, s.commits = batch.New(step, s.reserveAll), batch.New(step, s.commitAll)
-	s.acks = batch.New(step, func(verifiers []store.Verifier) ([]int64, error) { return s.ackAll(verifiers, 0) })
-	s.durableAcks = batch.New(step, func(verifiers []store.Verifier) ([]int64, error) { return s.ackAll(verifiers, settings.WaitReplicas) })
+	s.acks, s.durableAcks = batch.New(step, s.ackAll), batch.New(step, s.ackDurably)
 	s.verifierLists, s.counts = batch.New(step, s.listVerifiers), batch.New(step, s.countAll)
 	s.close = sync.OnceValue(s.shut)
 	return s, nil
@@ -70,7 +75,14 @@ func (s *Store) shut() error {
 	s.durableAcks.Close()
 	s.verifierLists.Close()
 	s.counts.Close()
+	s.mending.Lock() // for good
 	return err
+}
+
+// An outcome is one call's part of a batch that ran. It may have both a value and an error.
+type outcome[T any] struct {
+	value T
+	err   error
 }
 
 // share makes a call as part of a batch. The timeout includes its time in the queue.

@@ -4,7 +4,9 @@ import (
 	"context"
 	"embed"
 	"fmt"
+	"io/fs"
 	"strconv"
+	"time"
 
 	goredis "github.com/redis/go-redis/v9"
 
@@ -16,6 +18,8 @@ import (
 // keys are the names of the keys. They share a hash tag, and so a cluster node.
 type keys struct {
 	meta, set, log, credentials, records, usage, verifiers string
+	// hits, followed by a second, names the hits in that second.
+	hits string
 	// all is given to every script, in the order of prelude.lua. So a cluster
 	// refuses a script whole while it is moving the keys.
 	all []string
@@ -25,11 +29,11 @@ func newKeys(prefix string) keys {
 	key := func(name string) string { return "{" + prefix + "}:" + name }
 	k := keys{
 		meta: key("meta"), set: key("set"), log: key("log"), credentials: key("credentials"),
-		records: key("records"), usage: key("usage"), verifiers: key("peers"),
+		records: key("records"), usage: key("usage"), verifiers: key("peers"), hits: key("hits:"),
 	}
 	k.all = []string{
 		k.meta, key("key-marks"), k.set, key("lapses"), k.log, k.credentials, k.records, key("index"), key("purges"), k.usage,
-		key("audit"), key("audit-index"), k.verifiers, key("streams"), key("stream-times"), key("hits"),
+		key("audit"), key("audit-index"), k.verifiers, key("streams"), key("stream-times"), key("expiries"),
 	}
 	return k
 }
@@ -46,16 +50,20 @@ var sources embed.FS
 
 type script struct{ source, hash string }
 
+// A guarded script has two forms. Redis refuses the first when it is over maxmemory.
+type guarded struct{ ifRoom, always script }
+
 type scripts struct {
-	reserve, raise, commit, list, ack, addMissing, forget, count, sweep, check script
+	reserve, commit                                                         guarded
+	raise, list, ack, copied, addMissing, forget, count, sweep, mend, check script
 }
 
-func newScripts() scripts {
-	load := func(names ...string) script {
-		source := fmt.Appendf(nil, "local FORMAT, LINGER, MEMORY, USAGE_DAYS = '%s', %d, %d, %d\n",
-			format, revocation.Linger, usage.Memory, store.UsageDays)
+func newScripts(sources fs.FS, k keys) scripts {
+	load := func(flags string, names ...string) script {
+		source := fmt.Appendf(nil, "#!lua flags=%s\nlocal FORMAT, FIXED_KEYS, LINGER, MEMORY, USAGE_DAYS, DAY = '%s', %d, %d, %d, %d, 86400\n",
+			flags, format, len(k.all), revocation.Linger, usage.Memory, store.UsageDays)
 		for _, name := range append([]string{"prelude"}, names...) {
-			text, err := sources.ReadFile("lua/" + name + ".lua")
+			text, err := fs.ReadFile(sources, "lua/"+name+".lua")
 			if err != nil {
 				panic(err) // the files are compiled in
 			}
@@ -63,10 +71,18 @@ func newScripts() scripts {
 		}
 		return script{string(source), goredis.NewScript(string(source)).Hash()}
 	}
+	const ifRoom, always, reads = "", "allow-oom", "no-writes"
+	watchful := func(flags string, names ...string) script {
+		return load(flags, append([]string{"data", "seals", "latest", "loss"}, names...)...)
+	}
 	return scripts{
-		reserve: load("reserve"), raise: load("raise"), commit: load("data", "commit"), list: load("list"),
-		ack: load("ack"), addMissing: load("add-missing"), forget: load("forget"),
-		count: load("data", "count"), sweep: load("data", "sweep"), check: load("check"),
+		reserve: guarded{watchful(ifRoom, "reserve"), watchful(always, "reserve")},
+		commit:  guarded{watchful(ifRoom, "usage", "commit"), watchful(always, "usage", "commit")},
+		raise:   watchful(always, "raise"), sweep: watchful(always, "rebuild", "sweep"),
+		mend: load(always, "data", "seals", "rebuild", "mend"), count: load(always, "usage", "count"),
+		ack: load(always, "verifier", "ack"), copied: load(always, "verifier", "copied"),
+		addMissing: load(always, "add-missing"), forget: load(always, "verifier", "forget"),
+		list: load(reads, "seals", "list"), check: load(reads, "check"),
 	}
 }
 
@@ -77,45 +93,69 @@ type args []any
 func (a *args) add(values ...any) { *a = append(*a, values...) }
 
 func (a *args) addLatest(m store.Latest) {
-	a.add(m.Serial, m.Expiry, len(m.Keys))
+	a.add(m.Serial, m.Expiry, m.Stray, m.Lost, m.MaxTTL, m.Passed, len(m.Keys))
 	for kid, expiry := range m.Keys {
 		a.add(kid, expiry)
 	}
 }
 
-// run runs a script, then waits until that many replicas have what it wrote.
-func (s *Store) run(ctx context.Context, script script, a args, replicas int) (result *goredis.Cmd) {
+// An invocation is one use of a script.
+type invocation struct {
+	script
+	moreKeys []string // follow those that every script gets
+	args     args
+	// waitUntil, unless it is zero, asks for [Options.WaitReplicas]. See [Store.waitEnd].
+	waitUntil time.Time
+}
+
+// run runs a script, and waits for no replica.
+func (s *Store) run(ctx context.Context, script script, a args) *goredis.Cmd {
+	result, _ := s.invoke(ctx, invocation{script: script, args: a})
+	return result
+}
+
+// invoke runs a script. If that succeeds but its wait does not, uncopied says so.
+func (s *Store) invoke(ctx context.Context, in invocation) (result *goredis.Cmd, uncopied error) {
+	var wait *goredis.Cmd
 	err := s.do(ctx, s.link, func(ctx context.Context, node *goredis.Client) (err error) {
-		result, err = s.eval(ctx, node, "evalsha", script.hash, a, replicas)
+		result, wait, err = s.eval(ctx, node, "evalsha", in.hash, in)
 		if replied(err, "NOSCRIPT") {
-			result, err = s.eval(ctx, node, "eval", script.source, a, replicas)
+			result, wait, err = s.eval(ctx, node, "eval", in.source, in)
 		}
 		return err
 	})
 	if err != nil {
-		return goredis.NewCmdResult(nil, err)
+		return goredis.NewCmdResult(nil, err), nil
 	}
-	return result
-}
-
-func (s *Store) eval(ctx context.Context, node *goredis.Client, command, script string, a args, replicas int) (*goredis.Cmd, error) {
-	words := append(make(args, 0, 3+len(s.keys.all)+len(a)), command, script, len(s.keys.all))
-	for _, key := range s.keys.all {
-		words.add(key)
-	}
-	words.add(a...)
-	if replicas == 0 {
-		result := node.Do(ctx, words...)
-		return result, result.Err()
-	}
-	p := node.Pipeline()
-	result := p.Do(ctx, words...)
-	wait := p.Do(ctx, "wait", replicas, max(1, s.settings.Timeout.Milliseconds()/2))
-	if _, err := p.Exec(ctx); err != nil {
-		return nil, err
-	}
-	if n, _ := wait.Int(); n < replicas {
-		return nil, fmt.Errorf("%w: %d of %d", ErrReplicas, n, replicas)
+	if wait != nil {
+		if n, _ := wait.Int(); n < s.settings.WaitReplicas {
+			return result, s.settings.uncopied()
+		}
 	}
 	return result, nil
 }
+
+func (s *Store) eval(ctx context.Context, node *goredis.Client, command, script string, in invocation) (result, wait *goredis.Cmd, err error) {
+	declared := len(s.keys.all) + len(in.moreKeys)
+	words := append(make(args, 0, 3+declared+len(in.args)), command, script, declared)
+	for _, keys := range [][]string{s.keys.all, in.moreKeys} {
+		for _, key := range keys {
+			words.add(key)
+		}
+	}
+	words.add(in.args...)
+	if s.settings.WaitReplicas == 0 || in.waitUntil.IsZero() {
+		result = node.Do(ctx, words...)
+		return result, nil, result.Err()
+	}
+	p := node.Pipeline()
+	result = p.Do(ctx, words...)
+	wait = p.Do(ctx, "wait", s.settings.WaitReplicas, max(1, min(time.Until(in.waitUntil), s.settings.Timeout/2).Milliseconds()))
+	_, err = p.Exec(ctx)
+	return result, wait, err
+}
+
+// waitEnd is when a call that starts now stops waiting for replicas. A batch goes
+// by its first call, which thus gets its answer in time even if it had to queue
+// behind a wait that was not met.
+func (s *Store) waitEnd() time.Time { return time.Now().Add(s.settings.Timeout * 3 / 4) }

@@ -7,7 +7,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
-// sweepStep is the most items of each kind that one script removes.
+// sweepStep is the most items of each kind that one script removes or rebuilds.
 const sweepStep = 200
 
 // Sweep implements [store.Store].
@@ -16,11 +16,17 @@ func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 		sweepStep, now.Unix(), now.Add(-store.StreamAge).Unix(), now.Add(-store.AuditAge).Unix(),
 		store.LogLength, store.AuditLength,
 	}
+	if err := s.inSteps(ctx, s.scripts.sweep, a); err != nil {
+		return err
+	}
+	return s.forgetVerifiers(ctx, now)
+}
+
+// inSteps runs a script for as long as it says that there may be more to do.
+func (s *Store) inSteps(ctx context.Context, script script, a args) error {
 	for {
-		if unfinished, err := s.run(ctx, s.scripts.sweep, a, 0).Bool(); err != nil {
+		if unfinished, err := s.run(ctx, script, a).Bool(); err != nil || !unfinished {
 			return err
-		} else if !unfinished {
-			return s.forgetVerifiers(ctx, now)
 		}
 	}
 }
@@ -34,7 +40,7 @@ func (s *Store) forgetVerifiers(ctx context.Context, now time.Time) error {
 		}
 	}
 	if len(rows) > 0 {
-		err = s.run(ctx, s.scripts.forget, append(args{len(rows) / 2}, rows...), 0).Err()
+		err = s.run(ctx, s.scripts.forget, append(args{len(rows) / 2}, rows...)).Err()
 	}
 	return err
 }

@@ -1,8 +1,10 @@
 package redis
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -13,26 +15,67 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store/codec"
 )
 
-// Ack implements [store.Verifiers].
+// What ack.lua says of a verifier, if writes must reach replicas.
+const (
+	routine       = iota
+	stillUncopied // no wait has been met since it started or stopped
+	notable       // it has just started or stopped
+)
+
+// Ack implements [store.Verifiers]. Routine ones do not wait for replicas, or a
+// missing one would stall every poll.
 func (s *Store) Ack(ctx context.Context, v store.Verifier) error {
 	v.Heard = time.Time{}
 	if err := codec.CheckVerifier(v); err != nil {
 		return err
 	}
-	notable, err := share(ctx, s, s.acks, v, 1)
-	if err == nil && notable == 1 && s.settings.WaitReplicas > 0 {
-		// Only these wait for replicas, or a missing one would stall every poll.
-		_, err = share(ctx, s, s.durableAcks, v, 1)
+	kind, err := share(ctx, s, s.acks, v, 1)
+	if err != nil || kind == routine {
+		return err
+	}
+	patience := s.settings.Timeout
+	if kind == stillUncopied {
+		// This may be every poll of an outage. The wait goes on without us.
+		patience /= 20
+	}
+	bounded, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	_, err = s.durableAcks.Do(bounded, durableAck{v, s.waitEnd()}, 1)
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		return s.settings.uncopied()
 	}
 	return err
 }
 
-func (s *Store) ackAll(verifiers []store.Verifier, replicas int) ([]int64, error) {
-	a := append(make(args, 0, 1+3*len(verifiers)), len(verifiers))
+func (s *Store) ackArgs(verifiers []store.Verifier) args {
+	a := append(make(args, 0, 2+3*len(verifiers)), s.settings.WaitReplicas > 0, len(verifiers))
 	for _, v := range verifiers {
 		a.add(v.ID, packVerifier(v), v.Cursor.String())
 	}
-	return s.run(context.Background(), s.scripts.ack, a, replicas).Int64Slice()
+	return a
+}
+
+func (s *Store) ackAll(verifiers []store.Verifier) ([]int64, error) {
+	return s.run(context.Background(), s.scripts.ack, s.ackArgs(verifiers)).Int64Slice()
+}
+
+type durableAck struct {
+	store.Verifier
+	waitUntil time.Time
+}
+
+// ackDurably writes the verifiers again, as WAIT covers only its own connection.
+func (s *Store) ackDurably(acks []durableAck) ([]struct{}, error) {
+	ctx, verifiers, copied := context.Background(), make([]store.Verifier, len(acks)), args{len(acks)}
+	for i, ack := range acks {
+		verifiers[i] = ack.Verifier
+		copied.add(ack.ID, packVerifier(ack.Verifier))
+	}
+	result, uncopied := s.invoke(ctx, invocation{script: s.scripts.ack, args: s.ackArgs(verifiers), waitUntil: acks[0].waitUntil})
+	if err := cmp.Or(result.Err(), uncopied); err != nil {
+		return nil, err
+	}
+	return make([]struct{}, len(acks)), s.run(ctx, s.scripts.copied, copied).Err()
 }
 
 // AddMissing implements [store.Verifiers].
@@ -45,7 +88,7 @@ func (s *Store) AddMissing(ctx context.Context, verifiers []store.Verifier) erro
 		v.Cursor = store.Cursor{}
 		a.add(v.ID, packVerifier(v))
 	}
-	return s.run(ctx, s.scripts.addMissing, a, s.settings.WaitReplicas).Err()
+	return s.run(ctx, s.scripts.addMissing, a).Err()
 }
 
 type verifierList struct {

@@ -1,9 +1,9 @@
--- Applies changes in order. Returns a cursor for each, or '' for a conflict.
+-- Takes whether Redis is full, what to look at for losses, a floor and changes.
+-- Applies them in order, and returns for each a cursor or why it was refused.
 
-claim()
-local newest = call('XREVRANGE', LOG, '+', '-', 'COUNT', 1)[1]
-local head = newest and newest[1] or '0-0'
-serial = math.max(serial, tonumber(string.match(head, '^%d+')))
+local full, lookAtKeys, lookAtProcess = flag(), flag(), flag()
+raise(lookAtKeys, lookAtProcess)
+local head = readHead()
 
 -- Each condition takes its arguments, and reports whether it holds.
 
@@ -18,9 +18,11 @@ local function alive()
   return not (ended or upTo and upTo >= id and lapsed >= lapse)
 end
 
+-- Its second result says that it cannot tell.
 local function isNewest()
   if take() == '0' then return true end
   local index, id = take(), number()
+  if not whole(INDEX, RECORDS) then return false, true end
   local member = call('ZREVRANGEBYLEX', INDEX, '(' .. index .. '\1', '(' .. index .. '\0', 'LIMIT', 0, 1)[1]
   return (member and tonumber(string.sub(member, #index + 2)) or 0) == id
 end
@@ -29,21 +31,29 @@ local function hasRing()
   return take() == '0' or take() == (call('HGET', META, 'revision') or '')
 end
 
+-- As Latest.LapseAfter. Adding nothing reads a score, where the ACL lacks ZSCORE.
+local function lapseOf(cutoffKey)
+  local expiry = tonumber(call('ZADD', EXPIRIES, 'XX', 'INCR', 0, cutoffKey)) or 0
+  return math.max(expiry, latest.stray, latest.passed) + LINGER
+end
+
 local function commit()
-  raise()
-  local auditID = take()
-  local ifAlive, ifNewest, ifRing = alive(), isNewest(), hasRing()
+  local auditID, grows = take(), flag()
+  local ifAlive, ifNewest, unknown = alive(), isNewest()
+  local ifRing = hasRing()
   local entries, cutoffKey, ring, revision = rows(2), take(), take(), take()
   local credentials, records, usages, events = rows(2), rows(3), rows(2), rows(2)
   local body, nonce = take(), take()
 
   if auditID ~= '' and call('HEXISTS', AUDIT, auditID) == 1 then return head end
-  if not (ifAlive and ifNewest and ifRing) then return '' end
+  if full and grows then return 'full' end
+  if unknown then return 'rebuilding' end
+  if not (ifAlive and ifNewest and ifRing) then return 'conflict' end
 
   for entryKey, packed in entries do merge(entryKey, struct.unpack(TRIPLE, packed)) end
   local cutoff = ''
   if cutoffKey ~= '' then
-    cutoff = struct.pack(TRIPLE, nextSerial(), 0, expiry + LINGER)
+    cutoff = struct.pack(TRIPLE, nextSerial(), 0, lapseOf(cutoffKey))
     merge(cutoffKey, struct.unpack(TRIPLE, cutoff))
   end
   if ring ~= '' then call('HSET', META, 'ring', ring, 'revision', revision) end
@@ -52,7 +62,7 @@ local function commit()
     put(RECORDS, INDEX, id, value)
     call('ZADD', PURGES, purge, id)
   end
-  for id, usage in usages do combineUsage(id, usage, math.max) end
+  for id, usage in usages do combineUsage(id, usage, false) end
   if body ~= '' then
     -- An emptied stream remembers its last id, and would refuse a lower one.
     if head == '0-0' then call('DEL', LOG) end
@@ -64,5 +74,5 @@ end
 
 local cursors = {}
 while more() do cursors[#cursors + 1] = commit() end
-saveLatest()
+save()
 return cursors

@@ -1,10 +1,14 @@
--- Adds reports. Returns for each a list of triples: the number of a question,
--- a second, and the hits in it.
+-- Takes the second of the first key of hits, and adds reports. Returns for each a
+-- list of triples: the number of a question, a second, and the hits in it. If the
+-- keys, one a second, do not span the memory, it returns the time and does nothing.
 
-local function hitsKey(second) return HITS .. ':' .. int(second) end
+local first, spanned = number(), #KEYS - FIXED_KEYS
+if spanned > 0 and (now - MEMORY < first or now + MEMORY >= first + spanned) then return now end
+
+local function hitsKey(second) return KEYS[FIXED_KEYS + 1 + second - first] end
 
 local function add(usages, hits)
-  for id, usage in usages do combineUsage(id, usage, sum) end
+  for id, usage in usages do combineUsage(id, usage, true) end
   local touched = {}
   for id, second, n in hits do
     second = tonumber(second)

@@ -3,14 +3,13 @@
 
 local call = redis.call
 local META, KEY_EXPIRIES, SET, LAPSES, LOG, CREDENTIALS, RECORDS, INDEX, PURGES, USAGE,
-  AUDIT, AUDIT_INDEX, VERIFIERS, STREAMS, STREAM_TIMES, HITS = unpack(KEYS)
+  AUDIT, AUDIT_INDEX, VERIFIERS, STREAMS, STREAM_TIMES, EXPIRIES = unpack(KEYS, 1, FIXED_KEYS)
 local TRIPLE = '>i8i8i8'
 
-local meta = call('HMGET', META, 'format', 'serial', 'expiry')
-if meta[1] and meta[1] ~= FORMAT then
-  return redis.error_reply('MINTMARKFORMAT ' .. meta[1])
+local format = call('HGET', META, 'format')
+if format and format ~= FORMAT then
+  return redis.error_reply('MINTMARKFORMAT ' .. format)
 end
-local serial, expiry = tonumber(meta[2]) or 0, tonumber(meta[3]) or 0
 
 local time = call('TIME')
 local now, micros = tonumber(time[1]), time[1] * 1e6 + time[2]
@@ -24,6 +23,7 @@ local function take()
   return ARGV[taken]
 end
 local function number() return tonumber(take()) end
+local function flag() return take() == '1' end
 local function more() return taken < #ARGV end
 
 -- Takes a counted list of rows of up to three values, and returns its iterator.
@@ -37,29 +37,13 @@ local function rows(width)
   end
 end
 
--- Comes before any other write: Redis refuses only a script's first write when
--- it is out of memory, and WAIT covers a repeat only if that writes something.
+-- WAIT covers a repeat only if that writes something.
 local function claim() call('HSET', META, 'format', FORMAT) end
 
-local function saveLatest()
-  call('HSET', META, 'format', FORMAT, 'serial', int(serial), 'expiry', int(expiry))
+-- A section of INFO, which is empty if Redis refuses the command.
+local function info(section)
+  local text = redis.pcall('INFO', section)
+  return type(text) == 'string' and text or ''
 end
 
--- Takes a floor and raises the serial and expiries to it. Returns whether any rose.
-local function raise()
-  local floorSerial, floorExpiry = number(), number()
-  local rose = floorSerial > serial or floorExpiry > expiry
-  serial, expiry = math.max(serial, floorSerial), math.max(expiry, floorExpiry)
-  for kid, floor in rows(2) do
-    if tonumber(floor) > (tonumber(call('HGET', KEY_EXPIRIES, kid)) or 0) then
-      call('HSET', KEY_EXPIRIES, kid, floor)
-      rose = true
-    end
-  end
-  return rose
-end
-
-local function nextSerial()
-  serial = math.max(serial + 1, micros)
-  return serial
-end
+local function runID() return string.match(info('server'), 'run_id:(%x+)') end

@@ -1,7 +1,9 @@
--- Takes a floor and a count. Returns the first of that many consecutive serials.
+-- Takes a floor, cutoffs' keys with expiries, and a count. Returns the first of
+-- that many consecutive serials.
 
-raise()
+raise(false, false)
+for cutoffKey, expiry in rows(2) do call('ZADD', EXPIRIES, 'GT', expiry, cutoffKey) end
 local first = nextSerial()
-serial = first + number() - 1
-saveLatest()
+latest.serial = first + number() - 1
+save()
 return first

@@ -1,9 +1,15 @@
--- Does one step of a sweep, and returns 1 if there may be more to do. It starts
--- by removing, so that it works when Redis is out of memory.
+-- Does one step of a sweep, and returns 1 if there may be more to do.
 
 local step, asOf, streamsBefore, auditBefore = number(), number(), number(), number()
 local logLength, auditLength = number(), number()
 local unfinished = 0
+
+examine()
+if rebuilding then
+  rebuild(step)
+  save()
+  return 1
+end
 
 local function due(times, limit)
   local names = call('ZRANGEBYSCORE', times, '-inf', int(limit), 'LIMIT', 0, step)
@@ -20,6 +26,8 @@ for _, entryKey in due(LAPSES, asOf) do
   end
 end
 
+due(EXPIRIES, asOf - LINGER)
+
 for _, id in due(PURGES, asOf) do
   remove(RECORDS, INDEX, id)
   call('HDEL', USAGE, id)
@@ -33,7 +41,7 @@ if length > logLength then
   unfinished = 1
 end
 
-local excess = call('HLEN', AUDIT) - auditLength
+local excess = call('HLEN', AUDIT) - 1 - auditLength -- one is the seal
 for i, member in ipairs(call('ZRANGEBYLEX', AUDIT_INDEX, '[\0', '(\1', 'LIMIT', 0, step)) do
   local id = string.sub(member, 2)
   local held = call('HGET', AUDIT, id)
@@ -43,9 +51,10 @@ for i, member in ipairs(call('ZRANGEBYLEX', AUDIT_INDEX, '[\0', '(\1', 'LIMIT', 
   if i == step then unfinished = 1 end
 end
 
-local latest = call('HGETALL', KEY_EXPIRIES)
-for i = 1, #latest, 2 do
-  if latest[i + 1] + LINGER <= asOf then call('HDEL', KEY_EXPIRIES, latest[i]) end
+local marks = call('HGETALL', KEY_EXPIRIES)
+for i = 1, #marks, 2 do
+  if marks[i + 1] + LINGER <= asOf then call('HDEL', KEY_EXPIRIES, marks[i]) end
 end
 
+save()
 return unfinished

@@ -1,0 +1,33 @@
+-- The numbers of store.Latest, as meta holds them.
+
+local NUMBERS = { 'serial', 'expiry', 'stray', 'lost', 'max-ttl', 'passed' }
+local meta = call('HMGET', META, 'saved', 'unsettled', unpack(NUMBERS))
+local saved, unsettled, latest = meta[1], meta[2], {}
+for i, name in ipairs(NUMBERS) do latest[name] = tonumber(meta[2 + i]) or 0 end
+
+local function lift(name, floor) latest[name] = math.max(latest[name], floor) end
+
+-- Release 0.1.0 raises the serial and the expiry, and leaves `saved` as it was.
+if saved ~= (meta[3] or '0') .. ' ' .. (meta[4] or '0') then lift('stray', latest.expiry) end
+
+local function saveLatest()
+  local serial, expiry = int(latest.serial), int(latest.expiry)
+  call('HSET', META, 'format', FORMAT, 'serial', serial, 'expiry', expiry, 'saved', serial .. ' ' .. expiry)
+  for i = 3, #NUMBERS do
+    local n = latest[NUMBERS[i]]
+    if n > (tonumber(meta[2 + i]) or 0) then call('HSET', META, NUMBERS[i], int(n)) end
+  end
+end
+
+local function nextSerial()
+  latest.serial = math.max(latest.serial + 1, micros)
+  return latest.serial
+end
+
+-- Returns the log's newest cursor, and keeps the serial from falling below it.
+local function readHead()
+  local newest = call('XREVRANGE', LOG, '+', '-', 'COUNT', 1)[1]
+  local head = newest and newest[1] or '0-0'
+  lift('serial', tonumber(string.match(head, '^%d+')))
+  return head
+end
