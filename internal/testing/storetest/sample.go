@@ -105,8 +105,8 @@ func BenchmarkMint(b *testing.B, s store.Store, stored uint64) {
 		var wg sync.WaitGroup
 		for range 64 {
 			wg.Go(func() {
-				for started.Add(1) <= int64(b.N) {
-					id, err := s.Reserve(f.ctx, floor, nil)
+				for n := started.Add(1); n <= int64(b.N); n = started.Add(1) {
+					id, err := s.Reserve(f.ctx, floor, &revocation.Token{Expires: epoch + n/1000, Store: "shop-" + strconv.FormatInt(n%100, 10), Subject: "web"})
 					if err == nil {
 						c := store.Change{Floor: floor}
 						mint(&c, id)
