@@ -2,13 +2,12 @@
 package bolt
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"sync"
 	"time"
-
-	"go.etcd.io/bbolt"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/batch"
@@ -19,17 +18,21 @@ const step = 1000
 
 // Store implements [store.Store].
 type Store struct {
-	db     *bbolt.DB
+	*file
 	now    func() time.Time
 	writes *batch.Batcher[func(*txn), struct{}]
 	closed chan struct{}
 	close  func() error
 
-	mu     sync.Mutex
-	latest store.Latest // its map is never modified
-	saved  store.Latest // what the file holds
-	head   store.Cursor
-	news   chan struct{} // closed when head moves
+	// sum is what the file added up to on opening, if it had no seal of its own then.
+	sum int64
+
+	mu       sync.Mutex
+	reserved map[string]int64 // expiries by cutoff key that the file may lack
+	latest   store.Latest     // its map is never modified
+	saved    store.Latest     // what the file holds
+	head     store.Cursor
+	news     chan struct{} // closed when head moves
 
 	verifiers verifierList
 	hits      hitList
@@ -39,22 +42,39 @@ var _ store.Store = (*Store)(nil)
 
 // Open opens or creates the store at path. It writes nothing to one that exists.
 func Open(path string, now func() time.Time) (*Store, error) {
-	db, err := openFile(path)
+	f, err := openFile(path)
 	if err != nil {
-		return nil, fmt.Errorf("open the store %s: %w", path, err)
+		return nil, explain("open", path, err)
 	}
-	s := &Store{db: db, now: now, closed: make(chan struct{}), news: make(chan struct{})}
+	s := &Store{file: f, now: now, reserved: map[string]int64{}, closed: make(chan struct{}), news: make(chan struct{})}
 	s.writes, s.close = batch.New(step, s.transact), sync.OnceValue(s.shut)
 	if err := s.view(context.Background(), s.load); err != nil {
-		return nil, errors.Join(fmt.Errorf("open the store %s: %w", path, err), db.Close())
+		return nil, errors.Join(explain("open", path, err), f.release())
 	}
 	return s, nil
+}
+
+// explain names the file in an error that does not yet.
+func explain(action, path string, err error) error {
+	if errors.Is(err, ErrDamaged) {
+		return err
+	}
+	return fmt.Errorf("%s the store %s: %w", action, path, err)
 }
 
 func (s *Store) load(t *txn) {
 	if data := t.get(bucketMeta, []byte(keyLatest)); data != nil {
 		s.latest = decode[store.Latest](t, data)
 	}
+	seal := t.seal()
+	s.latest = s.latest.Join(seal.latest)
+	if seal.tx == int64(t.ID()) {
+		t.checkSum(seal.sum)
+	} else {
+		// The last writer kept no sum, and no expiries by cutoff key.
+		s.sum, s.latest.Stray = t.addUp(), max(s.latest.Stray, s.latest.Expiry)
+	}
+	s.committed.Store(int64(t.ID()))
 	s.saved, s.head = s.latest, t.head()
 	s.verifiers.load(t, s.now())
 }
@@ -70,7 +90,7 @@ func (s *Store) shut() error {
 	if _, dirty := s.unsavedLatest(); dirty || len(ids) > 0 {
 		_, err = s.transact([]func(*txn){func(t *txn) { s.verifiers.save(t, ids...) }})
 	}
-	return errors.Join(err, s.db.Close())
+	return errors.Join(err, s.release())
 }
 
 // usable is the check of calls that are answered from memory.
@@ -79,7 +99,7 @@ func (s *Store) usable(ctx context.Context) error {
 	case <-s.closed:
 		return batch.ErrClosed
 	default:
-		return ctx.Err()
+		return cmp.Or(ctx.Err(), s.condemned())
 	}
 }
 
@@ -87,11 +107,7 @@ func (s *Store) view(ctx context.Context, read func(*txn)) error {
 	if err := s.usable(ctx); err != nil {
 		return err
 	}
-	return s.db.View(func(tx *bbolt.Tx) error {
-		t := &txn{Tx: tx}
-		read(t)
-		return t.err
-	})
+	return s.run(false, read)
 }
 
 // update runs write in the next shared transaction. An error in write fails
@@ -104,21 +120,30 @@ func (s *Store) update(ctx context.Context, weight int, write func(*txn)) error 
 // transact commits writes together. Memory learns of them only once they are
 // durable; only [store.Latest] runs ahead, which wastes serials at worst.
 func (s *Store) transact(writes []func(*txn)) ([]struct{}, error) {
-	t := new(txn)
-	err := s.db.Update(func(tx *bbolt.Tx) error {
-		t.Tx = tx
+	err := s.run(true, func(t *txn) {
+		// The seal is read again, as a commit that failed may still have reached the file.
+		t.sum = s.sum
+		if seal := t.seal(); seal.tx == int64(t.ID())-1 {
+			t.sum = seal.sum
+		}
+		for _, name := range []string{bucketExpiries, bucketExpiryTimes} {
+			if t.bucket(name) == nil {
+				_, err := t.CreateBucket([]byte(name))
+				t.check(err)
+			}
+		}
 		for _, write := range writes {
 			if write(t); t.err != nil {
-				return t.err
+				return
 			}
 		}
 		head := t.head()
+		s.saveExpiries(t)
+		t.putSeal(s.saveLatest(t))
 		t.OnCommit(func() { s.publish(head) })
-		s.saveLatest(t)
-		return t.err
 	})
 	if err != nil {
-		return nil, fmt.Errorf("write to the store %s: %w", s.db.Path(), err)
+		return nil, explain("write to", s.path, err)
 	}
 	return make([]struct{}, len(writes)), nil
 }

@@ -28,7 +28,7 @@ func TestRefusedFiles(t *testing.T) {
 	edited := func(edit func(*txn)) []byte {
 		path := write(t, read(t, fixture))
 		s := open(t, path, time.Now)
-		ok(t, s.db.Update(func(tx *bbolt.Tx) error { edit(&txn{Tx: tx}); return nil }))
+		ok(t, s.db.Update(func(tx *bbolt.Tx) error { edit(&txn{Tx: tx, file: s.file}); return nil }))
 		ok(t, s.db.Close())
 		return read(t, path)
 	}

@@ -1,8 +1,10 @@
 package bolt
 
 import (
+	"cmp"
 	"context"
 	"maps"
+	"reflect"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -11,10 +13,17 @@ import (
 )
 
 // Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Latest, _ *revocation.Token) (uint64, error) {
-	if err := s.raise(ctx, floor); err != nil {
+func (s *Store) Reserve(ctx context.Context, floor store.Latest, t *revocation.Token) (uint64, error) {
+	if err := cmp.Or(codec.CheckToken(t), s.raise(ctx, floor)); err != nil {
 		return 0, err
 	}
+	// The expiry comes before the serial, so that any cutoff above the serial finds it.
+	keys := store.CutoffKeys(t)
+	s.mu.Lock()
+	for _, key := range keys {
+		s.reserved[key] = max(s.reserved[key], t.Expires)
+	}
+	s.mu.Unlock()
 	return s.nextSerial().Serial, nil
 }
 
@@ -54,13 +63,14 @@ func (s *Store) nextSerial() store.Latest {
 func (s *Store) unsavedLatest() (latest store.Latest, dirty bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.latest, s.latest.Serial != s.saved.Serial || s.latest.Expiry != s.saved.Expiry || !maps.Equal(s.latest.Keys, s.saved.Keys)
+	return s.latest, !reflect.DeepEqual(s.latest, s.saved)
 }
 
-func (s *Store) saveLatest(t *txn) {
+// saveLatest writes [store.Latest] if it has changed, and returns it.
+func (s *Store) saveLatest(t *txn) store.Latest {
 	latest, dirty := s.unsavedLatest()
 	if !dirty {
-		return
+		return latest
 	}
 	t.putJSON(bucketMeta, keyLatest, &latest)
 	t.OnCommit(func() {
@@ -68,6 +78,7 @@ func (s *Store) saveLatest(t *txn) {
 		defer s.mu.Unlock()
 		s.saved = latest
 	})
+	return latest
 }
 
 // Commit implements [store.Writer].
@@ -124,7 +135,7 @@ func (s *Store) apply(t *txn, c *codec.Change) {
 	if c.Cutoff != nil {
 		latest := s.nextSerial()
 		cutoff = new(*c.Cutoff)
-		cutoff.ID, cutoff.Lapse = latest.Serial, latest.LapseAfter(latest.Expiry)
+		cutoff.ID, cutoff.Lapse = latest.Serial, latest.LapseAfter(s.expiry(t, cutoff.Slot()))
 		t.merge(*cutoff)
 	}
 	if c.Ring != nil {

@@ -48,6 +48,8 @@ func TestConformance(t *testing.T) {
 	storetest.Run(t, func(t *testing.T) storetest.Place {
 		t.Parallel()
 		path := tempPath(t)
+		// No file that the store leaves behind may look damaged.
+		t.Cleanup(func() { ok(t, open(t, path, time.Now).Close()) })
 		return func() store.Store { return open(t, path, time.Now) }
 	})
 }

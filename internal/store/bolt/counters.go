@@ -46,7 +46,7 @@ func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error)
 		err := s.view(ctx, func(t *txn) {
 			for _, id := range chunk {
 				u, err := codec.Usage(t.get(bucketUsage, idKey(id)))
-				t.check(err)
+				t.damaged(err)
 				all = append(all, u)
 			}
 		})
@@ -75,7 +75,7 @@ func (t *txn) combineUsage(id uint64, u store.Usage, now int64, combine func(a, 
 	key := idKey(id)
 	if value := t.get(bucketUsage, key); value != nil || t.get(bucketRecords, key) != nil {
 		held, err := codec.Usage(value)
-		t.check(err)
+		t.damaged(err)
 		t.put(bucketUsage, key, codec.PackUsage(combine(held, u, now)))
 	}
 }

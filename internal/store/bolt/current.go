@@ -12,6 +12,15 @@ import (
 // Entries implements [store.Current]. The horizon comes last, so that it
 // covers whatever a sweep removed during the scan.
 func (s *Store) Entries(ctx context.Context, visit func([]revocation.Entry) error) error {
+	// A snapshot or a backup must not pass on a set that has silently changed.
+	err := s.view(ctx, func(t *txn) {
+		if seal := t.seal(); seal.tx == int64(t.ID()) {
+			t.checkSum(seal.sum)
+		}
+	})
+	if err != nil {
+		return err
+	}
 	for start := []byte{}; start != nil; {
 		entries := make([]revocation.Entry, 0, step+1)
 		err := s.view(ctx, func(t *txn) {
@@ -21,7 +30,7 @@ func (s *Store) Entries(ctx context.Context, visit func([]revocation.Entry) erro
 					return
 				}
 				e, err := codec.Entry(string(entryKey), v)
-				if t.check(err); e.Kind != revocation.KindHorizon {
+				if t.damaged(err); e.Kind != revocation.KindHorizon {
 					entries = append(entries, e)
 				}
 			}
@@ -69,7 +78,7 @@ func (t *txn) entry(entryKey string) (e revocation.Entry, ok bool) {
 		return e, false
 	}
 	e, err := codec.Entry(entryKey, value)
-	t.check(err)
+	t.damaged(err)
 	return e, err == nil
 }
 

@@ -3,9 +3,13 @@ package bolt
 import (
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"os"
 	"path/filepath"
 	"strconv"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -21,7 +25,20 @@ const format = 1
 // ErrLocked means that another process has the file open.
 var ErrLocked = errors.New("another process is using it: stop that one, or use Redis to run several issuers")
 
-func openFile(path string) (*bbolt.DB, error) {
+// A file is a bbolt file that is not trusted to stay whole.
+type file struct {
+	path     string
+	db       *bbolt.DB
+	raw      *os.File // db's own
+	pageSize int
+
+	committed  atomic.Int64 // the id of the last transaction that this process wrote
+	committing atomic.Bool
+	damage     atomic.Pointer[error]
+	stuck      atomic.Bool // a panic has left db locked
+}
+
+func openFile(path string) (*file, error) {
 	ready, err := inspect(path)
 	if err != nil {
 		return nil, err
@@ -31,30 +48,48 @@ func openFile(path string) (*bbolt.DB, error) {
 	}
 	// A stored freelist is rewritten whole by every commit, so that commits
 	// would slow down after a large sweep. It is rebuilt on opening instead.
-	db, err := openBolt(path, bbolt.Options{NoFreelistSync: true, FreelistType: bbolt.FreelistMapType, NoStatistics: true})
+	f, err := openBolt(path, bbolt.Options{NoFreelistSync: true, FreelistType: bbolt.FreelistMapType, NoStatistics: true})
 	if err != nil || ready {
-		return db, err
+		return f, err
 	}
-	if err := errors.Join(db.Update(create), atomicfile.SyncDir(filepath.Dir(path))); err != nil {
-		return nil, errors.Join(err, db.Close())
+	if err := errors.Join(f.run(true, create), atomicfile.SyncDir(filepath.Dir(path))); err != nil {
+		return nil, errors.Join(err, f.release())
 	}
-	return db, nil
+	return f, nil
 }
 
-func openBolt(path string, o bbolt.Options) (*bbolt.DB, error) {
+func openBolt(path string, o bbolt.Options) (*file, error) {
+	f := &file{path: path}
 	o.Timeout = time.Second // a lock can outlast its holder for a moment, in a child that is being started
-	db, err := bbolt.Open(path, 0o600, &o)
+	o.Logger = lookout{&bbolt.DefaultLogger{Logger: log.New(io.Discard, "", 0)}, f}
+	o.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
+		f.raw, err = os.OpenFile(name, flag, mode) //nolint:gosec // the operator's own path
+		return f.raw, err
+	}
+	err := f.guard(func() (err error) { f.db, err = bbolt.Open(path, 0o600, &o); return err })
+	var errno syscall.Errno
 	switch {
+	case err == nil:
+		f.pageSize = f.db.Info().PageSize
+		return f, nil
 	case errors.Is(err, bberrors.ErrTimeout):
 		return nil, ErrLocked
-	case errors.Is(err, bberrors.ErrInvalid), errors.Is(err, bberrors.ErrChecksum):
-		return nil, fmt.Errorf("it is damaged, or not a Mintmark store: %w", err)
+	case o.ReadOnly && !errors.As(err, &errno) && !errors.Is(err, ErrDamaged):
+		return nil, damaged(path, fmt.Errorf("or it is not a Mintmark store: %w", err))
 	}
-	return db, err
+	return nil, err
+}
+
+// release closes the file. One that is stuck stays open until the process ends.
+func (f *file) release() error {
+	if f.stuck.Load() {
+		return f.condemned()
+	}
+	return f.db.Close()
 }
 
 // inspect reports whether path holds a store already. It only reads, and so
-// refuses a foreign or truncated file before bbolt would walk all of it.
+// refuses a foreign or damaged file before bbolt would walk all of it.
 func inspect(path string) (ready bool, err error) {
 	info, err := os.Stat(path)
 	switch {
@@ -65,54 +100,47 @@ func inspect(path string) (ready bool, err error) {
 	case info.IsDir():
 		return false, errors.New("it is a directory, and must be a file")
 	case info.Size() == 0:
-		return false, nil
+		return false, damaged(path, errors.New("it is empty; if it never held anything, just delete it"))
 	}
-	db, err := openBolt(path, bbolt.Options{ReadOnly: true})
+	f, err := openBolt(path, bbolt.Options{ReadOnly: true})
 	if err != nil {
 		return false, err
 	}
-	defer db.Close()
-	err = db.View(func(tx *bbolt.Tx) error {
-		// The size is taken again now that the lock is held.
-		if info, err = os.Stat(path); err != nil {
-			return err
+	defer f.release() //nolint:errcheck // nothing was written
+	if err := checkPages(f.raw, f.pageSize); err != nil {
+		return false, damaged(path, err)
+	}
+	err = f.run(false, func(t *txn) {
+		// bbolt starts a file with the transactions 0 and 1.
+		if ready = t.ID() > 1; ready {
+			t.checkFormat()
 		}
-		if tx.Size() > info.Size() {
-			return fmt.Errorf("it is cut short, at %d of %d bytes: restore it from a backup", info.Size(), tx.Size())
-		}
-		first, _ := tx.Cursor().First()
-		if ready = first != nil; !ready {
-			return nil
-		}
-		return checkFormat(tx)
 	})
 	return ready, err
 }
 
-func checkFormat(tx *bbolt.Tx) error {
+func (t *txn) checkFormat() {
 	var version int
-	if meta := tx.Bucket([]byte(bucketMeta)); meta != nil {
+	if meta := t.bucket(bucketMeta); meta != nil {
 		version, _ = strconv.Atoi(string(meta.Get([]byte(keyFormat))))
 	}
 	switch {
 	case version > format:
-		return fmt.Errorf("%w: it has format %d and this Mintmark reads format %d; upgrade Mintmark", store.ErrFormat, version, format)
+		t.check(fmt.Errorf("%w: it has format %d and this Mintmark reads format %d; upgrade Mintmark", store.ErrFormat, version, format))
 	case version != format:
-		return errors.New("it is a bbolt file, but not a Mintmark store")
+		t.damaged(errors.New("or it is a bbolt file, but not a Mintmark store"))
 	}
 	for _, name := range buckets() {
-		if tx.Bucket([]byte(name)) == nil {
-			return fmt.Errorf("it is damaged: the bucket %q is missing", name)
+		if t.Bucket([]byte(name)) == nil {
+			t.damaged(fmt.Errorf("the bucket %q is missing", name))
 		}
 	}
-	return nil
 }
 
-func create(tx *bbolt.Tx) error {
+func create(t *txn) {
 	for _, name := range buckets() {
-		if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
-			return err
-		}
+		_, err := t.CreateBucketIfNotExists([]byte(name))
+		t.check(err)
 	}
-	return tx.Bucket([]byte(bucketMeta)).Put([]byte(keyFormat), []byte(strconv.Itoa(format)))
+	t.put(bucketMeta, []byte(keyFormat), []byte(strconv.Itoa(format)))
 }

@@ -27,12 +27,17 @@ const (
 	bucketVerifiers   = "peers"
 	bucketStreams     = "streams"
 	bucketStreamTimes = "stream-times"
+
+	// The first release does not make these, so a file may lack them until it is written to.
+	bucketExpiries    = "expiries"
+	bucketExpiryTimes = "expiry-times"
 )
 
 // The keys of bucketMeta.
 const (
 	keyFormat = "format"
 	keyLatest = "marks"
+	keySeal   = "seal"
 )
 
 // The ring has a bucket to itself, or every commit would rewrite it with the serial.
@@ -41,6 +46,7 @@ const (
 	keyRing    = "ring"
 )
 
+// buckets lists those that every file has.
 func buckets() []string {
 	return []string{
 		bucketMeta, bucketRing, bucketSet, bucketLapses, bucketLog, bucketCredentials, bucketRecords, bucketIndex,
@@ -63,14 +69,23 @@ func timeKey(second int64, name []byte) []byte {
 // whole, so what it has read or written meanwhile does not matter.
 type txn struct {
 	*bbolt.Tx
-	err error
+	file *file
+	sum  int64 // see [seal]
+	err  error
 }
 
 func (t *txn) check(err error) { t.err = cmp.Or(t.err, err) }
 
+// damaged is [txn.check] for an error that finds fault with what is stored.
+func (t *txn) damaged(flaw error) {
+	if flaw != nil {
+		t.check(damaged(t.file.path, flaw))
+	}
+}
+
 func decode[T any](t *txn, data []byte) T {
 	v, err := codec.JSON[T](data)
-	t.check(err)
+	t.damaged(err)
 	return v
 }
 
@@ -87,7 +102,10 @@ func (t *txn) bucket(name string) *bbolt.Bucket {
 
 func (t *txn) get(bucket string, key []byte) []byte { return t.bucket(bucket).Get(key) }
 
-func (t *txn) put(bucket string, key, value []byte) { t.check(t.bucket(bucket).Put(key, value)) }
+func (t *txn) put(bucket string, key, value []byte) {
+	t.replace(bucket, key, checksum(key, value))
+	t.check(t.bucket(bucket).Put(key, value))
+}
 
 func (t *txn) putJSON(bucket, key string, v any) {
 	data, err := json.Marshal(v)
@@ -95,7 +113,10 @@ func (t *txn) putJSON(bucket, key string, v any) {
 	t.put(bucket, []byte(key), data)
 }
 
-func (t *txn) delete(bucket string, key []byte) { t.check(t.bucket(bucket).Delete(key)) }
+func (t *txn) delete(bucket string, key []byte) {
+	t.replace(bucket, key, 0)
+	t.check(t.bucket(bucket).Delete(key))
+}
 
 // resize keeps count of a bucket's keys, which bbolt could only do by a scan.
 func (t *txn) resize(bucket string, by int) {
@@ -106,7 +127,11 @@ func (t *txn) resize(bucket string, by int) {
 // from yields a bucket's keys from start upwards. The bucket must not change meanwhile.
 func (t *txn) from(bucket string, start []byte) iter.Seq2[[]byte, []byte] {
 	return func(yield func(k, v []byte) bool) {
-		c := t.bucket(bucket).Cursor()
+		b := t.bucket(bucket)
+		if b == nil && (bucket == bucketExpiries || bucket == bucketExpiryTimes) {
+			return
+		}
+		c := b.Cursor()
 		for k, v := c.Seek(start); k != nil && yield(k, v); {
 			k, v = c.Next()
 		}

@@ -43,7 +43,7 @@ func (s *Store) Read(ctx context.Context, after store.Cursor) (events []store.Ev
 			body, cutoff, _ := bytes.Cut(v, []byte{0})
 			packed := min(len(cutoff), codec.EntrySize)
 			event, err := codec.Event(cursor, body, string(cutoff[packed:]), cutoff[:packed])
-			t.check(err)
+			t.damaged(err)
 			events, size = append(events, event), size+len(v)
 		}
 	})
@@ -98,7 +98,9 @@ func keyCursor(key []byte) store.Cursor {
 }
 
 func (t *txn) head() store.Cursor {
-	key, _ := t.bucket(bucketLog).Cursor().Last()
+	c := t.bucket(bucketLog).Cursor()
+	c.Seek(nil) // this panics at a zeroed bucket, in which Last would go round for ever
+	key, _ := c.Last()
 	return keyCursor(key)
 }
 

@@ -21,7 +21,8 @@ type chore struct {
 	remove func(t *txn, key []byte)
 }
 
-// Sweep implements [store.Store]. With nothing to remove, it writes nothing.
+// Sweep implements [store.Store]. It also saves [store.Latest], which an idle store
+// would not. With nothing to remove or save, it writes nothing.
 func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 	s.hits.prune(s.now().Unix())
 	s.mu.Lock()
@@ -33,7 +34,7 @@ func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 			return err
 		}
 	}
-	if !s.verifiers.anyForgotten(now) {
+	if _, dirty := s.unsavedLatest(); !dirty && !s.verifiers.anyForgotten(now) {
 		return nil
 	}
 	return s.update(ctx, 1, func(t *txn) { s.verifiers.forget(t, now) })
@@ -46,6 +47,7 @@ func chores(now time.Time) []chore {
 	return []chore{
 		{bucketLapses, by(now), (*txn).lapse},
 		{bucketPurges, by(now), (*txn).purge},
+		{bucketExpiryTimes, by(now.Add(-revocation.Linger * time.Second)), (*txn).dropExpiry},
 		{bucketStreamTimes, by(now.Add(-store.StreamAge)), (*txn).dropStream},
 		{bucketLog, func(t *txn, before uint64, _, _ []byte) bool {
 			return t.bucket(bucketLog).Sequence()-before > store.LogLength
