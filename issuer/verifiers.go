@@ -64,6 +64,9 @@ func (i *Issuer) Feed(ctx context.Context, c Caller, p feed.Poll) (iter.Seq[revo
 		return nil, feed.Reply{}, err
 	}
 	entries, reply, err := i.fleet.Poll(ctx, p)
+	if errors.Is(err, fleet.ErrSignedOff) {
+		return nil, feed.Reply{}, fail(ErrConflict, "%v", err)
+	}
 	return entries, reply, i.unavailable(err)
 }
 

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"bufio"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -16,10 +17,23 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
-func (s *server) poll(c echo.Context, caller issuer.Caller) error {
-	p, err := feed.ParsePoll(c.QueryParams())
+// readPoll refuses a malformed parameter, which Echo would drop: it may be the id.
+func readPoll(c echo.Context) (feed.Poll, error) {
+	query, err := url.ParseQuery(c.QueryString())
 	if err != nil {
-		return adapter.BadRequest(err.Error())
+		return feed.Poll{}, adapter.BadRequest("the query is malformed; percent-encode each value")
+	}
+	p, err := feed.ParsePoll(query)
+	if err != nil {
+		return feed.Poll{}, adapter.BadRequest(err.Error())
+	}
+	return p, nil
+}
+
+func (s *server) poll(c echo.Context, caller issuer.Caller) error {
+	p, err := readPoll(c)
+	if err != nil {
+		return err
 	}
 	entries, reply, err := s.iss.Feed(c.Request().Context(), caller, p)
 	if err != nil {
@@ -43,9 +57,9 @@ func (w streamWriter) Write(p []byte) (int, error) {
 }
 
 func (s *server) signOff(c echo.Context, caller issuer.Caller) error {
-	p, err := feed.ParsePoll(c.QueryParams())
+	p, err := readPoll(c)
 	if err != nil {
-		return adapter.BadRequest(err.Error())
+		return err
 	}
 	if err := s.iss.SignOff(c.Request().Context(), caller, p); err != nil {
 		return err

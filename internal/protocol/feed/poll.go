@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/input/label"
@@ -71,8 +73,14 @@ func (p Poll) query() string {
 	return q.Encode()
 }
 
-// ParsePoll reads a poll from a request's query.
+// ParsePoll reads a poll from a request's query. It makes no guess that could
+// leave a verifier unlisted or wrongly confirmed.
 func ParsePoll(q url.Values) (Poll, error) {
+	for _, name := range []string{"id", "run", "cursor", "unsaved", "max_staleness"} {
+		if len(slices.Compact(q[name])) > 1 {
+			return Poll{}, fmt.Errorf("%s is given more than once", name)
+		}
+	}
 	if v := q.Get("version"); v != "" && v != strconv.Itoa(version) {
 		return Poll{}, fmt.Errorf("this issuer speaks version %d of the feed, not %.10q", version, v)
 	}
@@ -95,7 +103,7 @@ func ParsePoll(q url.Values) (Poll, error) {
 	}
 	p := Poll{
 		ID: text("id"), Run: text("run"), Name: text("name"), Cursor: text("cursor"), Trust: text("trust"),
-		Unsaved:      q.Get("unsaved") == "true",
+		Unsaved:      !slices.Contains([]string{"", "false", "0"}, strings.ToLower(q.Get("unsaved"))),
 		Wait:         min(span("wait_ms", time.Millisecond, MaxWait), MaxWait),
 		MaxStaleness: span("max_staleness", time.Second, time.Hour),
 	}

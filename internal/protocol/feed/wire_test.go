@@ -109,10 +109,18 @@ func TestPollQuery(t *testing.T) {
 	if got, err := ParsePoll(must(url.ParseQuery(sent.query()))); got != sent || err != nil {
 		t.Errorf("got %+v, %v", got, err)
 	}
-	for _, query := range []string{"version=2", "wait_ms=-1", "max_staleness=99999999999", "name=a%0Ab"} {
+	for _, query := range []string{"version=2", "wait_ms=-1", "max_staleness=99999999999", "name=a%0Ab", "id=&id=a", "max_staleness=1&max_staleness=0"} {
 		name, _, _ := strings.Cut(query, "=")
 		if _, err := ParsePoll(must(url.ParseQuery(query))); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s: %v", query, err)
+		}
+	}
+}
+
+func TestOnlyAClearNoMeansSaved(t *testing.T) {
+	for value, want := range map[string]bool{"": false, "false": false, "False": false, "0": false, "true": true, "True": true, "1": true, "yes": true} {
+		if p, err := ParsePoll(url.Values{"unsaved": {value}}); err != nil || p.Unsaved != want {
+			t.Errorf("unsaved=%s is read as %t, %v", value, p.Unsaved, err)
 		}
 	}
 }

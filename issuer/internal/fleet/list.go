@@ -15,29 +15,66 @@ var (
 	ErrInTouch = errors.New("the verifier is in touch")
 )
 
-// list records that a verifier was heard from.
+// ErrSignedOff refuses a poll that seems to have been overtaken by its sender's goodbye.
+var ErrSignedOff = errors.New("this run has just signed off; to start again, poll with a new run or with wait_ms=0")
+
+// leftMark stands before the run of a verifier that has left. The store ignores
+// news of a run that has left, and no poll's run holds a control character.
+const leftMark = "\x1f"
+
+// list records that a verifier was heard from, or has left. If it returns nil for
+// one that has not left, that one is listed, whatever run it gave before.
+func (f *Fleet) list(ctx context.Context, v store.Verifier, starting bool) (err error) {
+	if v.ID, err = f.listedID(ctx, v, starting); err != nil {
+		return err
+	}
+	switch known, _ := f.replica.Verifier(v.ID); {
+	case v.Left:
+		return f.leave(ctx, v)
+	case !known.Left:
+	case known.Run == v.Run:
+		// A version that sets no mark has stored its goodbye.
+		if err := f.leave(ctx, known); err != nil {
+			return err
+		}
+	case known.Run == leftMark+v.Run && v.Run != "" && !starting && !known.Silent(f.now()):
+		return ErrSignedOff
+	}
+	return f.replica.Ack(ctx, v)
+}
+
+func (f *Fleet) leave(ctx context.Context, v store.Verifier) error {
+	v.Left, v.Run = true, leftMark+v.Run
+	return f.replica.Ack(ctx, v)
+}
+
+// listedID returns the id to list v under.
 //
 // A copied state file gives two processes one id, and each would acknowledge for
 // the other. One that may just have started takes the id over, as after a crash.
-// If the other then polls again, it is listed under an id of its own.
-func (f *Fleet) list(ctx context.Context, v store.Verifier, starting bool) error {
+// If the other then polls again, it is listed under an id of its own. Nobody
+// takes a replica's id, or signs off for another run.
+func (f *Fleet) listedID(ctx context.Context, v store.Verifier, starting bool) (string, error) {
 	ownID := v.ID + "." + v.Run
-	_, separate := f.replica.Verifier(ownID)
-	if known, _ := f.replica.Verifier(v.ID); !separate && !starting && sharesID(v, known) {
-		// Its first poll may have gone to another replica a moment ago.
-		stored, now, err := f.store.Verifiers(ctx)
-		if err != nil {
-			return err
-		}
-		n := slices.IndexFunc(stored, func(listed store.Verifier) bool { return sharesID(v, listed) })
-		if separate = n >= 0 && !stored[n].Silent(now); separate {
-			f.log.Warn("two verifiers have one id; was a state file copied?", "name", v.Name, "other", stored[n].Name)
-		}
+	known, _ := f.replica.Verifier(v.ID)
+	if _, separate := f.replica.Verifier(ownID); separate || known.Replica {
+		return ownID, nil
 	}
-	if separate {
-		v.ID = ownID
+	if !v.Left && (starting || !sharesID(v, known)) {
+		return v.ID, nil
 	}
-	return f.replica.Ack(ctx, v)
+	// Its first poll may have gone to another replica a moment ago.
+	stored, now, err := f.store.Verifiers(ctx)
+	if err != nil {
+		return "", err
+	}
+	switch n := slices.IndexFunc(stored, func(listed store.Verifier) bool { return sharesID(v, listed) }); {
+	case n < 0 || !v.Left && stored[n].Silent(now):
+		return v.ID, nil
+	case !v.Left:
+		f.log.Warn("two verifiers have one id; was a state file copied?", "name", v.Name, "other", stored[n].Name)
+	}
+	return ownID, nil
 }
 
 // Verifiers describes the verifiers that could be serving, by name.
@@ -81,7 +118,6 @@ func (f *Fleet) Forget(ctx context.Context, id string) (name string, _ error) {
 	if !v.Silent(now) {
 		return "", ErrInTouch
 	}
-	// Under a run of its own, or the verifier's later polls would be ignored.
-	v.Left, v.Run = true, "forgotten"
-	return v.Name, f.replica.Ack(ctx, v)
+	v.Run = "" // or its next poll would be taken for a late one
+	return v.Name, f.leave(ctx, v)
 }
