@@ -7,9 +7,11 @@
 package keys
 
 import (
+	"encoding/base64"
 	"fmt"
 	"strings"
 
+	"github.com/go-json-experiment/json"
 	"github.com/golang-jwt/jwt/v5"
 )
 
@@ -40,6 +42,21 @@ func ParseAlg(name string) (Alg, error) {
 
 // Symmetric reports whether whoever can check a's signatures can also make them.
 func (a Alg) Symmetric() bool { return a.secretSize() > 0 }
+
+// NamesKeyPair reports whether a JWT's header names an asymmetric algorithm. That
+// says who signed it only once a verifier has accepted the signature.
+func NamesKeyPair(token string) bool {
+	var header struct {
+		Alg string `json:"alg"`
+	}
+	encoded, _, _ := strings.Cut(token, ".")
+	text, err := base64.RawURLEncoding.DecodeString(encoded)
+	if err != nil || json.Unmarshal(text, &header) != nil {
+		return false
+	}
+	alg, err := ParseAlg(header.Alg)
+	return err == nil && !alg.Symmetric()
+}
 
 // secretSize is the shortest secret that RFC 7518 allows, or zero if a has none.
 func (a Alg) secretSize() int {

@@ -135,6 +135,25 @@ func (k *Key) Sign(claims []byte) (string, error) {
 	return input + "." + base64.RawURLEncoding.EncodeToString(signature), nil
 }
 
+// TokenSize is the length of the JWT that Sign returns for claims of that length.
+func (k *Key) TokenSize(claims int) int {
+	encoded := base64.RawURLEncoding.EncodedLen
+	return len(k.header) + encoded(claims) + len(".") + encoded(k.checker.signatureSize())
+}
+
+func (c *Checker) signatureSize() int {
+	switch public := c.key.(type) {
+	case *ecdsa.PublicKey:
+		return 2 * ((public.Params().BitSize + 7) / 8)
+	case *rsa.PublicKey:
+		return public.Size()
+	case ed25519.PublicKey:
+		return ed25519.SignatureSize
+	default:
+		return c.alg.secretSize() // that of its hash
+	}
+}
+
 // ID is the key's kid: for a key pair, its RFC 7638 thumbprint.
 func (c *Checker) ID() string { return c.id }
 

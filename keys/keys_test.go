@@ -170,3 +170,27 @@ func TestVault(t *testing.T) {
 		})
 	}
 }
+
+func TestTokenSizeAndKind(t *testing.T) {
+	all := keys.Shared(strings.Repeat("s", 64))
+	for _, alg := range []keys.Alg{keys.ES256, keys.ES384, keys.ES512, keys.EdDSA, keys.RS256} {
+		k, _ := twoKeys(alg)
+		all = append(all, k)
+	}
+	for _, k := range all {
+		for _, claims := range []string{`{}`, `{ }`, `{  }`} {
+			token := must(k.Sign([]byte(claims)))
+			if size := k.TokenSize(len(claims)); size != len(token) {
+				t.Errorf("%s foretold %d bytes, and signed %d", k, size, len(token))
+			}
+			if keys.NamesKeyPair(token) == k.Checker().Alg().Symmetric() {
+				t.Errorf("a token of %s is taken for the other kind", k)
+			}
+		}
+	}
+	for _, header := range []string{``, `{}`, `{"alg":"none"}`, `{"alg":"HS256","alg":"ES256"}`} {
+		if keys.NamesKeyPair(base64.RawURLEncoding.EncodeToString([]byte(header)) + ".e30.") {
+			t.Errorf("%s is taken to name a key pair", header)
+		}
+	}
+}
