@@ -84,6 +84,8 @@ func (i *Issuer) AtHome(c Caller) Caller {
 
 func (c Caller) seesStore(id string) bool { return c.store == "" || c.store == id }
 
+func (c Caller) seesEveryToken() bool { return c.store == "" && c.api == "" }
+
 func (c Caller) seesToken(storeID, api string) bool {
 	return c.seesStore(storeID) && (c.api == "" || c.api == api)
 }

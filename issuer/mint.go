@@ -1,6 +1,7 @@
 package issuer
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"strconv"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
@@ -18,6 +20,9 @@ import (
 
 // DefaultGrace is how long a rotated token lives on, unless the caller says.
 const DefaultGrace = 24 * time.Hour
+
+// CustomerAudience is that of yeti's customer tokens.
+const CustomerAudience = "customer-v1"
 
 // Minted is a new token. Raw is shown this once, and is stored nowhere.
 type Minted struct {
@@ -31,6 +36,9 @@ func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, e
 		return Minted{}, err
 	}
 	r, err := i.draft(c, &req)
+	if err == nil && c.store != "" {
+		err = checkCustomer(&r.Grant)
+	}
 	if err != nil {
 		return Minted{}, err
 	}
@@ -47,6 +55,21 @@ func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, e
 			return minted, err
 		}
 	}
+}
+
+// checkCustomer refuses a token that yeti would take for another store's. It
+// reads the customer from cfg, and knows nothing of store_id.
+func checkCustomer(g *store.Grant) error {
+	var cfg struct {
+		Customer jsontext.Value `json:"customer_id"`
+	}
+	if g.Audience != CustomerAudience || g.Config == nil {
+		return nil
+	}
+	if json.Unmarshal(g.Config, &cfg) != nil || cfg.Customer != nil && strings.Trim(string(cfg.Customer), `"`) != g.Store {
+		return badField("cfg", "must have the credential's own store as its customer_id, for the audience %s", CustomerAudience)
+	}
+	return nil
 }
 
 // noActiveRival returns the condition under which no active token shares r's Unique.
@@ -133,9 +156,6 @@ func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action st
 		return m, w, err
 	}
 	raw := r.Prefix + jwt
-	if len(raw) > verifier.MaxTokenSize {
-		return m, w, badField(largestField(r), "makes the token %d bytes long, and the limit is %d", len(raw), verifier.MaxTokenSize)
-	}
 	r.ID, r.Alg, r.KeyID = id, string(key.Checker().Alg()), key.Checker().ID()
 	r.Hash, r.Suffix = hash(raw), raw[len(raw)-4:]
 
@@ -171,9 +191,21 @@ func (i *Issuer) signingKey(ctx context.Context, alg keys.Alg) (*keys.Key, error
 	return key, i.unavailable(err)
 }
 
+// longestID holds the place of an id, which is below 2^53.
+const longestID = "9007199254740991"
+
 // sign gives claims their issuer and a serial, and signs them. The store hears
 // of the expiry first, so that no cutoff lapses and no key leaves before it.
+// That cannot be undone, so a token that is too long is refused beforehand.
 func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claims) (id uint64, jwt string, err error) {
+	claims.Issuer, claims.ID = i.opts.Name, longestID
+	payload, err := json.Marshal(claims)
+	if err != nil {
+		return 0, "", err
+	}
+	if size := len(claims.Prefix) + key.TokenSize(len(payload)); size > verifier.MaxTokenSize {
+		return 0, "", badField(largestField(claims), "makes the token %d bytes long, and the limit is %d", size, verifier.MaxTokenSize)
+	}
 	t := &revocation.Token{
 		Expires: claims.Expires, KeyID: key.Checker().ID(), Credential: claims.Credential,
 		Store: claims.StoreID, Subject: claims.Subject, API: claims.API,
@@ -181,12 +213,9 @@ func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claim
 	if id, err = i.replica.Reserve(ctx, t); err != nil {
 		return 0, "", i.unavailable(err)
 	}
-	claims.Issuer, claims.ID = i.opts.Name, strconv.FormatUint(id, 10)
-	payload, err := json.Marshal(claims)
-	if err != nil {
-		return 0, "", err
-	}
-	jwt, err = key.Sign(payload)
+	claims.ID = strconv.FormatUint(id, 10)
+	// Only text comes before jti, and there a quote is escaped.
+	jwt, err = key.Sign(bytes.Replace(payload, []byte(`"jti":"`+longestID), []byte(`"jti":"`+claims.ID), 1))
 	return id, jwt, err
 }
 
@@ -201,9 +230,9 @@ func claimsOf(r *store.Record) verifier.Claims {
 }
 
 // largestField names the field to shorten when a token is too long.
-func largestField(r *store.Record) string {
-	name, size := "cfg", len(r.Config)
-	for field, list := range map[string][]string{"scopes": r.Scopes, "allowed_origins": r.Origins, "allowed_ips": r.IPs} {
+func largestField(c *verifier.Claims) string {
+	name, size := "cfg", len(c.Config)
+	for field, list := range map[string][]string{"scopes": {c.Scope}, "allowed_origins": c.AllowedOrigins, "allowed_ips": c.AllowedIPs} {
 		if n := len(strings.Join(list, `","`)); n > size {
 			name, size = field, n
 		}

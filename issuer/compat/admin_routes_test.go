@@ -79,6 +79,7 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 		{"DELETE /v1/tokens/:id", "TRANSACT", 200, hidden, tokenID, "", ""},
 		{"POST /v1/tokens/:id/rotate", "TRANSACT", 201, hidden, tokenID, "", ""},
 		{"POST /v1/revocations", "TRANSACT", 200, hidden, store, "", `{"store_id": $}`},
+		{"POST /v1/revocations", "TRANSACT", 200, hidden, token, "", `{"token": "$"}`},
 		{"POST /v1/verify", "VERIFY", 200, closed, token, "", `{"token": "$"}`},
 
 		{"POST /v1/credentials", "MANAGE", 201, hidden, store, "", `{"permissions": ["MANAGE"], "store_id": $}`},

@@ -120,7 +120,11 @@ func (a adminTest) keepsStoresApart(r adminRoute) {
 		if r.route == "POST /oauth/revoke" {
 			status = 200 // RFC 7009 has no error for an unknown token
 		}
-		if got, absent := a.want(status, r, target, who, a.stranger), a.want(status, r, "999", who, a.stranger); got.Body != absent.Body {
+		unknown := "999"
+		if strings.HasPrefix(r.body, `{"token"`) {
+			unknown = a.iss.Mint(`{"store_id": 999}`).Token // what is no token at all is a 422
+		}
+		if got, absent := a.want(status, r, target, who, a.stranger), a.want(status, r, unknown, who, a.stranger); got.Body != absent.Body {
 			a.Errorf("%s tells another store's %s from nobody's %s", r.route, got.Body, absent.Body)
 		}
 	case confined:

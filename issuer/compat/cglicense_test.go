@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 const cgFailure = `{"success": false, "error": "~."}`
@@ -78,4 +79,15 @@ func TestCGLicenseRefusals(t *testing.T) {
 	}
 	iss.WantCheck("ok", key)
 	wantJSON(t, iss.Do(post, "/listApiKeys", `{"adminSecret": "wrong"}`).Want(401).Body, cgFailure)
+}
+
+func TestCGLicenseRevokesWhatItCannotCount(t *testing.T) {
+	t.Parallel()
+	redis := testenv.StartRedis(t)
+	iss := harness.Issuer(t, harness.OnRedis(redis.URL())...)
+	key := cgKey(t, iss, "ada")
+	redis.Do("eval", `return redis.call('HSET', redis.call('KEYS', '*records')[1], ARGV[1], 'damaged')`, 0, claimsOf(t, key).ID)
+	wantJSON(t, cgCall(iss, "/revokeApiKey", `"creatorId": "ada"`).Want(200).Body,
+		`{"success": true, "revoked": 0, "warning": "~^every key is revoked"}`)
+	iss.WantCheck("revoked", key)
 }

@@ -1,6 +1,8 @@
 package console_test
 
 import (
+	"bytes"
+	"encoding/base64"
 	"net/http"
 	"net/url"
 	"slices"
@@ -8,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
+	"github.com/mintmark-auth/mintmark/keys"
 )
 
 func TestEachCredentialSeesWhatItAllows(t *testing.T) {
@@ -90,6 +93,23 @@ func TestAStoreSeesNoOther(t *testing.T) {
 	}
 	node.WantCheck("ok", theirs.Token)
 	c.get("/inspector").submit("token", mine.Token).want(http.StatusOK, "would be accepted")
+}
+
+func TestAStoreCannotRevokeWithASelfSignedToken(t *testing.T) {
+	t.Parallel()
+	const secret = "hs-secret-that-a-store-holds-0123456789"
+	node := harness.Issuer(t, "--hs-secret", secret)
+	mine, theirs := node.Mint(`{"store_id": "a", "alg": "HS256"}`), node.Mint(`{"store_id": "b"}`)
+	claims, err := base64.RawURLEncoding.DecodeString(strings.Split(mine.Token, ".")[1])
+	must(t, err)
+	selfSigned, err := keys.Shared(secret)[0].Sign(bytes.ReplaceAll(claims, []byte(mine.ID), []byte(theirs.ID)))
+	must(t, err)
+
+	c := signIn(t, node.URL, node.Credential(`{"store_id": "a", "permissions": ["TRANSACT"]}`).ClientSecret)
+	c.get("/revoke").submit("token", selfSigned).submit().want(http.StatusForbidden, "matches no record")
+	node.WantCheck("ok", theirs.Token)
+	c.get("/revoke").submit("token", mine.Token).submit().want(http.StatusOK, "Token revoked")
+	node.WantCheck("revoked", mine.Token)
 }
 
 func TestHostileNamesStayText(t *testing.T) {

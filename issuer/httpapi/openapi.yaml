@@ -97,7 +97,9 @@ paths:
               additionalProperties: false
               description: Either token, or store_id with or without subject.
               properties:
-                token: {type: string}
+                token:
+                  type: string
+                  description: An HS token must match its record, if it has one or the credential is bound to a store.
                 store_id: &text {$ref: "#/components/schemas/TextOrInteger"}
                 subject: *text
       responses: *receipt
@@ -284,7 +286,7 @@ paths:
     parameters:
       - {name: version, in: query, schema: {type: integer, enum: [1]}}
       - {name: id, in: query, description: The verifier's identity., schema: *label}
-      - {name: run, in: query, description: Random for each process., schema: *label}
+      - {name: run, in: query, description: Random for each process. A verifier with none is listed too., schema: *label}
     get:
       operationId: pollFeed
       summary: Wait for keys and revocations, and acknowledge those up to the cursor. Needs VERIFY.

@@ -141,38 +141,40 @@ func (s server) revoke(c echo.Context, caller issuer.Caller, in *request) error 
 	if len(in.problems) > 0 {
 		return in.problems
 	}
-	active, receipt, err := revoke(c, caller, in)
+	receipt, tally, err := revoke(c, caller, in)
 	if err != nil {
 		return err
 	}
 	adapter.SetPending(c, receipt)
+	// Not a failure: a client would try again, and end the keys made meanwhile.
+	var warning string
+	if tally.Short {
+		warning = "every key is revoked, but the store failed while they were counted, so there may have been more"
+	}
 	return adapter.JSON(c, http.StatusOK, struct {
-		Success bool `json:"success"`
-		Revoked int  `json:"revoked"`
-	}{true, active})
+		Success bool   `json:"success"`
+		Revoked int    `json:"revoked"`
+		Warning string `json:"warning,omitzero"`
+	}{true, tally.Ended, warning})
 }
 
-func (s server) revokeOne(c echo.Context, caller issuer.Caller, in *request) (active int, _ issuer.Receipt, _ error) {
+func (s server) revokeOne(c echo.Context, caller issuer.Caller, in *request) (_ issuer.Receipt, tally issuer.Tally, _ error) {
 	raw := strings.TrimSpace(*in.Key)
 	if in.Creator != "" {
 		if claims := s.iss.Verifier().Explain(raw, verifier.Request{}).Claims; claims != nil && claims.StoreID != string(in.Creator) {
-			return 0, issuer.Receipt{}, errNoKey
+			return issuer.Receipt{}, tally, errNoKey
 		}
 	}
 	r, err := s.iss.RevokePresented(c.Request().Context(), caller, raw)
 	if _, notOurs := errors.AsType[jsonbody.Fields](err); notOurs || errors.Is(err, issuer.ErrNotFound) {
-		return 0, issuer.Receipt{}, errNoKey
+		return issuer.Receipt{}, tally, errNoKey
 	}
 	if r.WasActive {
-		active = 1
+		tally.Ended = 1
 	}
-	return active, r.Receipt, err
+	return r.Receipt, tally, err
 }
 
-func (s server) revokeAll(c echo.Context, caller issuer.Caller, in *request) (active int, r issuer.Receipt, err error) {
-	ctx, cut := c.Request().Context(), issuer.Cutoff{Store: string(in.Creator)}
-	if active, err = s.iss.CountActive(ctx, caller, cut); err == nil {
-		r, err = s.iss.RevokeAll(ctx, caller, cut)
-	}
-	return active, r, err
+func (s server) revokeAll(c echo.Context, caller issuer.Caller, in *request) (issuer.Receipt, issuer.Tally, error) {
+	return s.iss.RevokeAllAndCount(c.Request().Context(), caller, issuer.Cutoff{Store: string(in.Creator)})
 }

@@ -12,11 +12,8 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
-const (
-	audience = "customer-v1"
-	// subject tells yeti that the token's rights are in its cfg claim.
-	subject = "D"
-)
+// subject tells yeti that the token's rights are in its cfg claim.
+const subject = "D"
 
 type response struct {
 	Data struct {
@@ -40,7 +37,7 @@ func (s server) create(c echo.Context, caller issuer.Caller) error {
 	}
 	cfg := in.config(problems)
 	req := issuer.MintRequest{
-		Audience: new(audience), Subject: new(subject), IPs: in.Data.Attributes.IPs,
+		Audience: new(issuer.CustomerAudience), Subject: new(subject), IPs: in.Data.Attributes.IPs,
 		TTL: new(min(s.ttl, s.iss.MaxTTL())), Problems: problems,
 	}
 	if req.Config, err = json.Marshal(&cfg); err != nil {
