@@ -46,7 +46,7 @@ func (i *Issuer) RevokeAllAndCount(ctx context.Context, c Caller, cut Cutoff) (R
 	}
 	after, err := i.sync(ctx)
 	if errBefore != nil || err != nil {
-		return receipt, Tally{Short: true}, nil
+		return receipt, Tally{Short: true}, nil //nolint:nilerr // the revocation stands, and sync has logged the cause
 	}
 	n, err := i.countSelected(ctx, entry, func(r *store.Record) bool {
 		// Not describe, which would see that the cutoff has ended a grace period.

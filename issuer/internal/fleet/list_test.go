@@ -49,7 +49,7 @@ func TestLateGoodbyeLeavesTheNextRunListed(t *testing.T) {
 }
 
 func TestPollWithAReplicasIDIsListedApart(t *testing.T) {
-	run(t, func(t *testing.T, f *fixture) {
+	run(t, func(_ *testing.T, f *fixture) {
 		f.poll(feed.Poll{ID: f.replica.Follower().ID(), Name: "edge"})
 		f.revoke("{1 [edge]}", 2*time.Second, 0)
 	})
