@@ -52,8 +52,8 @@ func (p specimen) each(try func(what string, data []byte)) {
 		harms := map[string]func(page []byte){
 			"zeroed":                   func(page []byte) { clear(page) },
 			"zeroed but for its start": func(page []byte) { clear(page[512:]) },
-			"garbled":                  func(page []byte) { random.Read(page) },
-			"garbled but for its head": func(page []byte) { random.Read(page[pageHeader:]) },
+			"garbled":                  func(page []byte) { _, _ = random.Read(page) },
+			"garbled but for its head": func(page []byte) { _, _ = random.Read(page[pageHeader:]) },
 			"with one bit changed":     func(page []byte) { page[max(len(bytes.TrimRight(page, "\x00"))-1, 0)] ^= 1 },
 		}
 		for _, name := range slices.Sorted(maps.Keys(harms)) {

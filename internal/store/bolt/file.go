@@ -63,7 +63,7 @@ func openBolt(path string, o bbolt.Options) (*file, error) {
 	o.Timeout = time.Second // a lock can outlast its holder for a moment, in a child that is being started
 	o.Logger = lookout{&bbolt.DefaultLogger{Logger: log.New(io.Discard, "", 0)}, f}
 	o.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
-		f.raw, err = os.OpenFile(name, flag, mode) //nolint:gosec // the operator's own path
+		f.raw, err = os.OpenFile(name, flag, mode)
 		return f.raw, err
 	}
 	err := f.guard(func() (err error) { f.db, err = bbolt.Open(path, 0o600, &o); return err })

@@ -123,28 +123,38 @@ func testWrongDates(f *fixture) {
 	}{
 		{
 			"a report from the future",
-			store.Usage{Days: run(-29, -1)}, store.Usage{},
-			usage.Count{Day: today + 400, Accepted: 1, LastUsed: start + 400*day}, run(-29, 0), 0,
+			store.Usage{Days: run(-29, -1)},
+			store.Usage{},
+			usage.Count{Day: today + 400, Accepted: 1, LastUsed: start + 400*day},
+			run(-29, 0), 0,
 		},
 		{
 			"a report from tomorrow",
-			store.Usage{Days: run(-29, 0)}, store.Usage{},
-			usage.Count{Day: today + 1, Accepted: 1, LastUsed: start + day}, run(-28, 1), start + day,
+			store.Usage{Days: run(-29, 0)},
+			store.Usage{},
+			usage.Count{Day: today + 1, Accepted: 1, LastUsed: start + day},
+			run(-28, 1), start + day,
 		},
 		{
 			"a report from long ago",
-			store.Usage{LastUsed: start, Days: run(-29, 0)}, store.Usage{},
-			usage.Count{Day: today - 400, Accepted: 1, LastUsed: start - 400*day}, run(-29, 0), start,
+			store.Usage{LastUsed: start, Days: run(-29, 0)},
+			store.Usage{},
+			usage.Count{Day: today - 400, Accepted: 1, LastUsed: start - 400*day},
+			run(-29, 0), start,
 		},
 		{
 			"a backup from the future",
-			store.Usage{Days: run(-20, -1)}, store.Usage{LastUsed: start + 394*day, Days: run(365, 394)},
-			usage.Count{Day: today, Accepted: 1, LastUsed: start - 1}, append(run(-20, 0), run(386, 394)...), start - 1,
+			store.Usage{Days: run(-20, -1)},
+			store.Usage{LastUsed: start + 394*day, Days: run(365, 394)},
+			usage.Count{Day: today, Accepted: 1, LastUsed: start - 1},
+			append(run(-20, 0), run(386, 394)...), start - 1,
 		},
 		{
 			"a refusal after days from the future",
-			store.Usage{LastUsed: start + 394*day, Days: run(365, 394)}, store.Usage{},
-			usage.Count{Day: today, Refused: 1}, append([]store.Day{{Day: today, Refused: 1}}, run(366, 394)...), start + 394*day,
+			store.Usage{LastUsed: start + 394*day, Days: run(365, 394)},
+			store.Usage{},
+			usage.Count{Day: today, Refused: 1},
+			append([]store.Day{{Day: today, Refused: 1}}, run(366, 394)...), start + 394*day,
 		},
 	} {
 		r := record(uint64(n), "s")
