@@ -36,7 +36,11 @@ func (f *file) condemned() error {
 func (f *file) guard(call func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
-		if p := recover(); p != nil {
+		switch p := recover().(type) {
+		case nil:
+		case interface{ Addr() uintptr }:
+			err = f.condemn(errors.New("a part of it is gone or cannot be read"))
+		default:
 			err = f.condemn(fmt.Errorf("%v", p))
 		}
 	}()

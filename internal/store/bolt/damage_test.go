@@ -30,7 +30,7 @@ func newSpecimen(t *testing.T) specimen {
 	p := specimen{pageSize: s.pageSize, entries: map[revocation.Entry]bool{}}
 	c := store.Change{Ring: &store.Ring{Revision: strings.Repeat("r", s.pageSize)}, Credentials: []store.Credential{{ID: "c"}}}
 	for id := uint64(1); id <= 130; id++ {
-		e := revocation.Entry{Kind: revocation.KindToken, ID: id, Lapse: 1 << 40}
+		e := revocation.Entry{Kind: revocation.KindToken, ID: id, Lapse: 1<<40 + 2}
 		c.Entries, p.entries[e] = append(c.Entries, e), true
 		if id%4 == 0 {
 			c.Records, c.Audit = append(c.Records, store.Record{ID: id}), &store.AuditEvent{ID: id}
@@ -148,6 +148,19 @@ func TestDamagedWhileOpen(t *testing.T) {
 			p.use(t, what, s, first)
 		}
 	})
+}
+
+func TestZeroedInlineBucket(t *testing.T) {
+	path := tempPath(t)
+	s := open(t, path, time.Now)
+	// bbolt looks for the last item of a zeroed bucket a megabyte further on, so that must exist.
+	data := append(read(t, path), make([]byte, 2<<20)...)
+	ok(t, errors.Join(s.Close(), os.WriteFile(path, data, 0o600)))
+	s = open(t, path, time.Now)
+	clear(data[bytes.Index(data, []byte(bucketLog))+len(bucketLog):][:bucketHeader+pageHeader])
+	ok(t, os.WriteFile(path, data, 0o600))
+	_, err := s.Commit(t.Context(), store.Change{})
+	explains(t, "a commit", err, path)
 }
 
 func TestDamagedAndFull(t *testing.T) {
