@@ -33,6 +33,9 @@ func open(t testing.TB, o Options) *Store {
 	s, err := Open(o)
 	ok(t, err)
 	t.Cleanup(func() { s.Close() })
+	if _, measuring := t.(*testing.B); !measuring {
+		s.scripts = newScripts(strictSources{}, s.keys)
+	}
 	return s
 }
 

@@ -24,7 +24,7 @@ var (
 )
 
 // These start a script's refusals, as in prelude.lua and list.lua.
-const formatReply, rebuildingReply = "MINTMARKFORMAT ", "MINTMARKREBUILDING"
+const formatReply, rebuildingReply = "MINTMARKFORMAT ", "MINTMARKREBUILDING "
 
 func (s settings) uncopied() error {
 	return fmt.Errorf("%w: redis.wait_replicas is %d, and fewer answered in time; check Redis's replicas", store.ErrUncopied, s.WaitReplicas)

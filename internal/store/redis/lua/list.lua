@@ -3,7 +3,7 @@
 
 local items, index = RECORDS, INDEX
 if take() == 'audit' then items, index = AUDIT, AUDIT_INDEX end
-if not whole(index, items) then return redis.error_reply('MINTMARKREBUILDING') end
+if not whole(index, items) then return redis.error_reply('MINTMARKREBUILDING ' .. index) end
 local high, low, limit = take(), take(), number()
 local ids = call('ZREVRANGEBYLEX', index, high, low, 'LIMIT', 0, limit)
 if #ids == 0 then return { '' } end
