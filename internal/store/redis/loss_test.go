@@ -242,7 +242,10 @@ func TestSweptKeysAreNotLost(t *testing.T) {
 func TestLostWrites(t *testing.T) {
 	t.Parallel()
 	for name, lose := range map[string]func(x *site){
-		"a flush": func(x *site) { x.r.Do("flushall") },
+		"a flush": func(x *site) {
+			x.r.Do("flushall")
+			x.s = open(x.T, allow(x.T, x.r, "-info")) // only the data can tell
+		},
 		"a restart from a dump": func(x *site) {
 			x.r.Kill()
 			x.r.Start()
