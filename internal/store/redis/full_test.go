@@ -52,7 +52,7 @@ func TestFullRedisStopsOnlyMinting(t *testing.T) {
 	}
 	x.commit(revoke(6))
 	x.commit(store.Change{Ring: &store.Ring{Revision: "r"}, Credentials: []store.Credential{{ID: "c"}}})
-	equal(t, "what a cutoff outlasts", x.cutOff("shop"), later)
+	equal(t, "what a cutoff outlasts", x.cutOff(), later)
 	equal(t, "the serial", x.raise(store.Latest{Serial: fastClock}).Serial, fastClock)
 	ok(t, s.Ack(ctx, store.Verifier{ID: "new", Left: true}))
 	ok(t, s.AddMissing(ctx, []store.Verifier{{ID: "missing"}}))

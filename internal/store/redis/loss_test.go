@@ -79,10 +79,10 @@ func (x site) reserve(storeID string, expires int64) {
 	ok(x, err)
 }
 
-// cutOff revokes a store, and returns the expiry that its cutoff outlasts.
-func (x site) cutOff(storeID string) int64 {
+// cutOff revokes the store "shop", and returns the expiry that its cutoff outlasts.
+func (x site) cutOff() int64 {
 	x.Helper()
-	cutoff := revocation.Entry{Kind: revocation.KindCutoff, Store: storeID}
+	cutoff := revocation.Entry{Kind: revocation.KindCutoff, Store: "shop"}
 	x.commit(store.Change{Cutoff: &cutoff})
 	stored, err := codec.Entry(cutoff.Slot(), []byte(x.r.Client().HGet(x.Context(), key("set"), cutoff.Slot()).Val()))
 	ok(x, err)
@@ -261,7 +261,7 @@ func TestLostWrites(t *testing.T) {
 			x := newSite(t, testenv.StartRedis(t, "--appendonly", "no"))
 			x.raise(store.Latest{})
 			x.reserve("other", later)
-			equal(t, "what a cutoff outlasts", x.cutOff("shop"), 0)
+			equal(t, "what a cutoff outlasts", x.cutOff(), 0)
 
 			x.r.Do("save")
 			lose(&x)
@@ -271,7 +271,7 @@ func TestLostWrites(t *testing.T) {
 			known := store.Latest{Serial: fastClock, Lost: fastClock, Expiry: later}
 			_, err := x.s.Reserve(t.Context(), known, nil)
 			ok(t, err)
-			equal(t, "what a cutoff outlasts after the loss", x.cutOff("shop"), later)
+			equal(t, "what a cutoff outlasts after the loss", x.cutOff(), later)
 			lost := x.raise(store.Latest{}).Lost
 			equal(t, "Lost is above the floor", lost > known.Lost, true)
 
@@ -289,10 +289,10 @@ func TestReleasedWritesAreStray(t *testing.T) {
 	x.reserve("shop", later)
 	x.reserve("other", later+9)
 	equal(t, "the expiry that release 0.1.0 reads", x.r.Client().HGet(t.Context(), key("meta"), "expiry").Val(), strconv.Itoa(later+9))
-	equal(t, "what a cutoff outlasts", x.cutOff("shop"), later)
+	equal(t, "what a cutoff outlasts", x.cutOff(), later)
 
 	x.r.Do("hincrby", key("meta"), "serial", 1)
 	x.reserve("other", later+99)
-	equal(t, "what it outlasts once that release may have minted", x.cutOff("shop"), later+9)
+	equal(t, "what it outlasts once that release may have minted", x.cutOff(), later+9)
 	equal(t, "Lost", x.raise(store.Latest{}).Lost, lost)
 }
