@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
+	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 )
 
 // Every error from an [Issuer] is one of these by [errors.Is], or holds the
@@ -44,8 +46,14 @@ func (i *Issuer) unavailable(err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, fleet.ErrStopping):
+	case errors.Is(err, fleet.ErrStopping), errors.Is(err, replica.ErrUnregistered):
 		return fail(ErrUnavailable, "%v", err)
+	case errors.Is(err, store.ErrFull):
+		i.log.Error("the store is full", "error", err)
+		return fail(ErrUnavailable, "the store is full (on Redis, see maxmemory); minting has stopped, and revoking still works")
+	case errors.Is(err, store.ErrUncopied):
+		i.log.Error("a write is not safe", "error", err)
+		return fail(ErrUnavailable, "fewer of Redis's replicas than redis.wait_replicas have this write, so it may not last; try again")
 	case !errors.Is(err, context.Canceled) && !errors.Is(err, fleet.ErrNotReady):
 		i.log.Error("the store failed", "error", err)
 	}

@@ -42,8 +42,10 @@ type world struct {
 	redis  *testenv.Redis // nil for the embedded store
 	dir    string
 	offset atomic.Int64
-	log    journal
-	nodes  int
+	// woken is set while everything sleeps, and is closed at the end of that.
+	woken atomic.Pointer[chan struct{}]
+	log   journal
+	nodes int
 }
 
 // onBolt runs a test on the embedded store, in a bubble where waiting is free.
@@ -59,14 +61,27 @@ func onRedis(t *testing.T, args ...string) *world {
 	return &world{t: t, dir: t.TempDir(), redis: testenv.StartRedis(t, args...)}
 }
 
-func (w *world) now() time.Time { return time.Now().Add(time.Duration(w.offset.Load())) }
+// now is the clock as replicas and edges read it. It is where they sleep.
+func (w *world) now() time.Time {
+	if woken := w.woken.Load(); woken != nil {
+		<-*woken
+	}
+	return w.clock()
+}
+
+func (w *world) clock() time.Time { return time.Now().Add(time.Duration(w.offset.Load())) }
 
 // step sets the clock forward or back. Redis keeps its own.
 func (w *world) step(d time.Duration) { w.offset.Add(int64(d)) }
 
-// pass steps the clock, and gives the chores in a bubble time to be done.
+// pass lets time in a bubble go by while everything sleeps, and then gives the
+// chores time to be done.
 func (w *world) pass(d time.Duration) {
-	w.step(d)
+	woken := make(chan struct{})
+	w.woken.Store(&woken)
+	time.Sleep(d)
+	w.woken.Store(nil)
+	close(woken)
 	time.Sleep(3 * time.Second)
 	synctest.Wait()
 }
@@ -149,7 +164,7 @@ func (n *node) open() (err error) {
 	switch {
 	case o.Store != nil:
 	case w.redis == nil:
-		o.Store, err = bolt.Open(filepath.Join(w.dir, "mintmark.db"), w.now)
+		o.Store, err = bolt.Open(filepath.Join(w.dir, "mintmark.db"), w.clock)
 	default:
 		o.Store, err = redis.Open(redis.Options{URL: w.redis.URL(), Timeout: 10 * time.Second, Log: slog.New(slog.DiscardHandler)})
 	}

@@ -108,7 +108,7 @@ func Open(ctx context.Context, o Options) (*Issuer, error) {
 	}
 	i.replica, err = replica.Open(ctx, replica.Options{
 		Store: o.Store, StateFile: o.StateFile, StoreName: o.StoreName, Disk: o.Disk, Issuer: o.Name, Name: o.Verifier.Name,
-		MaxStaleness: o.Verifier.MaxStaleness, Vault: vault, Keys: i.keys, Now: i.now, Log: i.log,
+		MaxStaleness: o.Verifier.MaxStaleness, MaxTTL: o.MaxTTL, Vault: vault, Keys: i.keys, Now: i.now, Log: i.log,
 	})
 	if err != nil {
 		return nil, err

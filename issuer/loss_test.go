@@ -110,7 +110,7 @@ func TestCutoffOutlastsATokenWhoseMintWasLost(t *testing.T) {
 
 	// Only a knows of the long token when b makes the cutoff.
 	resumeA, resumeB := a.stall(), b.stall()
-	_, err := a.replica.Reserve(t.Context(), &revocation.Token{Expires: w.now().Add(1000 * oneDay).Unix()})
+	_, err := a.replica.Reserve(t.Context(), &revocation.Token{Store: "1", KeyID: "key", Expires: w.now().Add(1000 * oneDay).Unix()})
 	noError(t, err)
 	lapse := a.replica.Latest().Expiry + revocation.Linger
 	noError(t, restore())
@@ -118,7 +118,7 @@ func TestCutoffOutlastsATokenWhoseMintWasLost(t *testing.T) {
 	noError(t, err)
 	resumeA()
 	resumeB()
-	testenv.Eventually(t, "the cutoff outlasts the token", func() bool { return storedEntries(t, b)[0].Lapse == lapse })
+	testenv.Eventually(t, "the cutoff outlasts the token", func() bool { return storedEntries(t, b)[0].Lapse >= lapse })
 }
 
 func TestReceiptNamesVerifiersThatTheStoreLost(t *testing.T) {

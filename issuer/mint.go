@@ -210,7 +210,7 @@ func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claim
 		Expires: claims.Expires, KeyID: key.Checker().ID(), Credential: claims.Credential,
 		Store: claims.StoreID, Subject: claims.Subject, API: claims.API,
 	}
-	if id, err = i.replica.Reserve(ctx, t); err != nil {
+	if id, err = i.fleet.Reserve(ctx, t); err != nil {
 		return 0, "", i.unavailable(err)
 	}
 	claims.ID = strconv.FormatUint(id, 10)

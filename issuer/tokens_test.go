@@ -147,7 +147,7 @@ func TestWhatIsClearedAwayStaysDead(t *testing.T) {
 		wantEqual(t, "only the horizon is stored", len(left) == 1 && left[0].Kind == revocation.KindHorizon, true)
 		wantEqual(t, "entries at the edge", edge.Status().Revocations, 1)
 
-		w.pass(-2 * time.Hour)
+		w.step(-2 * time.Hour)
 		n.restart()
 		all := []*verifier.Verifier{edge, n.Verifier(), w.edge(verifier.Options{}, n)}
 		wantVerdict(t, revoked, verifier.ErrRevoked, all...)

@@ -94,7 +94,7 @@ func TestStartFromFile(t *testing.T) {
 				if polls, _ := r.asked(); serving(f) != c.serves || revoked(f, 1) != c.remembers || (polls[0].Cursor == "") != c.snapshot {
 					t.Errorf("serving %t, revoked %t, first poll %+v", serving(f), revoked(f, 1), polls[0])
 				}
-				if aside := must(filepath.Glob(r.opts.StateFile + ".old-*")); (len(aside) == 0) != c.remembers {
+				if aside := must(filepath.Glob(r.opts.StateFile + ".old-*")); (len(aside) == 0) != (c.remembers && name != "taken back") {
 					t.Errorf("set aside: %q", aside)
 				}
 				r.down.Store(false)

@@ -81,7 +81,7 @@ func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
 	var extra record
 	next.Set, news = next.Set.Merge(held...)
 	if next.Err = err; err == nil {
-		next.Cursor, next.Fresh, f.feedNow = reply.Cursor, asked, reply.Now
+		next.Cursor, next.Fresh, next.feedNow, next.heard = reply.Cursor, asked, reply.Now, time.Now()
 		if reply.Trust != nil {
 			next.Trust, extra.Trust = reply.Trust, reply.Trust
 		}
@@ -89,7 +89,8 @@ func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
 			f.file.Left = false
 		}
 	}
-	if err == nil || len(news) > 0 || unsaved {
+	// A new identity is saved even now, since the source may have listed it.
+	if err == nil || len(news) > 0 || unsaved || f.file != nil && f.file.Version == 0 {
 		f.save(&next, news, extra)
 	}
 	f.publish(&next)
@@ -144,10 +145,11 @@ func (f *Follower) maintain(ctx context.Context) {
 }
 
 // endGraces rewrites grace periods that are over as "at once", which no clock
-// can undo.
+// can undo. They are over if a check has found so, or the feed's time says so too.
 func (f *Follower) endGraces() {
-	seen := f.graceSeen.Load()
-	ended := f.State().Set.Overdue(time.UnixMilli(max(seen, f.opts.Now().UnixMilli())))
+	seen, s := f.graceSeen.Load(), f.State()
+	passed := min(f.opts.Now().UnixMilli(), s.feedNow.Add(time.Since(s.heard)).UnixMilli())
+	ended := s.Set.Overdue(time.UnixMilli(max(seen, passed)))
 	if len(ended) > 0 {
 		f.lock()
 		next := *f.State()
@@ -168,7 +170,7 @@ func (f *Follower) prune() {
 	f.lock()
 	defer f.unlock()
 	next := *f.State()
-	now := slices.MinFunc([]time.Time{f.opts.Now(), f.feedNow}, time.Time.Compare)
+	now := slices.MinFunc([]time.Time{f.opts.Now(), next.feedNow}, time.Time.Compare)
 	if set := next.Set.Prune(now); set != next.Set {
 		next.Set = set
 		f.publish(&next)

@@ -52,9 +52,8 @@ type Follower struct {
 
 	// turn orders changes of state, and guards the rest. Its holder may be waiting
 	// for a disk that has hung, so nothing that answers a request takes it.
-	turn    chan struct{}
-	file    *stateFile
-	feedNow time.Time
+	turn chan struct{}
+	file *stateFile
 
 	stop    context.CancelFunc
 	running sync.WaitGroup

@@ -24,6 +24,8 @@ type State struct {
 	Err error
 	// unsaved says that the state file lacks some of it.
 	unsaved bool
+	// feedNow is the time that the feed gave when it was last heard.
+	feedNow, heard time.Time
 
 	replaced chan struct{}
 }

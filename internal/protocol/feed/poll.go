@@ -50,7 +50,7 @@ type Poll struct {
 // A Reply completes a poll's entries.
 type Reply struct {
 	Cursor string
-	// Now is the feed's clock.
+	// Now is a time that has surely come. It may be well behind the feed's clock.
 	Now time.Time
 	// Trust is nil if the follower's own is current.
 	Trust *Trust

@@ -49,7 +49,7 @@ type Part string
 // The parts.
 const (
 	Meta        Part = "meta" // the ring, and [store.Latest] but for its Keys
-	KeyExpiries Part = "key expiries"
+	KeyExpiries Part = "key-expiries"
 	Expiries    Part = "expiries" // by cutoff key
 	Set         Part = "set"
 	Log         Part = "log"

@@ -58,7 +58,7 @@ func (b *Backups) Save(ctx context.Context, event store.AuditEvent, to io.Writer
 	if err != nil {
 		return err
 	}
-	latest, _, err := b.Replica.SyncLatest(ctx)
+	latest, err := b.Replica.SyncLatest(ctx)
 	if err != nil {
 		return err
 	}

@@ -84,7 +84,7 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 	if _, err := b.Replica.Commit(ctx, store.Change{Floor: floor, Audit: &event}); err != nil {
 		return fleet.Receipt{}, err
 	}
-	latest, _, err := b.Replica.SyncLatest(ctx)
+	latest, err := b.Replica.SyncLatest(ctx)
 	if err != nil {
 		return fleet.Receipt{}, err
 	}

@@ -25,7 +25,7 @@ func (f *Fleet) Poll(ctx context.Context, p feed.Poll) (iter.Seq[revocation.Entr
 	if err != nil {
 		return nil, feed.Reply{}, err
 	}
-	reply := feed.Reply{Cursor: s.Cursor, Now: f.now()}
+	reply := feed.Reply{Cursor: s.Cursor, Now: f.replica.Passed()}
 	if s.Trust.Tag() != p.Trust {
 		reply.Trust = s.Trust
 	}
@@ -38,28 +38,32 @@ func (f *Fleet) Poll(ctx context.Context, p feed.Poll) (iter.Seq[revocation.Entr
 	return slices.Values(entries), reply, nil
 }
 
-// awaitNews returns the state to answer with, once it differs from the poll's
-// or the poll has waited long enough.
-func (f *Fleet) awaitNews(ctx context.Context, p feed.Poll) (s *follow.State, err error) {
-	if s = f.replica.State(); p.Wait == 0 || p.Cursor != s.Cursor {
-		if s, err = f.replica.Sync(ctx); err != nil {
-			return nil, err
-		}
+// awaitNews returns the state to answer with, once it differs from the poll's or the
+// poll has waited long enough. The verifier will count itself as fresh as its poll, so
+// the state holds all that the store did when that arrived.
+func (f *Fleet) awaitNews(ctx context.Context, p feed.Poll) (*follow.State, error) {
+	s, err := f.replica.Sync(ctx)
+	if err != nil {
+		return nil, err
 	}
 	timeout := time.NewTimer(p.Wait)
 	defer timeout.Stop()
-	for waiting := true; waiting && p.Cursor == s.Cursor; s = f.replica.State() {
+	for waited := false; !waited && p.Cursor == s.Cursor || s.Err == nil && !f.replica.InTouch(s); s = f.replica.State() {
 		select {
 		case <-s.Replaced():
 		case <-timeout.C:
-			waiting = false
+			if waited {
+				return nil, ErrNotReady // the follower is stuck
+			}
+			waited = true
+			timeout.Reset(replica.SyncTimeout)
 		case <-f.feedEnded:
 			return nil, ErrStopping
 		case <-ctx.Done():
 			return nil, ErrNotReady
 		}
 	}
-	if s.Fresh.IsZero() || f.replica.Follower().Err() != nil {
+	if s.Err != nil {
 		return nil, ErrNotReady
 	}
 	return s, nil

@@ -9,7 +9,8 @@
 //   - A replica that cannot read the store answers no poll, lest verifiers take
 //     its ignorance for freshness.
 //   - Nothing is minted under a new name or a first key until the verifiers have
-//     had time to learn of it.
+//     had time to learn of it, nor under a serial that the other replicas could not
+//     foresee.
 //
 // Who is pending is decided in standing.go, with no clock or store.
 package fleet
@@ -19,11 +20,13 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
 	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
+	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 var (
@@ -47,6 +50,9 @@ type Fleet struct {
 	feedEnded chan struct{}
 	endFeed   func()
 	stop      context.CancelFunc
+
+	// told is the pace of serials that the other replicas are known to have.
+	told atomic.Pointer[replica.Pace]
 }
 
 // New returns the fleet as one replica sees it. The caller must call Close.
@@ -54,6 +60,7 @@ func New(r *replica.Replica, s store.Store, now func() time.Time, log *slog.Logg
 	ctx, stop := context.WithCancel(context.Background())
 	f := &Fleet{replica: r, store: s, now: now, log: log, announced: make(chan struct{}), feedEnded: make(chan struct{}), stop: stop}
 	f.endFeed = sync.OnceFunc(func() { close(f.feedEnded) })
+	f.told.Store(&replica.Pace{Serial: uint64(max(now().UnixMicro(), 1)), At: time.Now()})
 	go f.announce(ctx)
 	return f
 }
@@ -97,4 +104,24 @@ func (f *Fleet) Ready(ctx context.Context) error {
 	case <-ctx.Done():
 	}
 	return ErrNotReady
+}
+
+// Reserve takes a token's serial. If a clock has carried the serials ahead, the other
+// replicas hear of that first. Otherwise, were the store to lose it, their cutoffs
+// would fall short of this token.
+func (f *Fleet) Reserve(ctx context.Context, t *revocation.Token) (uint64, error) {
+	serial, err := f.replica.Reserve(ctx, t)
+	if err != nil || f.told.Load().Covers(replica.Pace{Serial: serial, At: time.Now()}) {
+		return serial, err
+	}
+	pace := f.replica.Pace()
+	w, err := f.replica.Commit(ctx, store.Change{Announce: true})
+	if err == nil {
+		err = f.Wait(ctx, w, Replicas)
+	}
+	if err != nil {
+		return 0, err
+	}
+	f.told.Store(&pace)
+	return serial, nil
 }

@@ -49,6 +49,10 @@ func (k Key) sealed(vault *keys.Vault) (_ Key, err error) {
 
 func (k Key) due(now time.Time) bool { return k.Started || !now.Before(k.SignsFrom) }
 
+// tookOverBy reports whether older keys had stopped signing by a time, with room for
+// mints in flight.
+func (k Key) tookOverBy(t time.Time) bool { return k.Started && t.Sub(k.SignsFrom) > time.Minute }
+
 // merge joins k with a stored copy of the same key.
 func (k Key) merge(vault *keys.Vault, stored store.Key) Key {
 	place := k.Key

@@ -33,7 +33,7 @@ func begin(t *testing.T) *history {
 	start := time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 	h := &history{
 		t: t, policy: Policy{Alg: keys.ES256, RotateEvery: 90 * day, JWKSMaxAge: time.Minute}, ring: New(vault(t, master)),
-		facts: Facts{Now: start, Agreed: start, Revoked: new(revocation.Set)},
+		facts: Facts{Now: start, Passed: start, Revoked: new(revocation.Set)},
 	}
 	h.join(true)
 	return h
@@ -61,13 +61,15 @@ func (h *history) do(decide Decision) (c store.Change) {
 
 func (h *history) join(starting bool) {
 	h.t.Helper()
-	h.do(func(r Ring, _ Facts) Plan { return h.policy.Join(r, "https://auth.example.com", starting) })
+	h.do(func(r Ring, _ Facts) Plan {
+		return h.policy.Join(r, new(revocation.Set), "https://auth.example.com", starting)
+	})
 }
 
 // pass moves both clocks, and does what has become due.
 func (h *history) pass(d time.Duration) {
 	h.t.Helper()
-	h.facts.Now, h.facts.Agreed = h.facts.Now.Add(d), h.facts.Agreed.Add(d)
+	h.facts.Now, h.facts.Passed = h.facts.Now.Add(d), h.facts.Passed.Add(d)
 	h.do(h.policy.Maintain)
 }
 

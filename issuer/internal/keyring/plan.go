@@ -15,10 +15,10 @@ type Decision func(Ring, Facts) Plan
 
 // Facts are all that a [Decision] goes by, beside the ring.
 type Facts struct {
-	Now time.Time
-	// Agreed is the earlier of our clock and the store's. Keys are dropped by it,
-	// so that one clock that runs ahead ends no token.
-	Agreed  time.Time
+	// Now is our clock's time, and StoreNow the store's.
+	Now, StoreNow time.Time
+	// Passed has surely come. Keys are dropped by it, so that a wrong clock ends no token.
+	Passed  time.Time
 	Latest  store.Latest
 	Revoked *revocation.Set
 }

@@ -59,11 +59,13 @@ func generate(r Ring, alg keys.Alg, lead time.Duration) *NewKey {
 
 // Join sees to it that the ring has a key, and a replica's name and master key.
 // A replica that is starting also follows a changed keys.alg.
-func (p Policy) Join(r Ring, name string, starting bool) Plan {
+func (p Policy) Join(r Ring, revoked *revocation.Set, name string, starting bool) Plan {
 	plan, alg := Plan{Ring: r.withIssuer(name), Reseal: true}, p.alg()
-	switch {
+	switch _, hasKey := r.Newest(revoked); {
 	case r.Empty():
 		plan.Ring.configured, plan.Add = string(alg), generate(r, alg, 0)
+	case !hasKey:
+		plan.Add = generate(r, alg, Takeover)
 	case starting && r.configured != string(alg):
 		if plan.Ring.configured = string(alg); r.keys[len(r.keys)-1].Alg != string(alg) {
 			plan.Add = generate(r, alg, p.lead(false))
@@ -75,17 +77,31 @@ func (p Policy) Join(r Ring, name string, starting bool) Plan {
 // Maintain is the [Decision] that starts, drops and rotates keys as their times
 // come.
 func (p Policy) Maintain(r Ring, f Facts) Plan {
+	r = r.backdated(slices.MaxFunc([]time.Time{f.Now, f.StoreNow, f.Passed}, time.Time.Compare))
 	if k, ok := r.Signing(f.Revoked, f.Now); ok {
 		k.Started = true
 		r = r.with(k)
 	}
-	plan := Plan{Ring: r.withoutObsolete(f.Latest, f.Agreed)}
+	plan := Plan{Ring: r.withoutObsolete(f.Latest, f.Passed)}
 	newest, ok := plan.Ring.Newest(f.Revoked)
 	due := p.RotateEvery > 0 && newest.Started && f.Now.Sub(newest.SignsFrom) >= p.RotateEvery-p.lead(false)
 	if !ok || due {
 		plan.Add = generate(r, p.NextAlg(plan.Ring, f.Revoked), p.lead(!ok))
 	}
 	return plan
+}
+
+// backdated moves the keys that were made by a clock that was ahead, as if they had
+// been made now. Otherwise a key could wait a year to sign, or to be rotated.
+func (r Ring) backdated(now time.Time) Ring {
+	for _, k := range r.keys {
+		// A key that has been moved signs from before it was made, and stays.
+		if lead := k.SignsFrom.Sub(k.Created); lead >= 0 && now.Add(lead+Takeover).Before(k.Created) {
+			k.SignsFrom = now.Add(lead).UTC()
+			r = r.with(k)
+		}
+	}
+	return r
 }
 
 func (r Ring) withoutObsolete(latest store.Latest, now time.Time) Ring {
@@ -144,6 +160,6 @@ func (p Policy) Restore(saved store.Ring) Decision {
 			}
 			news.Keys = append(news.Keys, k)
 		}
-		return Plan{Ring: r.Merge(news, f.Latest, f.Agreed).withoutObsolete(f.Latest, f.Agreed), Reseal: true}
+		return Plan{Ring: r.Merge(news, f.Latest, f.Passed).withoutObsolete(f.Latest, f.Passed), Reseal: true}
 	}
 }

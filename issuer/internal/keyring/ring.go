@@ -130,9 +130,20 @@ func (r Ring) Newest(revoked *revocation.Set) (_ Key, ok bool) {
 // obsolete reports whether a key has been succeeded and all its tokens have
 // expired, with room for mints in flight and for any verifier's leeway.
 func (r Ring) obsolete(kid string, latest store.Latest, now time.Time) bool {
-	const inFlight, maxLeeway = time.Minute, 5 * time.Minute
+	const maxLeeway = 5 * time.Minute
 	return now.Sub(time.Unix(latest.Keys[kid], 0)) > maxLeeway &&
-		slices.ContainsFunc(r.keys[r.index(kid)+1:], func(k Key) bool { return k.Started && now.Sub(k.SignsFrom) > inFlight })
+		slices.ContainsFunc(r.keys[r.index(kid)+1:], func(k Key) bool { return k.tookOverBy(now) })
+}
+
+// SignedSince gives an expiry to each key that may have signed since a time.
+func (r Ring) SignedSince(since time.Time, expiry int64) map[string]int64 {
+	expiries := map[string]int64{}
+	for _, k := range slices.Backward(r.keys) {
+		if expiries[k.ID] = expiry; k.tookOverBy(since) {
+			break
+		}
+	}
+	return expiries
 }
 
 // Trust is what verifiers are told: the names, and every key that is not revoked.

@@ -10,8 +10,8 @@ import (
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
-// Credentials is a replica's copy of the stored credentials. It only grows; the
-// revocation set says which are deleted.
+// Credentials is a replica's copy of the stored credentials. One that is deleted
+// leaves it a moment later; the revocation set has the last word.
 type Credentials struct {
 	mu       sync.RWMutex
 	bySecret map[string]store.Credential // by SecretHash
@@ -35,7 +35,22 @@ func (cs *Credentials) add(more []store.Credential) bool {
 	return len(cs.bySecret) > before
 }
 
-// BySecret finds a credential, even a deleted one, by the hash of its secret.
+// drop forgets the credentials that are deleted, and reports whether there were any.
+func (cs *Credentials) drop(revoked *revocation.Set) (dropped bool) {
+	cs.mu.Lock()
+	defer cs.mu.Unlock()
+	for hash, c := range cs.bySecret {
+		if revoked.HasCredential(c.ID) {
+			delete(cs.bySecret, hash)
+			delete(cs.secrets, c.ID)
+			delete(cs.secrets, c.ClientID)
+			dropped = true
+		}
+	}
+	return dropped
+}
+
+// BySecret finds a credential by the hash of its secret.
 func (cs *Credentials) BySecret(hash string) (store.Credential, bool) {
 	cs.mu.RLock()
 	defer cs.mu.RUnlock()
@@ -43,7 +58,7 @@ func (cs *Credentials) BySecret(hash string) (store.Credential, bool) {
 	return c, ok
 }
 
-// ByID finds a credential, even a deleted one, by its id or its client id.
+// ByID finds a credential by its id or its client id.
 func (cs *Credentials) ByID(id string) (store.Credential, bool) {
 	cs.mu.RLock()
 	defer cs.mu.RUnlock()

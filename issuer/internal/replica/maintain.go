@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -14,7 +13,7 @@ func (r *Replica) maintain(ctx context.Context) {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 	chore := func(what string, err error) {
-		if err != nil && ctx.Err() == nil {
+		if allowUncopied(err) != nil && ctx.Err() == nil {
 			r.opts.Log.Warn("could not "+what+"; trying again later", "error", err)
 		}
 	}
@@ -25,12 +24,14 @@ func (r *Replica) maintain(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
+		now := r.opts.Now()
 		if r.follower.Err() != nil {
 			continue
 		}
 		chore("update the key ring", r.maintainKeys(ctx))
 		chore("record the end of grace periods", r.recordEndedGraces(ctx))
-		if now := r.opts.Now(); now.Sub(swept).Abs() >= time.Minute {
+		chore("mark its place in the log", r.boundUnlogged(ctx))
+		if now.Sub(swept).Abs() >= time.Minute {
 			swept = now
 			chore("clear away expired data", r.sweep(ctx))
 		}
@@ -38,19 +39,18 @@ func (r *Replica) maintain(ctx context.Context) {
 }
 
 func (r *Replica) sweep(ctx context.Context) error {
-	_, storeNow, err := r.SyncLatest(ctx)
-	if err != nil {
+	// The store hears first what time it is swept by.
+	passed := r.Passed()
+	if _, err := r.SyncLatest(ctx); err != nil || r.inDoubt.Load() {
 		return err
 	}
-	return r.store.Sweep(ctx, agreed(r.opts.Now(), storeNow))
+	return r.store.Sweep(ctx, passed)
 }
 
 // maintainKeys decides from memory first, so that idle seconds cost the store
 // nothing.
 func (r *Replica) maintainKeys(ctx context.Context) error {
-	ring, now := r.Ring(), r.opts.Now()
-	facts := keyring.Facts{Now: now, Agreed: now, Latest: r.Latest(), Revoked: r.State().Set}
-	if !r.opts.Keys.Maintain(ring, facts).Changes(ring) {
+	if ring := r.Ring(); !r.opts.Keys.Maintain(ring, r.facts()).Changes(ring) {
 		return nil
 	}
 	if _, err := r.Sync(ctx); err != nil {
@@ -74,7 +74,7 @@ func (r *Replica) recordEndedGraces(ctx context.Context) error {
 	entries := r.endedGraces
 	r.endedGraces = nil
 	r.mu.Unlock()
-	_, err := r.commitEntries(ctx, entries)
+	err := allowUncopied(r.commitEntries(ctx, entries))
 	if err != nil {
 		r.noteEndedGraces(entries)
 	}

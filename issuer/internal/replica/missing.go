@@ -12,14 +12,6 @@ import (
 // The functions here set what a replica knows against what the store holds, and
 // say what to write back. They go from values to values.
 
-// agreed is the time that both clocks have reached. Only that lets anything go.
-func agreed(ours, stores time.Time) time.Time {
-	if stores.Before(ours) {
-		return stores
-	}
-	return ours
-}
-
 // missingEntries yields, a write at a time, those of our entries that say more
 // than the store's.
 func missingEntries(ours, stored *revocation.Set) iter.Seq[[]revocation.Entry] {
@@ -42,27 +34,27 @@ func missingEntries(ours, stored *revocation.Set) iter.Seq[[]revocation.Entry] {
 	}
 }
 
-// extended returns, with that lapse, the chosen cutoffs that would lapse before it.
-// A store can lose a mint, and with it an expiry that a later cutoff must outlast.
-func extended(entries iter.Seq[revocation.Entry], lapse int64, chosen func(revocation.Entry) bool) (longer []revocation.Entry) {
-	for e := range entries {
-		if e.Kind == revocation.KindCutoff && e.Lapse < lapse && chosen(e) {
+// cutoffsOf yields a set's cutoffs, without a walk through its tokens.
+func cutoffsOf(set *revocation.Set) iter.Seq[revocation.Entry] {
+	return func(yield func(revocation.Entry) bool) {
+		for e := range set.All() {
+			if e.Kind == revocation.KindToken || e.Kind == revocation.KindCutoff && !yield(e) {
+				return
+			}
+		}
+	}
+}
+
+// extended returns, with that lapse, the cutoffs made after a position that would
+// lapse before it.
+func extended(cutoffs iter.Seq[revocation.Entry], after uint64, lapse int64) (longer []revocation.Entry) {
+	for e := range cutoffs {
+		if e.ID > after && e.Lapse < lapse {
 			e.Lapse = lapse
 			longer = append(longer, e)
 		}
 	}
 	return longer
-}
-
-// extendedInEvent is [extended] for the cutoffs that were made after a cursor.
-// Older ones are write-backs, and cannot cover a token that was minted since.
-func extendedInEvent(e store.Event, after store.Cursor, known store.Latest) []revocation.Entry {
-	return extended(slices.Values(e.Entries), known.LapseAfter(known.Expiry), func(e revocation.Entry) bool { return e.ID > after.Position })
-}
-
-// extendedInStore is [extended] for the store's cutoffs that we had not heard of.
-func extendedInStore(stored []revocation.Entry, ours *revocation.Set, known store.Latest) []revocation.Entry {
-	return extended(slices.Values(stored), known.LapseAfter(known.Expiry), func(e revocation.Entry) bool { return !ours.Covers(e) })
 }
 
 func missingCredentials(ours, stored []store.Credential) []store.Credential {
@@ -83,7 +75,9 @@ type missingVerifiers struct {
 	gone []store.Verifier
 }
 
-func compareVerifiers(ours, stored []store.Verifier, now time.Time) (m missingVerifiers) {
+// compareVerifiers mostly takes the store's word, since its clock may have been set
+// back. After a loss, whichever was heard from later counts.
+func compareVerifiers(ours, stored []store.Verifier, now time.Time, lost bool) (m missingVerifiers) {
 	byID := make(map[string]*store.Verifier, len(stored))
 	for n := range stored {
 		byID[stored[n].ID] = &stored[n]
@@ -95,7 +89,8 @@ func compareVerifiers(ours, stored []store.Verifier, now time.Time) (m missingVe
 			m.absent = append(m.absent, v)
 		case s == nil:
 			m.gone = append(m.gone, v)
-		case serving && !s.MayServe(now) && s.Silent(v.Heard) && (!s.Left || s.Run != v.Run):
+		case !serving || s.Left && s.Run == v.Run:
+		case s.Silent(v.Heard) && (lost || !s.MayServe(now)), lost && s.Run != v.Run && s.Heard.Before(v.Heard):
 			m.outdated = append(m.outdated, v)
 		}
 	}

@@ -35,14 +35,9 @@ func TestOnlyWhatSaysMoreIsMissing(t *testing.T) {
 	wantEntries(t, slices.Concat(slices.Collect(missingEntries(setOf(same, lost, sooner, later), stored))...), lost, sooner)
 }
 
-func TestNewCutoffsOutlastTheTokensThatWeKnowOf(t *testing.T) {
-	known := store.Latest{Expiry: 5000}
-	lapse := known.LapseAfter(known.Expiry)
-	old, short, long := cutoff("old", 10, 100), cutoff("short", 30, 100), cutoff("long", 31, lapse+1)
-	entries := []revocation.Entry{old, short, long, {Kind: revocation.KindToken, ID: 32, Lapse: 100}}
-
-	wantEntries(t, extendedInEvent(store.Event{Entries: entries}, store.Cursor{Position: 20}, known), cutoff("short", 30, lapse))
-	wantEntries(t, extendedInStore(entries, setOf(old), known), cutoff("short", 30, lapse))
+func TestOnlyNewAndShortCutoffsAreExtended(t *testing.T) {
+	set := setOf(cutoff("old", 10, 100), cutoff("short", 30, 100), cutoff("long", 31, 5001), revocation.Entry{Kind: revocation.KindToken, ID: 32, Lapse: 100})
+	wantEntries(t, extended(cutoffsOf(set), 20, 5000), cutoff("short", 30, 5000))
 }
 
 func TestCompareVerifiers(t *testing.T) {
@@ -68,7 +63,7 @@ func TestCompareVerifiers(t *testing.T) {
 		"it signed off at another":     {heard(0), left("1"), counts{}},
 		"only its last run signed off": {heard(0), left("0"), counts{outdated: 1}},
 	} {
-		m := compareVerifiers([]store.Verifier{c.ours}, c.stored, now)
+		m := compareVerifiers([]store.Verifier{c.ours}, c.stored, now, false)
 		if got := (counts{len(m.absent), len(m.outdated), len(m.gone)}); got != c.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
 		}

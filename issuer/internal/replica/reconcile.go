@@ -2,7 +2,7 @@ package replica
 
 import (
 	"context"
-	"iter"
+	"errors"
 	"slices"
 	"time"
 
@@ -16,51 +16,68 @@ const mergeBatch = 1 << 16
 
 // reconcile makes the store and this replica each hold all that the other does,
 // and returns a cursor to follow on from. It runs at the start, and whenever the
-// log has lost our place. What is most dangerous to lack goes back first.
-func (s *source) reconcile(ctx context.Context, merge func([]revocation.Entry)) (store.Cursor, error) {
+// store may have lost data. What is most dangerous to lack goes back first.
+func (s *source) reconcile(ctx context.Context, from store.Cursor, found *news) (head store.Cursor, _ error) {
 	if s.reconciled {
-		s.opts.Log.Warn("the store's log has lost this replica's place; comparing, and writing back what is missing")
+		s.opts.Log.Warn("the store may have lost data; comparing, and writing back what is missing")
 	}
-	s.unseen = nil
-	known := s.Latest()
-	if _, _, err := s.SyncLatest(ctx); err != nil {
-		return store.Cursor{}, err
+	s.reconciled, s.unseen = false, nil
+	lost, err := s.findLoss(ctx, from)
+	if err != nil {
+		return head, err
 	}
-	head, err := s.store.Head(ctx)
-	if err == nil && head == (store.Cursor{}) {
+	// Replicas answer a roll call by acknowledging an event from after the loss.
+	if head, err = s.store.Head(ctx); err == nil && head.Position <= lost {
 		var first Written
 		first, err = s.Commit(ctx, store.Change{Announce: true})
-		head = first.At
+		head, err = first.At, allowUncopied(err)
 	}
 	if err == nil {
-		err = s.reconcileSet(ctx, known, merge)
+		err = s.reconcileSet(ctx, found)
 	}
 	if err == nil {
-		err = s.reconcileRing(ctx)
+		s.restored.Store(lost)
+		err = s.reconcileRing(ctx, found.known)
 	}
 	if err == nil {
-		err = s.reconcileCredentials(ctx)
+		err = s.reconcileCredentials(ctx, found.known)
 	}
 	if err == nil {
-		err = s.reconcileUnlogged(ctx)
+		s.compared = time.Time{}
+		err = s.reconcileUnlogged(ctx, true, found)
 	}
-	s.reconciled = s.reconciled || err == nil
+	s.started, s.reconciled = s.started || err == nil, err == nil
 	return head, err
 }
 
-func (s *source) reconcileSet(ctx context.Context, known store.Latest, merge func([]revocation.Entry)) error {
+// findLoss returns the store's [store.Latest.Lost]. A store can be set back without
+// knowing it, so if its log lacks our cursor and it has not said so, we do.
+func (s *source) findLoss(ctx context.Context, at store.Cursor) (uint64, error) {
+	latest, err := s.SyncLatest(ctx)
+	if err == nil && latest.Lost == s.settled.Lost && at != (store.Cursor{}) {
+		if _, err = s.store.Read(ctx, at); errors.Is(err, store.ErrGap) {
+			s.declareLoss()
+			latest, err = s.SyncLatest(ctx)
+		}
+	}
+	if err != nil {
+		return 0, err
+	}
+	s.noteLoss(latest)
+	return latest.Lost, nil
+}
+
+func (s *source) reconcileSet(ctx context.Context, found *news) error {
 	ours, stored := s.State().Set, new(revocation.Set)
-	var batch, cutoffs []revocation.Entry
+	var batch []revocation.Entry
 	flush := func() {
-		if merge(batch); ours.Len() > 0 {
+		if found.add(batch); ours.Len() > 0 {
 			stored, _ = stored.Merge(batch...)
 		}
 		batch = batch[:0]
 	}
 	err := s.store.Entries(ctx, func(entries []revocation.Entry) error {
-		longer := extendedInStore(entries, ours, known)
-		cutoffs = append(cutoffs, longer...)
-		if batch = append(append(batch, entries...), longer...); len(batch) >= mergeBatch {
+		if batch = append(batch, entries...); len(batch) >= mergeBatch {
 			flush()
 		}
 		return nil
@@ -68,14 +85,13 @@ func (s *source) reconcileSet(ctx context.Context, known store.Latest, merge fun
 	if flush(); err != nil {
 		return err
 	}
+
 	written := 0
-	for _, batches := range []iter.Seq[[]revocation.Entry]{missingEntries(ours, stored), slices.Chunk(cutoffs, writeBatch)} {
-		for batch := range batches {
-			if err := s.writeBack(ctx, store.Change{Entries: batch}); err != nil {
-				return err
-			}
-			written += len(batch)
+	for batch := range missingEntries(ours, stored) {
+		if err := s.writeBack(ctx, store.Change{Entries: batch}); err != nil {
+			return err
 		}
+		written += len(batch)
 	}
 	if written > 0 {
 		s.opts.Log.Info("wrote revocations back to the store", "entries", written)
@@ -87,25 +103,25 @@ func (s *source) reconcileSet(ctx context.Context, known store.Latest, merge fun
 // loss could take it away again, and leave our place in the log standing.
 func (s *source) writeBack(ctx context.Context, c store.Change) error {
 	w, err := s.Commit(ctx, c)
-	if err == nil {
+	if err = allowUncopied(err); err == nil {
 		s.unseen = append(s.unseen, w.At)
 	}
 	return err
 }
 
-func (s *source) reconcileRing(ctx context.Context) error {
-	var news bool
+func (s *source) reconcileRing(ctx context.Context, revoked *revocation.Set) error {
+	var added bool
 	ring, w, err := s.EditRing(ctx, systemActor, func(r keyring.Ring, _ keyring.Facts) keyring.Plan {
-		news = r.Empty() || !r.Knows(s.opts.Issuer)
-		return s.opts.Keys.Join(r, s.opts.Issuer, !s.reconciled)
+		added = r.Empty() || !r.Knows(s.opts.Issuer)
+		return s.opts.Keys.Join(r, revoked, s.opts.Issuer, !s.started)
 	})
-	if err != nil {
+	if allowUncopied(err) != nil {
 		return err
 	}
 	if s.setRing(ring); w.Change.Logged() {
 		s.unseen = append(s.unseen, w.At)
 	}
-	if !news {
+	if !added {
 		w = Written{}
 	}
 	select {
@@ -119,13 +135,14 @@ func (s *source) reconcileRing(ctx context.Context) error {
 // that added its issuer name or the first key, or zero if both were there.
 func (r *Replica) Joined() <-chan Written { return r.joined }
 
-func (s *source) reconcileCredentials(ctx context.Context) error {
+func (s *source) reconcileCredentials(ctx context.Context, revoked *revocation.Set) error {
 	stored, err := s.store.Credentials(ctx)
 	if err != nil {
 		return err
 	}
-	missing := missingCredentials(s.credentials.all(), stored)
 	s.credentials.add(stored)
+	s.credentials.drop(revoked)
+	missing := missingCredentials(s.credentials.all(), stored)
 	for batch := range slices.Chunk(missing, writeBatch) {
 		if err := s.writeBack(ctx, store.Change{Credentials: batch}); err != nil {
 			return err
@@ -135,14 +152,40 @@ func (s *source) reconcileCredentials(ctx context.Context) error {
 }
 
 // reconcileUnlogged covers what the log does not carry: the latest serial and
-// expiries, and the list of verifiers.
-func (s *source) reconcileUnlogged(ctx context.Context) (err error) {
-	if _, s.storeNow, err = s.SyncLatest(ctx); err != nil {
-		return err
+// expiries, and the list of verifiers. That is due at each heartbeat, and the first
+// also before we acknowledge a cursor that has moved.
+func (s *source) reconcileUnlogged(ctx context.Context, moved bool, found *news) error {
+	if s.rollCall == nil && s.outlived(found.cutoffs) {
+		s.declareLoss()
 	}
-	if err := s.reconcileVerifiers(ctx); err != nil {
-		return err
+	if s.rollCall == nil && time.Since(s.compared) < heartbeat {
+		if moved {
+			return s.checkLatest(ctx)
+		}
+		return nil
 	}
-	s.compared = time.Now()
-	return nil
+	// The list is believed only if nothing was lost by the time it was read.
+	stored, missing, _, err := s.readVerifiers(ctx, !s.reconciled)
+	if err == nil {
+		err = s.checkLatest(ctx)
+	}
+	if err == nil {
+		err = s.reconcileVerifiers(ctx, stored, missing)
+	}
+	if err == nil && s.rollCall != nil {
+		err = s.callRoll(ctx, stored, found)
+	}
+	if err == nil {
+		s.compared = time.Now()
+	}
+	return err
+}
+
+// checkLatest is [Replica.SyncLatest], but returns [store.ErrGap] after a new loss.
+func (s *source) checkLatest(ctx context.Context) error {
+	latest, err := s.SyncLatest(ctx)
+	if err == nil && latest.Lost != s.restored.Load() {
+		return store.ErrGap
+	}
+	return err
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -16,8 +18,10 @@ import (
 
 const (
 	registryVersion = 1
-	// registryInterval is how often a new serial or verifier alone is worth a write.
+	// registryInterval is how often a later expiry or a new edge alone is worth a write.
 	registryInterval = 5 * time.Second
+	// maxAway bounds how far our clock can carry the serials at a start.
+	maxAway = 30 * 24 * time.Hour
 )
 
 // A registry is the file beside a replica's state file that holds the rest of
@@ -29,6 +33,12 @@ type registry struct {
 	Ring        store.Ring         `json:"ring"`
 	Credentials []store.Credential `json:"credentials"`
 	Verifiers   []store.Verifier   `json:"peers"`
+
+	// Saved is our clock's time at Latest's serial.
+	Saved   time.Time `json:"saved,omitzero"`
+	Settled settled   `json:"settled,omitzero"`
+	// Running says that the replica may have minted since.
+	Running bool `json:"running,omitzero"`
 }
 
 // registryFile is what a replica knows of its registry on disk. Only the
@@ -38,8 +48,37 @@ type registryFile struct {
 	// write failed.
 	dirty, failing bool
 	written        time.Time
-	serial         uint64
+	urgent         urgentFacts
+	other          otherFacts
+}
+
+// urgentFacts and otherFacts sum up the rest of a registry, to tell when it has changed.
+type urgentFacts struct {
+	leaps int
+	// replicas holds the ids of those that a roll call would wait for.
+	replicas string
+}
+
+type otherFacts struct {
+	expiries, hour int64
 	verifiers      int
+}
+
+func (r *Replica) registryFacts() (urgentFacts, otherFacts) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	var replicas []string
+	for id, v := range r.verifiers {
+		if v.Replica && !v.Left {
+			replicas = append(replicas, id)
+		}
+	}
+	slices.Sort(replicas)
+	other := otherFacts{expiries: r.latest.Expiry + r.latest.Stray, hour: r.latest.Passed / 3600, verifiers: len(r.verifiers)}
+	for _, expiry := range r.latest.Keys {
+		other.expiries += expiry
+	}
+	return urgentFacts{r.leaps, strings.Join(replicas, " ")}, other
 }
 
 func (r *Replica) registryPath() (path, owner string) {
@@ -47,7 +86,8 @@ func (r *Replica) registryPath() (path, owner string) {
 }
 
 func (r *Replica) loadRegistry() error {
-	if r.opts.StateFile == "" {
+	if r.newcomer = true; r.opts.StateFile == "" {
+		r.registered.Store(true)
 		return nil
 	}
 	path, owner := r.registryPath()
@@ -57,7 +97,11 @@ func (r *Replica) loadRegistry() error {
 	} else if err != nil {
 		return err
 	}
-	r.latest = saved.Latest
+	r.newcomer, r.crashed, r.settled = saved.Latest.Serial == 0, saved.Running, saved.Settled
+	r.raise(saved.Latest)
+	if !saved.Saved.IsZero() {
+		r.pace.At = r.pace.At.Add(-min(max(r.opts.Now().Sub(saved.Saved), 0), maxAway))
+	}
 	r.credentials.add(saved.Credentials)
 	for _, v := range saved.Verifiers {
 		r.verifiers[v.ID] = v
@@ -87,26 +131,28 @@ func (r *Replica) readRegistry(path string) (saved registry, owner string, _ err
 }
 
 func (r *Replica) saveRegistryIfDue() {
-	r.mu.Lock()
-	moved := r.latest.Serial != r.file.serial || len(r.verifiers) != r.file.verifiers
-	r.mu.Unlock()
-	if r.file.dirty && !r.file.failing || (moved || r.file.dirty) && time.Since(r.file.written) >= registryInterval {
-		r.saveRegistry()
+	urgent, other := r.registryFacts()
+	dirty := r.file.dirty || urgent != r.file.urgent
+	if dirty && !r.file.failing || (dirty || other != r.file.other) && time.Since(r.file.written) >= registryInterval {
+		r.saveRegistry(true)
 	}
 }
 
-func (r *Replica) saveRegistry() {
+func (r *Replica) saveRegistry(running bool) {
 	if r.opts.StateFile == "" {
 		return
 	}
 	path, owner := r.registryPath()
+	urgent, other := r.registryFacts()
 	saved := registry{
-		Version: registryVersion, Owner: owner, Latest: r.Latest(),
+		Version: registryVersion, Owner: owner, Saved: r.opts.Now().UTC(), Latest: r.raise(store.Latest{}), Settled: r.settled, Running: running,
 		Ring: r.Ring().Stored(), Credentials: r.credentials.all(), Verifiers: r.knownVerifiers(),
 	}
 	err := r.opts.Disk.Replace(path, func(f io.WriterAt) error { return json.MarshalWrite(io.NewOffsetWriter(f, 0), &saved) })
 	if err != nil {
 		r.opts.Log.Error("cannot save the registry file", "error", err)
+	} else {
+		r.registered.Store(true)
 	}
-	r.file = registryFile{dirty: err != nil, failing: err != nil, written: time.Now(), serial: saved.Latest.Serial, verifiers: len(saved.Verifiers)}
+	r.file = registryFile{dirty: err != nil, failing: err != nil, written: time.Now(), urgent: urgent, other: other}
 }

@@ -6,11 +6,12 @@
 // These hold:
 //   - The copy is merged with the store's data and never replaced by it, so a
 //     store that goes back in time takes nothing away.
-//   - Every write carries the replica's [store.Latest], so that a store that has
-//     lost data hands out no serial that this replica has seen.
+//   - Every write carries the replica's [store.Latest] and [Pace], so that a store
+//     that has lost data hands out no serial again.
 //   - A write-back starts with the revocations, ahead of the keys and credentials
 //     that would admit their tokens, and counts only once the log has shown it.
-//   - The store drops nothing unless both its clock and ours say so.
+//   - A cutoff that was made after a loss outlasts the tokens whose mints were lost.
+//   - Nothing is dropped before [Replica.Passed].
 //
 // What to write back is decided in missing.go, with no clock, file or store.
 package replica
@@ -53,6 +54,7 @@ type Options struct {
 	// Issuer is the name that it mints under, and Name its own in receipts.
 	Issuer, Name string
 	MaxStaleness time.Duration // zero is no limit
+	MaxTTL       time.Duration
 	Vault        *keys.Vault
 	Keys         keyring.Policy
 	Now          func() time.Time
@@ -64,16 +66,27 @@ type Replica struct {
 	opts     Options
 	store    store.Store
 	follower *follow.Follower
-	file     registryFile
+
+	// Only the follower's goroutine touches these, while that runs. newcomer says that
+	// there was no registry, and crashed that the last run may have minted more than it says.
+	file              registryFile
+	settled           settled
+	newcomer, crashed bool
+
+	// restored is the latest loss after which our revocations were written back.
+	restored atomic.Uint64
+	// inDoubt is set during a roll call, and registered once this run has saved its registry.
+	inDoubt, registered atomic.Bool
 
 	ring        atomic.Pointer[keyring.Ring]
 	credentials Credentials
 	lastStep    atomic.Pointer[step]
 	joined      chan Written
 
-	mu          sync.Mutex
-	latest      store.Latest
+	mu sync.Mutex
+	progress
 	verifiers   map[string]store.Verifier
+	unlogged    []revocation.Token
 	endedGraces []revocation.Entry
 
 	stop    context.CancelFunc
@@ -86,6 +99,7 @@ func Open(ctx context.Context, o Options) (_ *Replica, err error) {
 	o.Disk = cmp.Or[atomicfile.Disk](o.Disk, atomicfile.OS{})
 	r := &Replica{opts: o, store: o.Store, joined: make(chan Written, 1), verifiers: map[string]store.Verifier{}}
 	r.ring.Store(new(keyring.New(o.Vault)))
+	r.latest.MaxTTL = int64(o.MaxTTL / time.Second)
 	if err := r.loadRegistry(); err != nil {
 		return nil, err
 	}
@@ -99,12 +113,17 @@ func Open(ctx context.Context, o Options) (_ *Replica, err error) {
 	if err != nil {
 		return nil, err
 	}
+	patience := SyncTimeout
+	if r.newcomer {
+		patience += store.Silence // it knows of no revocation but the store's
+	}
 	if err := r.follower.Start(ctx); err != nil {
 		if r.follower.Stale(r.State(), o.Now()) {
 			return nil, errors.Join(fmt.Errorf("read the store: %w", err), r.follower.Close(ctx, r.follower.Unreported()))
 		}
 		o.Log.Warn("the store does not answer; checking tokens from the state file", "error", err)
 	}
+	r.awaitRollCall(ctx, patience)
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	r.stop = stop
 	r.running.Go(func() { r.maintain(background) })
@@ -120,7 +139,7 @@ func (r *Replica) Close(closeVerifier func() error) error {
 	if err := r.recordEndedGraces(context.Background()); err != nil {
 		r.opts.Log.Warn("could not record the end of grace periods", "error", err)
 	}
-	r.saveRegistry()
+	r.saveRegistry(r.crashed || r.inDoubt.Load())
 	return err
 }
 
@@ -130,15 +149,27 @@ func (r *Replica) Follower() *follow.Follower { return r.follower }
 // State is what the replica knows now, which may be a moment behind the store.
 func (r *Replica) State() *follow.State { return r.follower.State() }
 
+// InTouch reports whether s is no older than the [SigningLease].
+func (r *Replica) InTouch(s *follow.State) bool {
+	return r.opts.Now().Sub(s.Fresh).Abs() <= SigningLease
+}
+
+// errBehind means that the replica has yet to take in what the store holds, or to
+// write back what it has lost.
+var errBehind = errors.New("this replica has not caught up with the store")
+
 // Sync returns a state that holds all that the store held when it was called,
 // so that a request sees what any replica has acknowledged.
 func (r *Replica) Sync(ctx context.Context) (*follow.State, error) {
+	ours := cursorOf(r.State().Cursor)
 	head, err := r.store.Head(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if !r.Reach(ctx, Written{At: head}, SyncTimeout) {
-		return nil, errors.Join(errors.New("this replica is behind the store"), r.follower.Err(), ctx.Err())
+	// A head that is behind our cursor shows a loss, and only a new cursor will do.
+	caughtUp := func(at store.Cursor) bool { return at == head || at != ours && at.Position >= head.Position }
+	if !r.await(ctx, SyncTimeout, caughtUp) {
+		return nil, errors.Join(errBehind, r.follower.Err(), ctx.Err())
 	}
 	return r.State(), nil
 }
@@ -146,8 +177,12 @@ func (r *Replica) Sync(ctx context.Context) (*follow.State, error) {
 // Reach waits until the replica holds a write, which then outlives a store that
 // loses it. It reports false if patience runs out first.
 func (r *Replica) Reach(ctx context.Context, w Written, patience time.Duration) bool {
+	return r.await(ctx, patience, func(at store.Cursor) bool { return at.Position >= w.At.Position })
+}
+
+func (r *Replica) await(ctx context.Context, patience time.Duration, done func(store.Cursor) bool) bool {
 	var timeout <-chan time.Time
-	for s := r.State(); cursorOf(s.Cursor).Position < w.At.Position; s = r.State() {
+	for s := r.State(); !done(cursorOf(s.Cursor)); s = r.State() {
 		if timeout == nil {
 			timeout = time.After(patience)
 		}

@@ -23,8 +23,23 @@ const (
 // Ring is the replica's copy of the key ring.
 func (r *Replica) Ring() keyring.Ring { return *r.ring.Load() }
 
+// facts are what decisions on the ring go by.
+func (r *Replica) facts() keyring.Facts {
+	return keyring.Facts{
+		Now: r.opts.Now().UTC(), StoreNow: r.storeTime(), Passed: r.passedForKeys(), Latest: r.Latest(), Revoked: r.State().Set,
+	}
+}
+
+// passedForKeys lets no key go while another replica may know of later tokens.
+func (r *Replica) passedForKeys() time.Time {
+	if r.inDoubt.Load() || r.Latest().Lost != r.restored.Load() {
+		return time.Time{}
+	}
+	return r.Passed()
+}
+
 func (r *Replica) mergedRing(stored store.Ring) keyring.Ring {
-	return r.Ring().Merge(stored, r.Latest(), r.opts.Now())
+	return r.Ring().Merge(stored, r.Latest(), r.passedForKeys())
 }
 
 func (s *source) setRing(ring keyring.Ring) {
@@ -43,25 +58,26 @@ func (r *Replica) EditRing(ctx context.Context, actor string, decide keyring.Dec
 }
 
 func (r *Replica) tryEditRing(ctx context.Context, actor string, decide keyring.Decision) (ring keyring.Ring, w Written, _ error) {
-	latest, storeNow, err := r.SyncLatest(ctx)
-	if err != nil {
-		return ring, w, err
-	}
 	stored, err := r.store.Ring(ctx)
 	if err != nil {
 		return ring, w, err
 	}
-	now := r.opts.Now().UTC()
-	facts := keyring.Facts{Now: now, Agreed: agreed(now, storeNow), Latest: latest, Revoked: r.State().Set}
-	plan := decide(r.Ring().Merge(stored, latest, facts.Agreed), facts)
-
+	latest, err := r.SyncLatest(ctx)
+	if err != nil {
+		return ring, w, err
+	}
+	if latest.Lost != r.restored.Load() {
+		return ring, w, errBehind // the keys would go back ahead of the revocations
+	}
+	facts := r.facts()
+	plan := decide(r.Ring().Merge(stored, facts.Latest, facts.Passed), facts)
 	var serial uint64
 	if plan.Add != nil {
 		if serial, err = r.Reserve(ctx, nil); err != nil {
 			return ring, w, err
 		}
 	}
-	ring, change, err := plan.Apply(serial, now)
+	ring, change, err := plan.Apply(serial, facts.Now)
 	if err != nil {
 		return ring, w, err
 	}
@@ -86,7 +102,7 @@ func (r *Replica) Signing() (_ keyring.Key, ok bool) {
 // SigningKey returns the key to sign with. While a revoked key's successor is
 // being published, it waits.
 func (r *Replica) SigningKey(ctx context.Context) (*keys.Key, error) {
-	if r.opts.Now().Sub(r.State().Fresh).Abs() > SigningLease {
+	if !r.InTouch(r.State()) {
 		if _, err := r.Sync(ctx); err != nil {
 			return nil, err
 		}
@@ -120,6 +136,6 @@ func (r *Replica) checkMasterKey(ctx context.Context) error {
 			return ctx.Err()
 		}
 	}
-	_, err = r.mergedRing(stored).Unopened()
+	_, err = r.Ring().Merge(stored, r.Latest(), r.opts.Now()).Unopened()
 	return err
 }

@@ -18,12 +18,14 @@ const maxCatchUp = 50_000
 // polls twice at once, so these fields need no lock.
 type source struct {
 	*Replica
-	// reconciled says that everything has been compared once since the start.
-	reconciled bool
+	// started says that everything has been compared once, and reconciled that it has
+	// been since the last loss.
+	started, reconciled bool
 	// unseen holds the events of write-backs that the log has yet to show us.
-	unseen   []store.Cursor
-	compared time.Time // when what the log does not carry last was
-	storeNow time.Time
+	unseen []store.Cursor
+	// compared is when the list of verifiers last was.
+	compared time.Time
+	rollCall *rollCall
 }
 
 // A step is one advance along the log.
@@ -36,6 +38,10 @@ type step struct {
 func (s *source) SignOff(ctx context.Context, p feed.Poll) error {
 	self := Sender(p)
 	self.Replica, self.Left = true, true
+	// Roll calls leave out a replica that has left, so the store must have all that it knows.
+	if err := s.checkLatest(ctx); err != nil {
+		return err
+	}
 	return s.Ack(ctx, self)
 }
 
@@ -46,34 +52,34 @@ func (s *source) Poll(ctx context.Context, p feed.Poll, merge func([]revocation.
 	if err := s.Ack(ctx, self); err != nil {
 		return feed.Reply{}, err
 	}
-	// The follower merges only after we return, and the trusted keys cannot wait.
-	revokedKeys := map[string]bool{}
-	note := func(entries []revocation.Entry) {
-		for _, e := range entries {
-			if e.Kind == revocation.KindKey {
-				revokedKeys[e.Name] = true
-			}
-		}
-		merge(entries)
-	}
-
-	cursor, err := cursorOf(p.Cursor), store.ErrGap
+	found := &news{merge: merge, known: s.State().Set}
+	from := cursorOf(p.Cursor)
+	cursor, err := from, store.ErrGap
 	if s.reconciled {
-		cursor, err = s.advance(ctx, cursor, min(p.Wait, heartbeat), note)
+		if cursor, err = s.advance(ctx, from, p.Wait, found); err == nil {
+			err = s.reconcileUnlogged(ctx, cursor != from, found)
+		}
 	}
-	if errors.Is(err, store.ErrGap) {
-		cursor, err = s.reconcile(ctx, note)
-	} else if err == nil && time.Since(s.compared) >= heartbeat {
-		err = s.reconcileUnlogged(ctx)
+	// A key's revocation can outlive its successor, which the same write had added.
+	if _, hasKey := s.Ring().Newest(found.known); errors.Is(err, store.ErrGap) || err == nil && !hasKey {
+		cursor, err = s.reconcile(ctx, from, found)
+	}
+	if found.endedCredentials && s.credentials.drop(found.known) {
+		s.file.dirty = true
 	}
 	if err != nil {
 		return feed.Reply{}, err
 	}
-	s.raise(store.Latest{Serial: cursor.Position})
+	if cursor != from {
+		s.forgetLogged(cursor)
+	}
+	if s.rollCall == nil {
+		s.settled.Position, s.settled.Passed, s.crashed = cursor.Position, s.Latest().Passed, false
+	}
 	s.saveRegistryIfDue()
 
-	reply, set := feed.Reply{Cursor: cursor.String(), Now: s.storeNow}, s.State().Set
-	if trusted := s.Ring().Trust(func(kid string) bool { return revokedKeys[kid] || set.HasKey(kid) }); trusted.Tag() != p.Trust {
+	reply := feed.Reply{Cursor: cursor.String(), Now: s.Passed()}
+	if trusted := s.Ring().Trust(found.known.HasKey); trusted.Tag() != p.Trust {
 		reply.Trust = trusted
 	}
 	return reply, nil
@@ -81,7 +87,10 @@ func (s *source) Poll(ctx context.Context, p feed.Poll, merge func([]revocation.
 
 // advance waits for events after a cursor, and follows them to the log's head.
 // It returns [store.ErrGap] if the store has lost data.
-func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Duration, merge func([]revocation.Entry)) (store.Cursor, error) {
+func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Duration, found *news) (store.Cursor, error) {
+	if wait = min(wait, heartbeat); s.rollCall != nil && time.Since(s.rollCall.began) < heartbeat {
+		wait /= 10 // most answers come at once
+	}
 	if wait > 0 {
 		if err := s.store.Wait(ctx, from, wait); err != nil {
 			return from, err
@@ -92,7 +101,6 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 		return from, err
 	}
 	taken, unseen, ringChanged := &step{from: from, to: from}, slices.Clone(s.unseen), false
-	var cutoffs []revocation.Entry
 	for first := true; first || taken.to.Position < head.Position; first = false {
 		events, err := s.store.Read(ctx, taken.to)
 		if err != nil {
@@ -101,10 +109,8 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 		if len(events) == 0 {
 			return from, store.ErrGap // the head has gone since we saw it
 		}
-		known := s.Latest()
 		for _, e := range events {
-			merge(e.Entries)
-			cutoffs = append(cutoffs, extendedInEvent(e, taken.to, known)...)
+			found.add(e.Entries)
 			unseen = slices.DeleteFunc(unseen, func(at store.Cursor) bool { return at == e.Cursor })
 			s.file.dirty = s.credentials.add(e.Credentials) || s.file.dirty
 			taken.to, taken.entries = e.Cursor, append(taken.entries, e.Entries...)
@@ -121,10 +127,7 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 		}
 		s.setRing(s.mergedRing(stored))
 	}
-	merge(cutoffs)
-	if s.unseen, err = s.commitEntries(ctx, cutoffs); err != nil {
-		return from, err
-	}
+	s.unseen = nil
 	s.lastStep.Store(taken)
 	return taken.to, nil
 }

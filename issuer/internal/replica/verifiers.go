@@ -25,10 +25,10 @@ func Sender(p feed.Poll) store.Verifier {
 
 // Ack lists a verifier in the store, and in memory in case the store loses it.
 func (r *Replica) Ack(ctx context.Context, v store.Verifier) error {
-	if err := r.store.Ack(ctx, v); err != nil {
+	if err := allowUncopied(r.store.Ack(ctx, v)); err != nil {
 		return err
 	}
-	v.Heard = r.opts.Now()
+	v.Heard = r.storeTime()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.verifiers[v.ID] = v
@@ -48,13 +48,27 @@ func (r *Replica) Verifier(id string) (v store.Verifier, ok bool) {
 // replica, which knows its own state best.
 func (r *Replica) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, error) {
 	self := store.Verifier{ID: r.follower.ID(), Name: r.opts.Name, Replica: true, Cursor: cursorOf(r.follower.Saved())}
-	stored, missing, now, err := r.readVerifiers(ctx)
+	stored, missing, now, err := r.readVerifiers(ctx, false)
 	if err != nil {
 		return nil, now, err
 	}
 	self.Heard = now
 	all := slices.Concat(stored, missing.absent, missing.outdated)
+	// A step of the store's clock ages every verifier, and makes none of them stale.
+	step := int64(now.Sub(r.steadyStoreTime(now)) / time.Second)
+	for n := range all {
+		if all[n].MaxStaleness > 0 {
+			all[n].MaxStaleness += step
+		}
+	}
 	return append(slices.DeleteFunc(all, func(v store.Verifier) bool { return v.ID == self.ID }), self), now, nil
+}
+
+// steadyStoreTime is a time on the store's clock, less any step that is not yet believed.
+func (r *Replica) steadyStoreTime(now time.Time) time.Time {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.steadyStore.lowest.lower(reading{now, time.Now()}).by(time.Now())
 }
 
 func (r *Replica) knownVerifiers() []store.Verifier {
@@ -63,22 +77,18 @@ func (r *Replica) knownVerifiers() []store.Verifier {
 	return slices.Collect(maps.Values(r.verifiers))
 }
 
-func (r *Replica) readVerifiers(ctx context.Context) (stored []store.Verifier, m missingVerifiers, now time.Time, err error) {
+func (r *Replica) readVerifiers(ctx context.Context, lost bool) (stored []store.Verifier, m missingVerifiers, now time.Time, err error) {
 	// Ours first, so that a verifier that joins meanwhile is not taken for lost.
 	ours := r.knownVerifiers()
 	if stored, now, err = r.store.Verifiers(ctx); err != nil {
 		return nil, m, now, err
 	}
-	return stored, compareVerifiers(ours, stored, now), now, nil
+	return stored, compareVerifiers(ours, stored, r.steadyStoreTime(now), lost), now, nil
 }
 
 // reconcileVerifiers writes back the verifiers that the store has lost, and
 // remembers the rest.
-func (r *Replica) reconcileVerifiers(ctx context.Context) error {
-	stored, missing, _, err := r.readVerifiers(ctx)
-	if err != nil {
-		return err
-	}
+func (r *Replica) reconcileVerifiers(ctx context.Context, stored []store.Verifier, missing missingVerifiers) error {
 	r.mu.Lock()
 	for _, v := range slices.Concat(stored, missing.outdated) {
 		r.verifiers[v.ID] = v
@@ -88,7 +98,7 @@ func (r *Replica) reconcileVerifiers(ctx context.Context) error {
 	}
 	r.mu.Unlock()
 	for _, v := range missing.outdated {
-		if err := r.store.Ack(ctx, v); err != nil {
+		if err := allowUncopied(r.store.Ack(ctx, v)); err != nil {
 			return err
 		}
 	}

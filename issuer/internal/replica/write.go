@@ -2,8 +2,8 @@ package replica
 
 import (
 	"context"
+	"errors"
 	"slices"
-	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/revocation"
@@ -11,6 +11,10 @@ import (
 
 // writeBatch bounds one change, so that no other request waits long for it.
 const writeBatch = 1000
+
+// ErrUnregistered means that the registry file could not be written. Without it, a
+// restart after a crash would not know that this run had minted anything.
+var ErrUnregistered = errors.New("this replica cannot write to its data_dir, and mints nothing until it can")
 
 // Written is a change that the store has taken, and its place in the log. The
 // zero value says that there was nothing to write.
@@ -23,18 +27,26 @@ type Written struct {
 func (r *Replica) Reserve(ctx context.Context, t *revocation.Token) (uint64, error) {
 	var floor store.Latest
 	if t != nil {
+		if t.Credential == "" && !r.registered.Load() {
+			return 0, ErrUnregistered
+		}
 		floor = store.Latest{Expiry: t.Expires, Keys: map[string]int64{t.KeyID: t.Expires}}
 	}
 	serial, err := r.store.Reserve(ctx, r.raise(floor), t)
 	if err != nil {
 		return 0, err
 	}
-	r.raise(store.Latest{Serial: serial})
+	if r.raise(store.Latest{Serial: serial}); t != nil {
+		reserved := *t
+		reserved.ID = serial
+		r.rememberUnlogged(reserved)
+	}
 	return serial, nil
 }
 
 // Commit stores a change, or returns [store.ErrConflict] if a condition of it
-// fails. An audit event that has no id is given one.
+// fails. An audit event that has no id is given one. With [store.ErrUncopied] it
+// still says what was written.
 func (r *Replica) Commit(ctx context.Context, c store.Change) (w Written, err error) {
 	r.raise(c.Floor)
 	if c.Audit != nil && c.Audit.ID == 0 {
@@ -42,12 +54,21 @@ func (r *Replica) Commit(ctx context.Context, c store.Change) (w Written, err er
 			return Written{}, err
 		}
 	}
-	w.Change, c.Floor = c, r.Latest()
-	if w.At, err = r.store.Commit(ctx, c); err != nil {
+	w.Change, c.Floor = c, r.raise(store.Latest{})
+	if w.At, err = r.store.Commit(ctx, c); allowUncopied(err) != nil {
 		return Written{}, err
 	}
 	r.raise(store.Latest{Serial: w.At.Position})
-	return w, nil
+	return w, err
+}
+
+// allowUncopied lets a write pass that the store's own replicas lack. That is for what
+// a replica does by itself: nobody is told that it is safe, and it is done again if lost.
+func allowUncopied(err error) error {
+	if errors.Is(err, store.ErrUncopied) {
+		return nil
+	}
+	return err
 }
 
 // ExtendCutoffs makes every cutoff last until lapse at least.
@@ -56,42 +77,15 @@ func (r *Replica) ExtendCutoffs(ctx context.Context, lapse int64) error {
 	if err != nil {
 		return err
 	}
-	_, err = r.commitEntries(ctx, extended(s.Set.All(), lapse, func(revocation.Entry) bool { return true }))
-	return err
+	return r.commitEntries(ctx, extended(cutoffsOf(s.Set), 0, lapse))
 }
 
-// commitEntries stores any number of entries, and returns where the log has them.
-func (r *Replica) commitEntries(ctx context.Context, entries []revocation.Entry) (events []store.Cursor, _ error) {
+// commitEntries stores any number of entries.
+func (r *Replica) commitEntries(ctx context.Context, entries []revocation.Entry) error {
 	for batch := range slices.Chunk(entries, writeBatch) {
-		w, err := r.Commit(ctx, store.Change{Entries: batch})
-		if err != nil {
-			return events, err
+		if _, err := r.Commit(ctx, store.Change{Entries: batch}); err != nil {
+			return err
 		}
-		events = append(events, w.At)
 	}
-	return events, nil
-}
-
-// Latest is how far minting has got, as far as this replica knows.
-func (r *Replica) Latest() store.Latest { return r.raise(store.Latest{}) }
-
-func (r *Replica) raise(floor store.Latest) store.Latest {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.latest = r.latest.Join(floor)
-	return r.latest
-}
-
-// SyncLatest raises the store's [store.Latest] and ours to each other. It also
-// returns the time on the store's clock.
-func (r *Replica) SyncLatest(ctx context.Context) (store.Latest, time.Time, error) {
-	stored, storeNow, err := r.store.Raise(ctx, r.Latest())
-	if err != nil {
-		return stored, storeNow, err
-	}
-	now := agreed(r.opts.Now(), storeNow)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.latest = r.latest.Join(stored).Prune(now)
-	return r.latest, storeNow, nil
+	return nil
 }

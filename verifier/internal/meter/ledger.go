@@ -47,7 +47,7 @@ func (l *Ledger) open(a *Account) *meter {
 		if len(l.meters) >= maxMeters {
 			l.evict()
 		}
-		m = &meter{id: a.ID, limit: a.Limit}
+		m = &meter{id: a.ID}
 		l.meters[a.ID] = m
 	}
 	return m

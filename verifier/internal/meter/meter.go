@@ -94,6 +94,10 @@ func (l *Ledger) lock(a *Account, now int64) *meter {
 					l.spill(m)
 					m.day = day
 				}
+				// A token signed with hs_secret can claim another's id, but must not set its limit.
+				if m.limit != a.Limit {
+					m.limit = a.Limit
+				}
 				m.touched = now
 				return m
 			}

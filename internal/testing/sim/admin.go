@@ -1,0 +1,196 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/mintmark-auth/mintmark/issuer"
+)
+
+const (
+	// everybody stands for no subject in a step.
+	everybody = "-"
+	// requestTimeout is when an admin hangs up.
+	requestTimeout = 10 * time.Second
+)
+
+// request does an admin's work at a replica, while the schedule goes on.
+func (w *world) request(n *node, work func(ctx context.Context, p *process)) {
+	if p := n.serving(); p != nil {
+		w.running.Go(func() {
+			ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
+			defer cancel()
+			if p.proceed() == nil {
+				work(ctx, p)
+			}
+		})
+	}
+}
+
+// withToken is request for work on a storefront token that a step picks.
+func (w *world) withToken(n *node, arg string, work func(context.Context, *process, *token)) {
+	var minted []*token
+	w.locked(func() {
+		minted = slices.DeleteFunc(slices.Clone(w.tokens), func(t *token) bool { return t.credential != "" })
+	})
+	if t, ok := recent(minted, arg); ok {
+		w.request(n, func(ctx context.Context, p *process) { work(ctx, p, t) })
+	}
+}
+
+// issue tells the model of the token that mint gives, if its answer arrives.
+func (w *world) issue(p *process, mint func() (*token, error)) (*token, error) {
+	start := time.Now()
+	t, err := mint()
+	if err = errors.Join(err, p.proceed()); err != nil {
+		w.log.Info("ADMIN no token", "at", p.node.place, "error", err)
+		return nil, err
+	}
+	t.start, t.end, t.by = start, time.Now(), p
+	w.log.Info("ADMIN minted", "token", t)
+	w.locked(func() { w.noteToken(t) })
+	return t, nil
+}
+
+// end tells the model of a revocation, and of its receipt if the answer arrives.
+func (w *world) end(p *process, o *order, revoke func() (issuer.Receipt, error)) {
+	o.start, o.by = time.Now(), p
+	w.locked(func() { w.orders = append(w.orders, o) })
+	receipt, err := revoke()
+	err = errors.Join(err, p.proceed())
+	w.log.Info("ADMIN "+o.what, "at", p.node.place, "receipt", receipt, "error", err)
+	w.locked(func() { w.noteAnswer(o, receipt, err) })
+}
+
+func tokenOf(m issuer.Minted, err error) (*token, error) {
+	return &token{raw: m.Raw, id: m.ID, store: m.Store, subject: m.Subject, kid: m.KeyID, expires: time.Unix(m.Expires, 0)}, err
+}
+
+func (t *token) is(other *token) bool { return t == other }
+func (t *token) jti() string          { return strconv.FormatUint(t.id, 10) }
+
+func (w *world) mint(n *node, args []string) {
+	w.request(n, func(ctx context.Context, p *process) { _, _ = w.mintAt(ctx, p, args[0], args[1], duration(args[2])) })
+}
+
+func (w *world) mintAt(ctx context.Context, p *process, storeID, subject string, ttl time.Duration) (*token, error) {
+	w.locked(func() { w.asked = append(w.asked, mint{storeID, subject, ttl}) })
+	return w.issue(p, func() (*token, error) {
+		return tokenOf(p.issuer.Mint(ctx, p.root, issuer.MintRequest{Store: &storeID, Subject: &subject, TTL: &ttl}))
+	})
+}
+
+func (w *world) rotate(n *node, args []string) {
+	w.withToken(n, args[0], func(ctx context.Context, p *process, old *token) {
+		o := &order{what: fmt.Sprint("rotate ", old), covers: old.is, grace: duration(args[1])}
+		w.end(p, o, func() (issuer.Receipt, error) {
+			var receipt *issuer.Receipt
+			_, err := w.issue(p, func() (*token, error) {
+				minted, r, err := p.issuer.Rotate(ctx, p.root, old.jti(), o.grace)
+				receipt = r
+				return tokenOf(minted, err)
+			})
+			if err != nil || receipt == nil {
+				return issuer.Receipt{}, errNoReceipt
+			}
+			return *receipt, nil
+		})
+	})
+}
+
+var errNoReceipt = errors.New("there is no receipt")
+
+func (w *world) revoke(n *node, args []string) {
+	w.withToken(n, args[0], func(ctx context.Context, p *process, t *token) { w.revokeAt(ctx, p, t) })
+}
+
+func (w *world) revokeAt(ctx context.Context, p *process, t *token) *order {
+	o := &order{what: fmt.Sprint("revoke ", t), covers: t.is}
+	w.end(p, o, func() (issuer.Receipt, error) {
+		r, err := p.issuer.Revoke(ctx, p.root, t.jti())
+		return r.Receipt, err
+	})
+	return o
+}
+
+func (w *world) revokePresented(n *node, args []string) {
+	w.withToken(n, args[0], func(ctx context.Context, p *process, t *token) {
+		w.end(p, &order{what: fmt.Sprint("revoke ", t), covers: t.is}, func() (issuer.Receipt, error) {
+			r, err := p.issuer.RevokePresented(ctx, p.root, t.raw)
+			return r.Receipt, err
+		})
+	})
+}
+
+func (w *world) revokeAll(n *node, args []string) {
+	cut := issuer.Cutoff{Store: args[0]}
+	if args[1] != everybody {
+		cut.Subject = &args[1]
+	}
+	covers := func(t *token) bool { return t.store == cut.Store && (cut.Subject == nil || t.subject == *cut.Subject) }
+	w.request(n, func(ctx context.Context, p *process) {
+		w.end(p, &order{what: fmt.Sprint("revoke all of ", args), covers: covers, cutoff: true}, func() (issuer.Receipt, error) {
+			return p.issuer.RevokeAll(ctx, p.root, cut)
+		})
+	})
+}
+
+func (w *world) rotateKey(n *node, args []string) {
+	w.request(n, func(ctx context.Context, p *process) { _, _ = p.issuer.RotateKey(ctx, p.root, "", args[0] == "now") })
+}
+
+func (w *world) revokeKey(n *node, args []string) {
+	w.withToken(n, args[0], func(ctx context.Context, p *process, signed *token) {
+		o := &order{what: "revoke the key " + signed.kid, covers: func(t *token) bool { return t.kid == signed.kid }}
+		w.end(p, o, func() (issuer.Receipt, error) { return p.issuer.RevokeKey(ctx, p.root, signed.kid) })
+	})
+}
+
+// addCredential makes a credential, and a console session that stands for it at
+// every verifier.
+func (w *world) addCredential(n *node, _ []string) {
+	w.request(n, func(ctx context.Context, p *process) {
+		_, _ = w.issue(p, func() (*token, error) {
+			c, err := p.issuer.CreateCredential(ctx, p.root, issuer.CredentialRequest{Name: "tool", Permissions: []string{"VIEW"}})
+			if err != nil {
+				return nil, err
+			}
+			caller, err := p.issuer.Authenticate(ctx, "", c.Secret)
+			if err != nil {
+				return nil, err
+			}
+			session, err := p.issuer.StartSession(ctx, caller)
+			if err != nil {
+				return nil, err
+			}
+			var claims jwt.RegisteredClaims
+			parsed, _, err := jwt.NewParser().ParseUnverified(session.Raw, &claims)
+			if err != nil {
+				return nil, err
+			}
+			t := &token{raw: session.Raw, kid: fmt.Sprint(parsed.Header["kid"]), expires: claims.ExpiresAt.Time, credential: c.ID, secret: c.Secret}
+			t.id, err = strconv.ParseUint(claims.ID, 10, 64)
+			return t, err
+		})
+	})
+}
+
+func (w *world) deleteCredential(n *node, args []string) {
+	var sessions []*token
+	w.locked(func() {
+		sessions = slices.DeleteFunc(slices.Clone(w.tokens), func(t *token) bool { return t.credential == "" })
+	})
+	if t, ok := recent(sessions, args[0]); ok {
+		w.request(n, func(ctx context.Context, p *process) {
+			w.end(p, &order{what: "delete the credential " + t.credential, covers: t.is, deletes: t}, func() (issuer.Receipt, error) {
+				return p.issuer.DeleteCredential(ctx, p.root, t.credential)
+			})
+		})
+	}
+}

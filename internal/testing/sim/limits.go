@@ -1,0 +1,111 @@
+package sim
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// Each function here is a limit that docs/security.md states. The model allows
+// these and nothing else.
+
+// mayBeMissed: a receipt cannot name a verifier whose latest poll the store lost
+// before the replica saw it, or one that the store's clock had written off before the
+// replica started. One that was not serving then has to learn from the store.
+func (w *world) mayBeMissed(o *order, n *node) bool {
+	if o.serving[n] != n.disk {
+		return w.mayBeUnwritten(o, n) || n.startedOnWrongClock() || o.unlisted[n]
+	}
+	return o.unlisted[n]
+}
+
+// mayBeUnwritten: a revocation that the store has lost reaches nobody new until a
+// replica that holds it is back in touch.
+func (w *world) mayBeUnwritten(o *order, n *node) bool {
+	now := time.Now()
+	troubled := func(n *node) bool { return !w.calm(n, now) }
+	return w.mayBeGone(o) ||
+		w.lostAt.After(o.start) && (now.Sub(w.lostAt) < recovery || troubled(n) || slices.ContainsFunc(w.replicas, troubled))
+}
+
+// mayBeGone: a revocation is lost with the store's data and the data_dir of every
+// replica that confirmed it.
+func (w *world) mayBeGone(o *order) bool {
+	return w.lostAt.After(o.start) && !slices.ContainsFunc(w.replicas, func(n *node) bool {
+		return o.serving[n] == n.disk && !o.unlisted[n] && !slices.Contains(o.pending, n.name)
+	})
+}
+
+// keyMayBeLost: so is a key, with every replica that held it. While
+// those are away, the others do not know it.
+func (w *world) keyMayBeLost(t *token) bool {
+	return !w.lostAt.IsZero() && (time.Since(w.lostAt) < recovery || !slices.ContainsFunc(w.replicas, func(n *node) bool {
+		return n.said[t].accepted && w.calm(n, time.Now())
+	}))
+}
+
+// credentialMayBeLost: only the replica that made a credential is sure to hold it.
+func (w *world) credentialMayBeLost(t *token) bool {
+	return !w.lostAt.IsZero() && (t.by.disk != t.by.node.disk || !t.saved && t.by != t.by.node.process)
+}
+
+// cutoffMayHaveLapsed: a cutoff can lapse too soon if the store lost a mint by a
+// replica that the revoking one did not know to be running.
+func (w *world) cutoffMayHaveLapsed(t *token) bool {
+	return slices.ContainsFunc(w.orders, func(o *order) bool {
+		_, knew := o.by.recollects.runs[t.by]
+		if !o.end.IsZero() {
+			_, knew = o.runs[t.by]
+		}
+		return o.cutoff && o.covers(t) && !knew && w.lostAt.After(t.start) && time.Since(o.start) > revocation.Linger*time.Second
+	})
+}
+
+// blind: ids can fall back at a replica that was out of touch from when a clock
+// carried them ahead until the store lost them, or that has no data_dir to go by
+// when the store has lost them and its clock is set.
+func (w *world) blind(n *node) bool {
+	return n.missedLeap || !w.lostAt.IsZero() && (n.newcomer || n.startedOnWrongClock()) && !w.storeClockSetAt.IsZero()
+}
+
+// expiriesMayBeUnknown: a cutoff takes a safe bound after a loss, and a token's
+// expiry follows its replica's clock.
+func (w *world) expiriesMayBeUnknown() bool {
+	return !w.lostAt.IsZero() || slices.ContainsFunc(w.replicas, func(n *node) bool { return n.newcomer || n.clockSet })
+}
+
+// inGrace: a grace period ends by the clocks of the replica that began it and of
+// each verifier.
+func (*world) inGrace(o *order, n *node) bool {
+	return o.grace > 0 && (o.by.node.clockSet || n.clock.wall().Before(o.end.Add(o.grace)))
+}
+
+// startedOnWrongClock: only the clock can tell the age of a state file.
+func (n *node) startedOnWrongClock() bool { return n.clockSet && n.restarted }
+
+// circumstances are what the limits depend on, as of a receipt.
+type circumstances struct {
+	// serving holds the disk of each verifier that was up and fresh.
+	serving  map[*node]*disk
+	unlisted map[*node]bool
+	// runs are those that the replica knew of.
+	runs  map[*process]time.Time
+	blind bool
+}
+
+func (w *world) circumstancesOf(o *order) circumstances {
+	by := o.by
+	c := circumstances{map[*node]*disk{}, map[*node]bool{}, maps.Clone(by.recollects.runs), w.blind(by.node)}
+	w.asking.Store(true)
+	defer w.asking.Store(false)
+	for _, n := range w.nodes {
+		if p := n.up(); p != nil && p.verifier.Status().Ready {
+			c.serving[n] = n.disk
+		}
+		c.unlisted[n] = n != by.node && (w.lostAt.After(n.polledAt) && by.recollects.polls[n].Before(n.polledAt) ||
+			!w.storeClockSetAt.IsZero() && by.node.restarted)
+	}
+	return c
+}

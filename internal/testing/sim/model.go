@@ -1,0 +1,207 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+// A Promise is one thing that the model checks.
+type Promise string
+
+const (
+	receiptsHold     Promise = "no pass at a verifier that a receipt did not name"
+	revokedStays     Promise = "no revoked token comes back"
+	goodStays        Promise = "no good token is lost"
+	idsRise          Promise = "ids rise, and never repeat"
+	freshnessIsTrue  Promise = "no verifier is fresher than is true"
+	revokingGoesOn   Promise = "a replica that is in touch with the store can revoke"
+	cutoffsLapse     Promise = "a cutoff is kept no longer than its tokens"
+	everyoneRecovers Promise = "when the faults end, everyone agrees and minting works"
+)
+
+// A Failure is a broken promise.
+type Failure struct {
+	Promise Promise
+	Detail  string
+}
+
+func (f *Failure) String() string { return fmt.Sprintf("%s: %s", f.Promise, f.Detail) }
+
+// The model is what admins asked for and were told, and what faults were dealt.
+// Its times are true ones.
+type model struct {
+	asked  []mint
+	tokens []*token
+	orders []*order
+	dealt
+	failure *Failure
+}
+
+// A mint was asked for, and may or may not have been answered.
+type mint struct {
+	store, subject string
+	ttl            time.Duration
+}
+
+// A token is a storefront token, or the session of a credential.
+type token struct {
+	raw                 string
+	id                  uint64
+	store, subject, kid string
+	credential, secret  string
+	expires             time.Time
+
+	// start and end are those of its request, which by answered.
+	start, end time.Time
+	by         *process
+	// blind is [world.blind] for its replica, at its end.
+	blind bool
+	// saved says that its replica's disk was working.
+	saved bool
+}
+
+func (t *token) String() string {
+	return fmt.Sprintf("token %d (%s/%s, from %s)", t.id, t.store, t.subject, t.by.node.place)
+}
+
+// An order is a request to end tokens.
+type order struct {
+	what   string
+	covers func(*token) bool
+	// cutoff says that it ends only earlier tokens.
+	cutoff bool
+	grace  time.Duration
+	// deletes is the session of the credential that it deletes.
+	deletes *token
+
+	// end is zero until it is answered with a receipt. Without one it may or may
+	// not have taken effect.
+	start, end time.Time
+	by         *process
+	confirmed  int
+	pending    []string
+	circumstances
+}
+
+// mustEnd reports whether o was acknowledged, and surely applies to t.
+func (o *order) mustEnd(t *token) bool {
+	return !o.end.IsZero() && o.covers(t) && (!o.cutoff || t.end.Before(o.start) && !o.blind)
+}
+
+func (o *order) mayEnd(t *token) bool {
+	return o.covers(t) && (!o.cutoff || o.end.IsZero() || t.start.Before(o.end) || t.blind)
+}
+
+// A history is what the model knows of a node, for as long as it keeps its disk.
+type history struct {
+	// said holds what it has said of each token, and saved what it must still say
+	// after a crash.
+	said, saved map[*token]verdicts
+	troubles
+}
+
+type verdicts struct{ accepted, revoked bool }
+
+func (h *history) forget() { h.said = maps.Clone(h.saved) }
+
+func (w *world) fail(p Promise, format string, args ...any) {
+	if w.failure == nil {
+		w.failure = &Failure{p, time.Now().UTC().Format("at 15:04:05.000000, ") + fmt.Sprintf(format, args...)}
+		w.log.Error("BROKEN " + w.failure.String())
+	}
+}
+
+func (w *world) noteToken(t *token) {
+	t.blind, t.saved = w.blind(t.by.node), w.saves(t.by.node)
+	for _, earlier := range w.tokens {
+		if !t.blind && !earlier.blind && (earlier.id == t.id || earlier.id > t.id && earlier.end.Before(t.start)) {
+			w.fail(idsRise, "%s came after %s", t, earlier)
+		}
+	}
+	w.tokens = append(w.tokens, t)
+}
+
+func (w *world) noteAnswer(o *order, receipt issuer.Receipt, err error) {
+	if err == nil {
+		o.end, o.confirmed, o.pending, o.circumstances = time.Now(), receipt.Confirmed, receipt.Pending, w.circumstancesOf(o)
+		w.check()
+	} else if errors.Is(err, issuer.ErrUnavailable) && !errors.Is(err, errKilled) && w.calm(o.by.node, o.start) && w.lostAt.Add(recovery).Before(o.start) {
+		w.fail(revokingGoesOn, "%s could not %s: %v", o.by.node.name, o.what, err)
+	}
+}
+
+// ask returns a verifier's verdict on a token.
+func (w *world) ask(p *process, t *token) error {
+	w.asking.Store(true)
+	defer w.asking.Store(false)
+	_, err := p.verifier.Introspect(t.raw)
+	return err
+}
+
+// check asks every verifier about every token.
+func (w *world) check() {
+	w.noteTroubles()
+	for _, n := range w.nodes {
+		p := n.up()
+		if p == nil {
+			continue
+		}
+		if n.said == nil {
+			n.said = map[*token]verdicts{}
+		}
+		for _, t := range w.tokens {
+			said := n.said[t]
+			switch err := w.ask(p, t); {
+			case err == nil:
+				w.checkPass(n, t)
+				said.accepted = true
+			case errors.Is(err, verifier.ErrRevoked):
+				w.checkRefusal(n, t, err)
+				said.revoked = true
+			case errors.Is(err, verifier.ErrInvalidToken) && said.accepted && !w.keyMayBeLost(t):
+				w.checkRefusal(n, t, err)
+			}
+			n.said[t] = said
+		}
+		if w.saves(n) {
+			n.saved = maps.Clone(n.said)
+		}
+	}
+}
+
+// checkPass judges a verifier that has accepted a token.
+func (w *world) checkPass(n *node, t *token) {
+	if w.cutoffMayHaveLapsed(t) {
+		return
+	}
+	if n.said[t].revoked {
+		w.fail(revokedStays, "%s accepts %s, which it has refused as revoked", n.name, t)
+	}
+	for _, o := range w.orders {
+		switch {
+		case !o.mustEnd(t) || w.inGrace(o, n):
+		case !slices.Contains(o.pending, n.name) && !w.mayBeMissed(o, n):
+			w.fail(receiptsHold, "%s accepts %s after the receipt of %q, which names %v", n.name, t, o.what, o.pending)
+		case w.Staleness > 0 && time.Since(o.end) > w.Staleness && !w.mayBeUnwritten(o, n) && !n.startedOnWrongClock():
+			w.fail(freshnessIsTrue, "%s accepts %s, %s after %q", n.name, t, time.Since(o.end), o.what)
+		}
+	}
+}
+
+// checkRefusal judges a verifier that has refused a token for good.
+func (w *world) checkRefusal(n *node, t *token, why error) {
+	if w.good(t) {
+		w.fail(goodStays, "%s refuses %s: %v", n.name, t, why)
+	}
+}
+
+// good reports whether a token is neither expired nor, even perhaps, revoked.
+func (w *world) good(t *token) bool {
+	return time.Now().Before(t.expires) && !slices.ContainsFunc(w.orders, func(o *order) bool { return o.mayEnd(t) })
+}

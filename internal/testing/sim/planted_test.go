@@ -1,0 +1,87 @@
+package sim
+
+import (
+	"flag"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/go-json-experiment/json"
+)
+
+var plant = flag.Bool("plant", false, "plant each bug in turn, and see how soon it is found")
+
+// A bug replaces one piece of the product's source.
+type bug struct{ name, file, right, wrong string }
+
+const (
+	replicaDir = "issuer/internal/replica/"
+	fleetDir   = "issuer/internal/fleet/"
+)
+
+func bugs() []bug {
+	return []bug{
+		{"serials do not run on", replicaDir + "latest.go", "store.Latest{Serial: r.pace.By(told.At)}", "store.Latest{}"},
+		{"a leap of the serials is not announced", fleetDir + "fleet.go", "if err != nil || f.told", "if true || f.told"},
+		{"a crash is not allowed for", replicaDir + "loss.go", "if s.crashed {", "if false {"},
+		{"a roll call waits for nobody", replicaDir + "loss.go", "return len(c.unheard) == 0", "return true"},
+		{"cutoffs outlast all stores' tokens", replicaDir + "write.go", "store.Latest{Expiry: t.Expires,", "store.Latest{Stray: t.Expires, Expiry: t.Expires,"},
+		{"revocations are not written back", replicaDir + "missing.go", "if !stored.Covers(e) {", "if false {"},
+		{"credentials are not written back", replicaDir + "missing.go", "return present[c.ID]", "return true"},
+		{"verifiers are not remembered", replicaDir + "verifiers.go", "slices.Concat(stored, missing.absent, missing.outdated)", "slices.Concat(stored, missing.gone[:0])"},
+		{"a clock's step is believed", replicaDir + "clocks.go", "probation = 24 * time.Hour", "probation = 0"},
+		{"a stuck replica answers polls", fleetDir + "feed.go", "f.awaitNews(ctx, p)", "f.awaitNews(ctx, p)\nif err != nil && f.replica.State().Err == nil { s, err = f.replica.State(), nil }"},
+		{"a silent verifier is not named", fleetDir + "standing.go", "case !v.MayServe(now) ||", "case v.Silent(now) || !v.MayServe(now) ||"},
+		{"a receipt outlives its event", fleetDir + "receipt.go", "f.store.Read(ctx, w.At); err != nil {", "f.store.Read(ctx, w.At); err != nil && false {"},
+		{"unsaved news is acknowledged", replicaDir + "verifiers.go", "if !p.Unsaved {", "if true {"},
+		{"the state file is not synced", "internal/follow/file.go", "len(news) > 0 || !extra.empty()", "false"},
+		{"an edge prunes by its own clock", "internal/follow/follow.go", "f.opts.Now(), next.feedNow}", "f.opts.Now()}"},
+		{"a replica forgets keys that the store lacks", "issuer/internal/keyring/ring.go", "onlyOurs[k.ID] && merged.obsolete(k.ID, latest, now)", "onlyOurs[k.ID]"},
+	}
+}
+
+// With -plant, it builds the simulation once for each bug, and leaves the source as it is.
+func TestPlantedBugs(t *testing.T) {
+	for _, b := range bugs() {
+		t.Run(b.name, func(t *testing.T) {
+			overlay := b.overlay(t)
+			if !*plant {
+				return
+			}
+			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-timeout=0", "-run=TestSeeds", "-schedules=5000").CombinedOutput()
+			found := regexp.MustCompile(`schedule (\d+) breaks.*\n\s*# (.*?):`).FindSubmatch(out)
+			if found == nil {
+				t.Fatalf("not found:\n%s", out)
+			}
+			t.Logf("found by schedule %s: %s", found[1], found[2])
+		})
+	}
+}
+
+// overlay writes a file for go's flag of that name. It fails if the bug no longer fits.
+func (b bug) overlay(t *testing.T) (path string) {
+	t.Helper()
+	check := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	original, err := filepath.Abs("../../../" + b.file)
+	check(err)
+	source, err := os.ReadFile(original)
+	check(err)
+	if n := strings.Count(string(source), b.right); n != 1 {
+		t.Fatalf("%s holds %q %d times; fit the bug to the code", b.file, b.right, n)
+	}
+	dir := t.TempDir()
+	planted, path := filepath.Join(dir, "planted.go"), filepath.Join(dir, "overlay.json")
+	check(os.WriteFile(planted, []byte(strings.Replace(string(source), b.right, b.wrong, 1)), 0o600))
+	text, err := json.Marshal(struct{ Replace map[string]string }{map[string]string{original: planted}})
+	check(err)
+	check(os.WriteFile(path, text, 0o600))
+	return path
+}

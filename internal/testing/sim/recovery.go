@@ -1,0 +1,115 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/revocation"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+// checkRecovered is for when the faults have ended: everyone agrees, and each replica
+// can mint, revoke, and tell the credentials that are left from those that are not.
+func (w *world) checkRecovered() {
+	w.locked(w.checkAgreement)
+	w.checkLapses()
+	for _, n := range w.replicas {
+		if p := n.serving(); p != nil {
+			w.checkCredentials(p)
+			w.checkWork(p)
+		}
+	}
+}
+
+func (w *world) checkAgreement() {
+	for _, n := range w.nodes {
+		if p := n.up(); p == nil || !p.verifier.Status().Ready {
+			w.fail(everyoneRecovers, "%s does not serve", n.name)
+			return
+		}
+	}
+	for _, t := range w.tokens {
+		first := w.ask(w.replicas[0].process, t)
+		for _, n := range w.nodes {
+			err := w.ask(n.process, t)
+			// An edge can know of a revocation that every replica has lost, or have seen
+			// a grace period end by its own clock, and it tells nobody.
+			if (err == nil) != (first == nil) && (n.replica || !errors.Is(err, verifier.ErrRevoked)) {
+				w.fail(everyoneRecovers, "of %s, %s says %v and %s says %v", t, w.replicas[0].name, first, n.name, err)
+			}
+			if err != nil && !w.keyMayBeLost(t) {
+				w.checkRefusal(n, t, err)
+			}
+			for _, o := range w.orders {
+				if err == nil && o.mustEnd(t) && !w.inGrace(o, n) && !w.mayBeGone(o) && !w.cutoffMayHaveLapsed(t) {
+					w.fail(revokedStays, "%s accepts %s, after %q", n.name, t, o.what)
+				}
+			}
+		}
+	}
+}
+
+func (w *world) checkCredentials(p *process) {
+	var sessions []*token
+	w.locked(func() {
+		sessions = slices.DeleteFunc(slices.Clone(w.tokens), func(t *token) bool { return t.credential == "" })
+	})
+	for _, t := range sessions {
+		_, err := p.issuer.Authenticate(context.Background(), "", t.secret)
+		w.locked(func() {
+			session := w.ask(p, t)
+			if session == nil && err != nil && !w.credentialMayBeLost(t) {
+				w.fail(goodStays, "%s refuses the credential %s: %v", p.node.name, t.credential, err)
+			}
+			for _, o := range w.orders {
+				if err == nil && o.deletes == t && o.mustEnd(t) && !w.mayBeGone(o) {
+					w.fail(revokedStays, "%s accepts the credential after %q", p.node.name, o.what)
+				}
+			}
+		})
+	}
+}
+
+func (w *world) checkWork(p *process) {
+	t, err := w.mintAt(context.Background(), p, "after", p.node.place, time.Hour)
+	if err != nil {
+		w.locked(func() { w.fail(everyoneRecovers, "%s cannot mint: %v", p.node.name, err) })
+		return
+	}
+	w.locked(w.checkAgreement)
+	o := w.revokeAt(context.Background(), p, t)
+	w.locked(func() {
+		if o.confirmed < len(w.nodes) {
+			w.fail(everyoneRecovers, "%s cannot revoke at every verifier: the receipt names %v", p.node.name, o.pending)
+		}
+	})
+}
+
+// checkLapses holds each stored cutoff to the tokens that were asked for under it,
+// unless a fault has left that unknown.
+func (w *world) checkLapses() {
+	var cutoffs []revocation.Entry
+	_ = w.store.Entries(context.Background(), func(entries []revocation.Entry) error {
+		cutoffs = append(cutoffs, entries...)
+		return nil
+	})
+	w.locked(func() {
+		for _, e := range cutoffs {
+			if e.Kind != revocation.KindCutoff || w.expiriesMayBeUnknown() {
+				continue
+			}
+			// A rotation gives a token its whole life again.
+			var longest time.Duration
+			for _, t := range w.asked {
+				if t.store == e.Store && (e.Subject == "" || e.Subject == t.subject) {
+					longest = max(longest, t.ttl)
+				}
+			}
+			if e.Lapse > time.Now().Add(longest).Unix()+revocation.Linger {
+				w.fail(cutoffsLapse, "that of %s/%s lasts until %s", e.Store, e.Subject, time.Unix(e.Lapse, 0).UTC())
+			}
+		}
+	})
+}

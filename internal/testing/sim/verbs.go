@@ -1,0 +1,90 @@
+package sim
+
+import (
+	"slices"
+
+	"github.com/mintmark-auth/mintmark/internal/testing/memstore"
+)
+
+// A verb is a kind of [Step].
+type verb struct {
+	name string
+	at   place
+	// args holds the choices for each argument.
+	args [][]string
+	// do is given a nil node for the store.
+	do func(w *world, n *node, args []string)
+	// weight is how often it is chosen. It is zero for the end of a fault.
+	weight int
+	fault  bool
+	// end names the verb that ends a fault which lasts.
+	end string
+}
+
+// A place is a set of the parts of a fleet.
+type place int
+
+const (
+	onReplica place = 1 << iota
+	onEdge
+	onRedis
+	onVerifier = onReplica | onEdge
+)
+
+// verbs lists all that can happen. A number picks a token or a credential, counting
+// back from the newest, so that a step still means something when others are cut.
+func verbs() []verb {
+	var (
+		stores   = []string{"a", "a", "b"}
+		subjects = []string{"ann", "bob"}
+		recent   = []string{"0", "0", "1", "2", "3"}
+		parts    []string
+	)
+	for _, part := range memstore.Parts {
+		parts = append(parts, part.String())
+	}
+	return []verb{
+		{name: "mint", at: onReplica, weight: 8, do: (*world).mint, args: [][]string{stores, subjects, {"10m", "24h", "7200h", "87600h"}}},
+		{name: "rotate", at: onReplica, weight: 1, do: (*world).rotate, args: [][]string{recent, {"0s", "3s"}}},
+		{name: "revoke", at: onReplica, weight: 2, do: (*world).revoke, args: [][]string{recent}},
+		{name: "revoke-presented", at: onReplica, weight: 1, do: (*world).revokePresented, args: [][]string{recent}},
+		{name: "revoke-all", at: onReplica, weight: 4, do: (*world).revokeAll, args: [][]string{stores, {everybody, everybody, "ann"}}},
+		{name: "rotate-key", at: onReplica, weight: 1, do: (*world).rotateKey, args: [][]string{{"now", "later"}}},
+		{name: "revoke-key", at: onReplica, weight: 1, do: (*world).revokeKey, args: [][]string{recent}},
+		{name: "add-credential", at: onReplica, weight: 1, do: (*world).addCredential},
+		{name: "delete-credential", at: onReplica, weight: 1, do: (*world).deleteCredential, args: [][]string{{"0", "1"}}},
+
+		{name: "crash", at: onVerifier, weight: 3, fault: true, end: "start", do: (*world).crash},
+		{name: "stop", at: onVerifier, weight: 1, fault: true, end: "start", do: (*world).stop},
+		{name: "lose-data-dir", at: onVerifier, weight: 1, fault: true, end: "start", do: (*world).loseDataDir},
+		{name: "freeze", at: onVerifier, weight: 3, fault: true, end: "thaw", do: (*world).freeze},
+		{name: "partition", at: onVerifier | onRedis, weight: 2, fault: true, end: "reconnect", do: (*world).partition},
+		{name: "garble", at: onVerifier, weight: 2, fault: true, end: "reconnect", do: (*world).garble},
+		{name: "fill-disk", at: onVerifier, weight: 1, fault: true, end: "mend-disk", do: (*world).fillDisk},
+		{name: "hang-disk", at: onVerifier, weight: 1, fault: true, end: "mend-disk", do: (*world).hangDisk},
+		{
+			name: "set-clock", at: onVerifier | onRedis, weight: 3, fault: true, end: "mend-clock", do: (*world).setClock,
+			args: [][]string{{"20s", "-20s", "1h", "-1h", "8760h", "-8760h"}},
+		},
+		{name: "flush", at: onRedis, weight: 3, fault: true, do: (*world).flush},
+		{name: "roll-back", at: onRedis, weight: 3, fault: true, do: (*world).rollBack, args: [][]string{{"0", "1", "2", "4", "8"}}},
+		{name: "evict", at: onRedis, weight: 2, fault: true, do: (*world).evict, args: [][]string{parts}},
+		{name: "fill-store", at: onRedis, weight: 1, fault: true, end: "make-room", do: (*world).fillStore},
+		{name: "suspend-all", at: onReplica, weight: 1, fault: true, do: (*world).suspendAll, args: [][]string{{"10m", "3h", "72h"}}},
+
+		{name: "start", at: onVerifier, do: (*world).start},
+		{name: "thaw", at: onVerifier, do: (*world).thaw},
+		{name: "reconnect", at: onVerifier | onRedis, do: (*world).reconnect},
+		{name: "mend-disk", at: onVerifier, do: (*world).mendDisk},
+		{name: "mend-clock", at: onVerifier | onRedis, do: (*world).mendClock},
+		{name: "make-room", at: onRedis, do: (*world).makeRoom},
+	}
+}
+
+func verbNamed(name string) (_ verb, ok bool) {
+	all := verbs()
+	if n := slices.IndexFunc(all, func(v verb) bool { return v.name == name }); n >= 0 {
+		return all[n], true
+	}
+	return verb{}, false
+}

@@ -1,0 +1,30 @@
+package replica
+
+import "github.com/mintmark-auth/mintmark/revocation"
+
+// news is what a poll has found. The follower merges it only after the poll, and some
+// of it cannot wait.
+type news struct {
+	merge func([]revocation.Entry)
+	// known is the follower's set, with the keys and credentials that have ended since.
+	known *revocation.Set
+	// cutoffs are those that known lacks.
+	cutoffs          []revocation.Entry
+	endedCredentials bool
+}
+
+func (n *news) add(entries []revocation.Entry) {
+	var ended []revocation.Entry
+	for _, e := range entries {
+		switch {
+		case e.Kind == revocation.KindToken || n.known.Covers(e):
+		case e.Kind == revocation.KindCutoff:
+			n.cutoffs = append(n.cutoffs, e)
+		default:
+			ended = append(ended, e)
+			n.endedCredentials = n.endedCredentials || e.Kind == revocation.KindCredential
+		}
+	}
+	n.known, _ = n.known.Merge(ended...)
+	n.merge(entries)
+}
