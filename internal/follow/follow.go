@@ -3,6 +3,7 @@ package follow
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"math/rand/v2"
 	"slices"
@@ -28,7 +29,8 @@ func (f *Follower) follow(ctx context.Context) {
 		// A state is as old as the poll that brought it, and serves through the next.
 		wait = min(wait, limit/4)
 	}
-	backoff := firstBackoff
+	// Seeded by the run, so that a simulation repeats itself.
+	backoff, jitter := firstBackoff, rand.New(rand.NewChaCha8(sha256.Sum256([]byte(f.run))))
 	for err := f.Err(); ctx.Err() == nil; {
 		if err == nil {
 			backoff = firstBackoff
@@ -38,7 +40,7 @@ func (f *Follower) follow(ctx context.Context) {
 			continue
 		}
 		select {
-		case <-time.After(backoff/2 + rand.N(backoff/2)):
+		case <-time.After(backoff/2 + time.Duration(jitter.Int64N(int64(backoff/2)))):
 		case <-ctx.Done():
 			return
 		}

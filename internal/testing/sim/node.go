@@ -49,9 +49,8 @@ type process struct {
 	// dead is closed when it is killed, after which it reaches no disk or network.
 	dead chan struct{}
 	kill func()
-	// stop asks it to shut down, and done says that it has.
+	// stop asks it to shut down.
 	stop       context.CancelFunc
-	done       chan struct{}
 	stopping   bool
 	verifier   *verifier.Verifier // nil until it has started
 	issuer     *issuer.Issuer     // nil for an edge
@@ -96,7 +95,7 @@ func (n *node) up() *process {
 // launch starts a process. Like a supervisor, it tries again until that works.
 func (n *node) launch() {
 	ctx, stop := context.WithCancel(context.Background())
-	p := &process{node: n, disk: n.disk, launched: time.Now(), dead: make(chan struct{}), done: make(chan struct{}), stop: stop, recollects: n.recall()}
+	p := &process{node: n, disk: n.disk, launched: time.Now(), dead: make(chan struct{}), stop: stop, recollects: n.recall()}
 	p.kill = sync.OnceFunc(func() { close(p.dead); stop() })
 	n.process = p
 	o := verifier.Options{Name: n.name, MaxStaleness: n.w.Staleness, CacheSize: 1 << 18, Now: p.now, Logger: n.w.log.With("at", n.name)}
@@ -104,8 +103,9 @@ func (n *node) launch() {
 	if n.replica {
 		open = p.openReplica
 	}
+	delay := time.Duration(n.dice.IntN(1e6)) // so that no two processes tick together
 	n.w.running.Go(func() {
-		defer close(p.done)
+		time.Sleep(delay)
 		for ctx.Err() == nil {
 			shutDown, err := open(ctx, files, o)
 			if err == nil {

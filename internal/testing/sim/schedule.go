@@ -117,6 +117,10 @@ func Generate(seed uint64) Schedule {
 			g.work = append(g.work, slices.Repeat([]verb{v}, weight+2*v.weight)...)
 		}
 	}
+	if g.Replicas > 0 && g.IntN(4) == 0 {
+		// A master with a fast clock has left the serials ahead.
+		g.Steps = []Step{{0, "set-clock", atStore, []string{"1h"}}, {2 * time.Second, "mend-clock", atStore, nil}}
+	}
 	g.admins(2 + g.IntN(3))
 	for range pick(g.Rand, 1, 1, 2) {
 		g.storm(3 + g.IntN(4))

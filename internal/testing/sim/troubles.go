@@ -9,6 +9,9 @@ import (
 
 // This file keeps the facts about faults that limits.go goes by.
 
+// hearsay is how long a replica may take to learn of what the log does not carry.
+const hearsay = 1100 * time.Millisecond
+
 // dealt is what has happened to the store.
 type dealt struct {
 	lostAt, storeClockSetAt time.Time
@@ -28,6 +31,8 @@ type troubles struct {
 	mishapAt time.Time
 
 	newcomer, started, restarted, clockSet, missedLeap bool
+	// knowsLeap is the latest leap of the serials that it has had time to hear of.
+	knowsLeap time.Time
 	// savedRuns is the part of its recollection that it has had time to save.
 	savedRuns map[*process]time.Time
 }
@@ -56,8 +61,11 @@ func (w *world) noteTroubles() {
 		if n.up() == nil || n.frozen.isShut() || n.cut || n.garbled || n.disk.faulty() || w.storeCut.Load() {
 			n.troubledAt = now
 		} else if w.saves(n) {
+			if heard := now.Add(-hearsay); heard.After(n.troubledAt) && heard.After(w.leaptAt) && w.leaptAt.After(w.lostAt) {
+				n.knowsLeap = w.leaptAt
+			}
 			n.savedRuns = maps.Clone(n.process.recollects.runs)
-			maps.DeleteFunc(n.savedRuns, func(_ *process, seen time.Time) bool { return now.Sub(seen) < time.Second || n.troubledAt.After(seen) })
+			maps.DeleteFunc(n.savedRuns, func(_ *process, seen time.Time) bool { return now.Sub(seen) < hearsay || n.troubledAt.After(seen) })
 		}
 	}
 }
@@ -73,7 +81,7 @@ func (w *world) saves(n *node) bool {
 func (w *world) noteLoss() {
 	w.lostAt = time.Now()
 	for _, n := range w.replicas {
-		n.missedLeap = n.missedLeap || !w.leaptAt.IsZero() && !n.troubledAt.Before(w.leaptAt)
+		n.missedLeap = n.missedLeap || n.knowsLeap.Before(w.leaptAt) && !n.troubledAt.Before(w.leaptAt)
 	}
 }
 

@@ -106,11 +106,11 @@ func (s *source) callRoll(ctx context.Context, verifiers []store.Verifier, news 
 	}
 	cutoffs := slices.AppendSeq(slices.Clone(news.cutoffs), cutoffsOf(s.State().Set))
 	longer := extended(slices.Values(cutoffs), s.settled.Position, bound+revocation.Linger)
-	news.add(longer)
 	for batch := range slices.Chunk(longer, writeBatch) {
 		if err := s.writeBack(ctx, store.Change{Entries: batch}); err != nil {
 			return err
 		}
+		news.take(batch)
 	}
 	// The others take our next acknowledgement to mean that the store has what we know.
 	if err := s.checkLatest(ctx); err != nil || !over {

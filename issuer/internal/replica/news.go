@@ -8,9 +8,17 @@ type news struct {
 	merge func([]revocation.Entry)
 	// known is the follower's set, with the keys and credentials that have ended since.
 	known *revocation.Set
+	// taken is what the poll has learnt other than by reading the store's whole set.
+	taken []revocation.Entry
 	// cutoffs are those that known lacks.
 	cutoffs          []revocation.Entry
 	endedCredentials bool
+}
+
+// take is add for entries that must be written back, should the same poll find a loss.
+func (n *news) take(entries []revocation.Entry) {
+	n.taken = append(n.taken, entries...)
+	n.add(entries)
 }
 
 func (n *news) add(entries []revocation.Entry) {

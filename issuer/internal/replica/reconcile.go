@@ -68,7 +68,8 @@ func (s *source) findLoss(ctx context.Context, at store.Cursor) (uint64, error) 
 }
 
 func (s *source) reconcileSet(ctx context.Context, found *news) error {
-	ours, stored := s.State().Set, new(revocation.Set)
+	ours, _ := s.State().Set.Merge(found.taken...)
+	stored := new(revocation.Set)
 	var batch []revocation.Entry
 	flush := func() {
 		if found.add(batch); ours.Len() > 0 {

@@ -100,9 +100,9 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 	if err != nil || head == from && len(s.unseen) == 0 {
 		return from, err
 	}
-	taken, unseen, ringChanged := &step{from: from, to: from}, slices.Clone(s.unseen), false
-	for first := true; first || taken.to.Position < head.Position; first = false {
-		events, err := s.store.Read(ctx, taken.to)
+	to, unseen, ringChanged := from, slices.Clone(s.unseen), false
+	for first := true; first || to.Position < head.Position; first = false {
+		events, err := s.store.Read(ctx, to)
 		if err != nil {
 			return from, err
 		}
@@ -110,11 +110,10 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 			return from, store.ErrGap // the head has gone since we saw it
 		}
 		for _, e := range events {
-			found.add(e.Entries)
+			found.take(e.Entries)
 			unseen = slices.DeleteFunc(unseen, func(at store.Cursor) bool { return at == e.Cursor })
 			s.file.dirty = s.credentials.add(e.Credentials) || s.file.dirty
-			taken.to, taken.entries = e.Cursor, append(taken.entries, e.Entries...)
-			ringChanged = ringChanged || e.RingChanged
+			to, ringChanged = e.Cursor, ringChanged || e.RingChanged
 		}
 	}
 	if len(unseen) > 0 {
@@ -128,8 +127,8 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 		s.setRing(s.mergedRing(stored))
 	}
 	s.unseen = nil
-	s.lastStep.Store(taken)
-	return taken.to, nil
+	s.lastStep.Store(&step{from, to, slices.Clip(found.taken)})
+	return to, nil
 }
 
 // Between returns the log's entries after one cursor and up to another, or

@@ -52,6 +52,7 @@ func (r *Replica) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, e
 	if err != nil {
 		return nil, now, err
 	}
+	r.remember(stored)
 	self.Heard = now
 	all := slices.Concat(stored, missing.absent, missing.outdated)
 	// A step of the store's clock ages every verifier, and makes none of them stale.
@@ -62,6 +63,18 @@ func (r *Replica) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, e
 		}
 	}
 	return append(slices.DeleteFunc(all, func(v store.Verifier) bool { return v.ID == self.ID }), self), now, nil
+}
+
+// remember keeps what a list says of more recent polls. It forgets nobody, since the
+// list may be what a loss has left.
+func (r *Replica) remember(verifiers []store.Verifier) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, v := range verifiers {
+		if !v.Left && v.Heard.After(r.verifiers[v.ID].Heard) {
+			r.verifiers[v.ID] = v
+		}
+	}
 }
 
 // steadyStoreTime is a time on the store's clock, less any step that is not yet believed.
