@@ -244,7 +244,7 @@ func (w *world) edge(o verifier.Options, nodes ...*node) *verifier.Verifier {
 	w.t.Helper()
 	o.Now, o.Logger = w.now, w.logger()
 	follower, err := follow.New(follow.Options{
-		Source: balancer{nodes[0].root, nodes}, Name: "edge", MaxBackoff: 100 * time.Millisecond, Now: o.Now, Log: o.Logger,
+		Source: balancer{nodes[0].root, nodes}, Name: "edge", MaxStaleness: o.MaxStaleness, MaxBackoff: 100 * time.Millisecond, Now: o.Now, Log: o.Logger,
 	})
 	noError(w.t, err)
 	v := verifier.Embed(follower, nil, o)

@@ -11,6 +11,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
+	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
@@ -141,5 +142,58 @@ func TestReceiptNamesVerifiersThatTheStoreLost(t *testing.T) {
 		listed, now, err := n.store.Verifiers(t.Context())
 		noError(t, err)
 		return len(slices.DeleteFunc(listed, func(p store.Verifier) bool { return !p.MayServe(now) })) == 3
+	})
+}
+
+func TestEdgeIsNoFresherThanAStuckReplica(t *testing.T) {
+	onBolt(t, func(t *testing.T, w *world) {
+		n := w.start()
+		m := n.mint(MintRequest{})
+		edge := w.edge(verifier.Options{MaxStaleness: 4 * time.Second}, n)
+		resume := n.stall()
+		time.Sleep(4*time.Second + replica.SigningLease)
+		wantVerdict(t, m, verifier.ErrStale, edge)
+		resume()
+		time.Sleep(3 * time.Second)
+		wantVerdict(t, m, nil, edge)
+	})
+}
+
+func TestDeletedCredentialLeavesMemory(t *testing.T) {
+	w := onRedis(t)
+	nodes := w.startTogether(3)
+	a, b, away := nodes[0], nodes[1], nodes[2]
+	c, err := a.CreateCredential(t.Context(), a.root, CredentialRequest{Permissions: []string{"VIEW"}})
+	noError(t, err)
+	_, err = away.Authenticate(t.Context(), "", c.Secret)
+	noError(t, err)
+	away.halt()
+	_, err = a.DeleteCredential(t.Context(), a.root, c.ID)
+	noError(t, err)
+	noError(t, away.open())
+	for _, n := range []*node{a, b, away, w.start()} {
+		_, held := n.replica.Credentials().ByID(c.ID)
+		wantEqual(t, n.options.Verifier.Name+" holds it", held, false)
+		_, err = n.Authenticate(t.Context(), "", c.Secret)
+		wantError(t, err, ErrUnauthorized)
+	}
+}
+
+// Without a registry, a restart after a crash would not know to allow for lost mints.
+func TestReplicaMintsOnlyOnceItsRegistryIsSaved(t *testing.T) {
+	w := onRedis(t)
+	m := w.start().mint(MintRequest{})
+	disk := new(fullDisk)
+	disk.full.Store(true)
+	n := w.start(func(o *Options) { o.Disk = disk })
+	_, err := n.Mint(t.Context(), n.root, MintRequest{})
+	if wantError(t, err, ErrUnavailable); !strings.Contains(err.Error(), "data_dir") {
+		t.Errorf("the error does not name the cause: %v", err)
+	}
+	n.revoke(m)
+	disk.full.Store(false)
+	testenv.Eventually(t, "it mints", func() bool {
+		_, err := n.Mint(t.Context(), n.root, MintRequest{})
+		return err == nil
 	})
 }

@@ -2,9 +2,12 @@ package issuer
 
 import (
 	"context"
+	"io"
 	"sync/atomic"
+	"syscall"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
@@ -58,4 +61,17 @@ func (w *world) dump() (restore func() error) {
 		return 0`
 	w.redis.Do("eval", script, 0, 0, 1)
 	return func() error { return w.redis.Client().Eval(context.Background(), script, nil, 1, 0).Err() }
+}
+
+// A fullDisk can refuse new files.
+type fullDisk struct {
+	atomicfile.OS
+	full atomic.Bool
+}
+
+func (d *fullDisk) Replace(path string, fill func(io.WriterAt) error) error {
+	if d.full.Load() {
+		return syscall.ENOSPC
+	}
+	return d.OS.Replace(path, fill)
 }

@@ -181,3 +181,45 @@ func TestFilteredListIsBounded(t *testing.T) {
 		wantEqual(t, "the second page ends with the match", len(page) == 1 && page[0].ID == template.ID && next == "", true)
 	})
 }
+
+func TestWrongClockEndsNoGoodToken(t *testing.T) {
+	onBolt(t, func(t *testing.T, w *world) {
+		n := w.start()
+		edge := w.edge(verifier.Options{}, n)
+		good, revoked, rotated := n.mint(MintRequest{}), n.mint(MintRequest{}), n.mint(MintRequest{})
+		n.revoke(revoked)
+		_, _, err := n.Rotate(t.Context(), n.root, idOf(rotated), 7*oneDay)
+		noError(t, err)
+		n.rotateKey("", true)
+
+		w.step(365 * oneDay)
+		time.Sleep(3 * time.Minute)
+		n.restart()
+		w.pass(20 * time.Hour)
+		time.Sleep(3 * time.Minute)
+		w.step(-365 * oneDay)
+		time.Sleep(10 * time.Second)
+
+		all := []*verifier.Verifier{edge, n.Verifier(), w.edge(verifier.Options{}, n)}
+		wantVerdict(t, good, nil, all...)
+		wantVerdict(t, rotated, nil, all...)
+		wantVerdict(t, revoked, verifier.ErrRevoked, all...)
+		wantVerdict(t, n.mint(MintRequest{}), nil, all...)
+		record, err := n.Token(t.Context(), n.root, idOf(good))
+		noError(t, err)
+		wantEqual(t, "status", record.Status, Active)
+	})
+}
+
+func TestClockThatStaysAheadIsBelieved(t *testing.T) {
+	onBolt(t, func(t *testing.T, w *world) {
+		n := w.start()
+		m := n.mint(MintRequest{})
+		w.step(365 * oneDay)
+		for range 3 {
+			w.pass(oneDay)
+		}
+		_, err := n.Token(t.Context(), n.root, idOf(m))
+		wantError(t, err, ErrNotFound)
+	})
+}

@@ -31,7 +31,7 @@ func bugs() []bug {
 		{"cutoffs outlast all stores' tokens", replicaDir + "write.go", "store.Latest{Expiry: t.Expires,", "store.Latest{Stray: t.Expires, Expiry: t.Expires,"},
 		{"revocations are not written back", replicaDir + "missing.go", "if !stored.Covers(e) {", "if false {"},
 		{"credentials are not written back", replicaDir + "missing.go", "return present[c.ID]", "return true"},
-		{"verifiers are not remembered", replicaDir + "verifiers.go", "slices.Concat(stored, missing.absent, missing.outdated)", "slices.Concat(stored, missing.gone[:0])"},
+		{"verifiers are not remembered", replicaDir + "verifiers.go", "slices.Concat(l.stored, l.absent, l.outdated)", "l.stored"},
 		{"a clock's step is believed", replicaDir + "clocks.go", "probation = 24 * time.Hour", "probation = 0"},
 		{"a stuck replica answers polls", fleetDir + "feed.go", "f.awaitNews(ctx, p)", "f.awaitNews(ctx, p)\nif err != nil && f.replica.State().Err == nil { s, err = f.replica.State(), nil }"},
 		{"a silent verifier is not named", fleetDir + "standing.go", "case !v.MayServe(now) ||", "case v.Silent(now) || !v.MayServe(now) ||"},

@@ -98,7 +98,7 @@ func (f *Fleet) Verifiers(ctx context.Context) (list []Status, _ error) {
 			}
 			backlogs[v.Cursor] = b
 		}
-		list = append(list, statusOf(v, b, now))
+		list = append(list, statusOf(v, b, now, f.replica.Pace().Serial))
 	}
 	slices.SortFunc(list, func(a, b Status) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID)) })
 	return list, nil

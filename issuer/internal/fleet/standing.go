@@ -64,7 +64,8 @@ type backlog struct {
 	oldest store.Cursor
 }
 
-func statusOf(v store.Verifier, b backlog, now time.Time) Status {
+// statusOf also takes the serial that is due now.
+func statusOf(v store.Verifier, b backlog, now time.Time, serial uint64) Status {
 	s := Status{ID: v.ID, Name: v.Name, Replica: v.Replica, Silent: v.Silent(now), LastContact: v.Heard.UTC()}
 	switch {
 	case b.gap:
@@ -72,8 +73,8 @@ func statusOf(v store.Verifier, b backlog, now time.Time) Status {
 	case b.oldest == store.Cursor{}:
 		s.Current = true
 	default:
-		// A position is a serial, and so a time in microseconds.
-		s.Lag = max(now.Sub(time.UnixMicro(int64(b.oldest.Position))), 0) //nolint:gosec // serials have 53 bits
+		// A position is a serial, and those run a million to the second.
+		s.Lag = time.Duration(serial-min(serial, b.oldest.Position)) * time.Microsecond //nolint:gosec // serials have 53 bits
 	}
 	return s
 }

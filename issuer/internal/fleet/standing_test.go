@@ -52,7 +52,7 @@ func TestLag(t *testing.T) {
 	for b, want := range map[backlog]time.Duration{
 		{}: 0, {gap: true}: time.Minute, {oldest: at(-time.Second)}: time.Second, {oldest: at(time.Hour)}: 0,
 	} {
-		if s := statusOf(v, b, now); s.Lag != want || s.Current != (b == backlog{}) {
+		if s := statusOf(v, b, now, uint64(now.UnixMicro())); s.Lag != want || s.Current != (b == backlog{}) {
 			t.Errorf("with %+v: got %+v, want a lag of %s", b, s, want)
 		}
 	}

@@ -120,21 +120,3 @@ func (s *source) callRoll(ctx context.Context, verifiers []store.Verifier, news 
 	s.inDoubt.Store(false)
 	return nil
 }
-
-// awaitRollCall gives the other replicas time to write back what a replica that is
-// starting may never have known.
-func (r *Replica) awaitRollCall(ctx context.Context, patience time.Duration) {
-	if !r.inDoubt.Load() {
-		return
-	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	for s := r.State(); r.inDoubt.Load(); s = r.State() {
-		select {
-		case <-s.Replaced():
-		case <-ctx.Done():
-			return
-		}
-	}
-	_, _ = r.Sync(ctx) // if that fails, the state goes stale
-}

@@ -166,15 +166,15 @@ func (s *source) reconcileUnlogged(ctx context.Context, moved bool, found *news)
 		return nil
 	}
 	// The list is believed only if nothing was lost by the time it was read.
-	stored, missing, _, err := s.readVerifiers(ctx, !s.reconciled)
+	list, err := s.readVerifiers(ctx, !s.reconciled)
 	if err == nil {
 		err = s.checkLatest(ctx)
 	}
 	if err == nil {
-		err = s.reconcileVerifiers(ctx, stored, missing)
+		err = s.reconcileVerifiers(ctx, list)
 	}
 	if err == nil && s.rollCall != nil {
-		err = s.callRoll(ctx, stored, found)
+		err = s.callRoll(ctx, list.stored, found)
 	}
 	if err == nil {
 		s.compared = time.Now()

@@ -113,21 +113,33 @@ func Open(ctx context.Context, o Options) (_ *Replica, err error) {
 	if err != nil {
 		return nil, err
 	}
-	patience := SyncTimeout
-	if r.newcomer {
-		patience += store.Silence // it knows of no revocation but the store's
-	}
-	if err := r.follower.Start(ctx); err != nil {
+	if err := r.start(ctx); err != nil {
 		if r.follower.Stale(r.State(), o.Now()) {
 			return nil, errors.Join(fmt.Errorf("read the store: %w", err), r.follower.Close(ctx, r.follower.Unreported()))
 		}
 		o.Log.Warn("the store does not answer; checking tokens from the state file", "error", err)
 	}
-	r.awaitRollCall(ctx, patience)
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	r.stop = stop
 	r.running.Go(func() { r.maintain(background) })
 	return r, nil
+}
+
+// start starts following. After a loss, it gives the other replicas time to write back
+// what this one may never have known.
+func (r *Replica) start(ctx context.Context) error {
+	patience := SyncTimeout
+	if r.newcomer {
+		patience += store.Silence // it knows of no revocation but the store's
+	}
+	err := r.follower.Start(ctx)
+	if err != nil && !errors.Is(err, store.ErrGap) || err == nil && !r.inDoubt.Load() {
+		return err
+	}
+	if r.await(ctx, patience, func(s *follow.State) bool { return s.Err == nil && !r.inDoubt.Load() }) {
+		_, _ = r.Sync(ctx) // if that fails, the state goes stale
+	}
+	return r.follower.Err()
 }
 
 // Close stops the chores, then the follower by way of the verifier that was built
@@ -167,7 +179,10 @@ func (r *Replica) Sync(ctx context.Context) (*follow.State, error) {
 		return nil, err
 	}
 	// A head that is behind our cursor shows a loss, and only a new cursor will do.
-	caughtUp := func(at store.Cursor) bool { return at == head || at != ours && at.Position >= head.Position }
+	caughtUp := func(s *follow.State) bool {
+		at := cursorOf(s.Cursor)
+		return at == head || at != ours && at.Position >= head.Position
+	}
 	if !r.await(ctx, SyncTimeout, caughtUp) {
 		return nil, errors.Join(errBehind, r.follower.Err(), ctx.Err())
 	}
@@ -177,12 +192,12 @@ func (r *Replica) Sync(ctx context.Context) (*follow.State, error) {
 // Reach waits until the replica holds a write, which then outlives a store that
 // loses it. It reports false if patience runs out first.
 func (r *Replica) Reach(ctx context.Context, w Written, patience time.Duration) bool {
-	return r.await(ctx, patience, func(at store.Cursor) bool { return at.Position >= w.At.Position })
+	return r.await(ctx, patience, func(s *follow.State) bool { return cursorOf(s.Cursor).Position >= w.At.Position })
 }
 
-func (r *Replica) await(ctx context.Context, patience time.Duration, done func(store.Cursor) bool) bool {
+func (r *Replica) await(ctx context.Context, patience time.Duration, done func(*follow.State) bool) bool {
 	var timeout <-chan time.Time
-	for s := r.State(); !done(cursorOf(s.Cursor)); s = r.State() {
+	for s := r.State(); !done(s); s = r.State() {
 		if timeout == nil {
 			timeout = time.After(patience)
 		}

@@ -67,7 +67,7 @@ func (r *Replica) tryEditRing(ctx context.Context, actor string, decide keyring.
 		return ring, w, err
 	}
 	if latest.Lost != r.restored.Load() {
-		return ring, w, errBehind // the keys would go back ahead of the revocations
+		return ring, w, store.ErrGap // the keys would go back ahead of the revocations
 	}
 	facts := r.facts()
 	plan := decide(r.Ring().Merge(stored, facts.Latest, facts.Passed), facts)

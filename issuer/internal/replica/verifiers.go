@@ -48,21 +48,20 @@ func (r *Replica) Verifier(id string) (v store.Verifier, ok bool) {
 // replica, which knows its own state best.
 func (r *Replica) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, error) {
 	self := store.Verifier{ID: r.follower.ID(), Name: r.opts.Name, Replica: true, Cursor: cursorOf(r.follower.Saved())}
-	stored, missing, now, err := r.readVerifiers(ctx, false)
+	l, err := r.readVerifiers(ctx, false)
 	if err != nil {
-		return nil, now, err
+		return nil, l.now, err
 	}
-	r.remember(stored)
-	self.Heard = now
-	all := slices.Concat(stored, missing.absent, missing.outdated)
+	r.remember(l.stored)
+	self.Heard = l.now
+	all := slices.Concat(l.stored, l.absent, l.outdated)
 	// A step of the store's clock ages every verifier, and makes none of them stale.
-	step := int64(now.Sub(r.steadyStoreTime(now)) / time.Second)
 	for n := range all {
 		if all[n].MaxStaleness > 0 {
-			all[n].MaxStaleness += step
+			all[n].MaxStaleness += int64(l.step / time.Second)
 		}
 	}
-	return append(slices.DeleteFunc(all, func(v store.Verifier) bool { return v.ID == self.ID }), self), now, nil
+	return append(slices.DeleteFunc(all, func(v store.Verifier) bool { return v.ID == self.ID }), self), l.now, nil
 }
 
 // remember keeps what a list says of more recent polls. It forgets nobody, since the
@@ -77,46 +76,52 @@ func (r *Replica) remember(verifiers []store.Verifier) {
 	}
 }
 
-// steadyStoreTime is a time on the store's clock, less any step that is not yet believed.
-func (r *Replica) steadyStoreTime(now time.Time) time.Time {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.steadyStore.lowest.lower(reading{now, time.Now()}).by(time.Now())
-}
-
 func (r *Replica) knownVerifiers() []store.Verifier {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return slices.Collect(maps.Values(r.verifiers))
 }
 
-func (r *Replica) readVerifiers(ctx context.Context, lost bool) (stored []store.Verifier, m missingVerifiers, now time.Time, err error) {
+// A listing is the store's list of verifiers, set against ours.
+type listing struct {
+	stored []store.Verifier
+	missingVerifiers
+	// now is the time on the store's clock, which a step may have put ahead.
+	now  time.Time
+	step time.Duration
+}
+
+func (r *Replica) readVerifiers(ctx context.Context, lost bool) (l listing, err error) {
 	// Ours first, so that a verifier that joins meanwhile is not taken for lost.
-	ours := r.knownVerifiers()
-	if stored, now, err = r.store.Verifiers(ctx); err != nil {
-		return nil, m, now, err
+	ours, asked := r.knownVerifiers(), time.Now()
+	if l.stored, l.now, err = r.store.Verifiers(ctx); err != nil {
+		return l, err
 	}
-	return stored, compareVerifiers(ours, stored, r.steadyStoreTime(now), lost), now, nil
+	r.mu.Lock()
+	steadyNow := r.steadyStore.follow(reading{l.now.Round(0), asked})
+	r.mu.Unlock()
+	l.step, l.missingVerifiers = l.now.Sub(steadyNow), compareVerifiers(ours, l.stored, steadyNow, lost)
+	return l, nil
 }
 
 // reconcileVerifiers writes back the verifiers that the store has lost, and
 // remembers the rest.
-func (r *Replica) reconcileVerifiers(ctx context.Context, stored []store.Verifier, missing missingVerifiers) error {
+func (r *Replica) reconcileVerifiers(ctx context.Context, l listing) error {
 	r.mu.Lock()
-	for _, v := range slices.Concat(stored, missing.outdated) {
+	for _, v := range slices.Concat(l.stored, l.outdated) {
 		r.verifiers[v.ID] = v
 	}
-	for _, v := range missing.gone {
+	for _, v := range l.gone {
 		delete(r.verifiers, v.ID)
 	}
 	r.mu.Unlock()
-	for _, v := range missing.outdated {
+	for _, v := range l.outdated {
 		if err := allowUncopied(r.store.Ack(ctx, v)); err != nil {
 			return err
 		}
 	}
-	if len(missing.absent) == 0 {
+	if len(l.absent) == 0 {
 		return nil
 	}
-	return r.store.AddMissing(ctx, missing.absent)
+	return r.store.AddMissing(ctx, l.absent)
 }
