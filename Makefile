@@ -14,15 +14,17 @@ STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 DIST ?= dist
 FUZZTIME ?= 10s
+SCHEDULES ?= 10000
+SEED ?= $(shell date +%s)000000
 
 # Vetting is left to "make lint".
 TEST_FLAGS := -race -vet=off -count=1 -timeout 30m
 
-.PHONY: help build run demo test lint soak fuzz bench dist clean go test-packages
+.PHONY: help build run demo test lint simulate soak fuzz bench dist clean go test-packages
 .DELETE_ON_ERROR:
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-6s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
 
 build: go ## Build ./mintmark
 	go build -ldflags '$(STAMP)' -o mintmark ./cmd/mintmark
@@ -53,6 +55,9 @@ lint: go .bin/golangci-lint ## Run go vet and golangci-lint
 		(cd $$module && go vet ./... && "$(CURDIR)/.bin/golangci-lint" run --allow-serial-runners ./...) || failed="$$failed $$module"; \
 	done; \
 	[ -z "$$failed" ] || { echo "Lint failed in these modules:$$failed" >&2; exit 1; }
+
+simulate: go ## Play SCHEDULES new mixes of faults from SEED on, or the one in the file REPLAY
+	go test -v -count=1 -timeout 0 ./internal/testing/sim -run TestSeeds -first $(SEED) -schedules $(SCHEDULES) -replay '$(abspath $(REPLAY))'
 
 soak: export MINTMARK_TEST_ALL := 1
 soak: go ## Run each fault 100 times, and the long trials of edges

@@ -80,6 +80,7 @@ func (w *world) suspendAll(_ *node, args []string) {
 		}
 	}
 	time.Sleep(duration(args[0]))
+	w.locked(func() { w.notePause(duration(args[0])) })
 	w.pass(0)
 }
 

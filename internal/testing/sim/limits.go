@@ -82,6 +82,11 @@ func (*world) inGrace(o *order, n *node) bool {
 	return o.grace > 0 && (o.by.node.clockSet || n.clock.wall().Before(o.end.Add(o.grace)))
 }
 
+// mayHaveBeenCleared: clocks that stay ahead for a day are believed.
+func (w *world) mayHaveBeenCleared() bool {
+	return w.aheadForADay && slices.ContainsFunc(w.replicas, func(n *node) bool { return n.clockSet })
+}
+
 // startedOnWrongClock: only the clock can tell the age of a state file.
 func (n *node) startedOnWrongClock() bool { return n.clockSet && n.restarted }
 
@@ -105,7 +110,7 @@ func (w *world) circumstancesOf(o *order) circumstances {
 			c.serving[n] = n.disk
 		}
 		c.unlisted[n] = n != by.node && (w.lostAt.After(n.polledAt) && by.recollects.polls[n].Before(n.polledAt) ||
-			!w.storeClockSetAt.IsZero() && by.node.restarted)
+			!w.storeClockSetAt.IsZero() && by.node.restarted || w.aheadForADay)
 	}
 	return c
 }

@@ -196,7 +196,7 @@ func (w *world) checkPass(n *node, t *token) {
 
 // checkRefusal judges a verifier that has refused a token for good.
 func (w *world) checkRefusal(n *node, t *token, why error) {
-	if w.good(t) {
+	if w.good(t) && !w.mayHaveBeenCleared() {
 		w.fail(goodStays, "%s refuses %s: %v", n.name, t, why)
 	}
 }

@@ -60,8 +60,9 @@ func send[T any](ctx context.Context, p *process, cut bool, timeout time.Duratio
 	switch f {
 	case requestLost:
 	case requestLate:
+		delay := timeout + back
 		p.node.w.running.Go(func() {
-			time.Sleep(timeout + back)
+			time.Sleep(delay)
 			_, _ = serve()
 		})
 	case repeated:

@@ -19,6 +19,8 @@ type dealt struct {
 	// the store's has ever been.
 	leaptAt time.Time
 	lead    time.Duration
+	// aheadForADay says that its clock was.
+	aheadForADay bool
 }
 
 // troubles is what has happened to a node.
@@ -97,6 +99,10 @@ func (w *world) noteClock(c *clock, offset time.Duration) {
 			w.leaptAt, w.lead = time.Now(), offset
 		}
 	}
+}
+
+func (w *world) notePause(d time.Duration) {
+	w.aheadForADay = w.aheadForADay || d >= 24*time.Hour && w.storeClock.offset.Load() > 0
 }
 
 func (w *world) notePoll(v store.Verifier) {
