@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -162,6 +163,11 @@ func (i *Issuer) DeleteCredential(ctx context.Context, c Caller, id string) (Rec
 	stored, err := i.findCredential(ctx, c, Manage, id)
 	if err == nil {
 		err = c.covers(stored)
+	} else if errors.Is(err, ErrNotFound) {
+		// This may be a retry, to which "not found" means done. So the store must be safe.
+		if _, err := i.replica.Commit(ctx, store.Change{}); err != nil {
+			return Receipt{}, i.unavailable(err)
+		}
 	}
 	if err != nil {
 		return Receipt{}, err

@@ -101,6 +101,34 @@ func TestCutoffIsKeptAsLongAsItsOwnTokens(t *testing.T) {
 	wantLapse(t, r, "short", day, 2*day)
 }
 
+func TestMintThatRedisForgetsWithoutARestart(t *testing.T) {
+	t.Parallel()
+	r := testenv.StartRedis(t, "--appendonly", "no", "--enable-debug-command", "yes")
+	a, b := harness.IssuerProcess(t, harness.OnRedis(r.URL())...), harness.IssuerProcess(t, harness.OnRedis(r.URL())...)
+	other := a.Mint(`{"store_id": "other", "ttl": "1h"}`)
+	r.Do("save")
+	a.Mint(`{"store_id": "shop", "ttl": "300d"}`)
+	r.Do("debug", "reload", "nosave")
+	b.Revoke(other.ID)
+	revokeStore(b, "shop")
+	wantLapse(t, r, "shop", 300*day, 3660*day)
+}
+
+func TestCleanRestartOfEverythingKeepsCutoffsShort(t *testing.T) {
+	t.Parallel()
+	r := testenv.StartRedis(t)
+	a, b := harness.IssuerProcess(t, harness.OnRedis(r.URL())...), harness.IssuerProcess(t, harness.OnRedis(r.URL())...)
+	a.Revoke(b.Mint(`{"store_id": "shop", "ttl": "1d"}`).ID) // now each knows of the other
+	a.Stop()
+	revokeStore(b, "before")
+	b.Stop()
+	r.Stop()
+	r.Start()
+	revokeStore(a.Start(), "after")
+	wantLapse(t, r, "before", 0, 2*day)
+	wantLapse(t, r, "after", 0, 2*day)
+}
+
 func TestFullRedis(t *testing.T) {
 	t.Parallel()
 	r := testenv.StartRedis(t)
@@ -160,12 +188,13 @@ func TestWaitForAReplicaThatRedisLacks(t *testing.T) {
 
 	replica := r.StartReplica()
 	good, doomed := n.Mint(`{}`), n.Mint(`{}`)
+	credential := n.Credential(`{"permissions": ["VIEW"]}`)
 	replica.Kill()
 	n.Kill()
 	n.Start().WantCheck("ok", good.Token)
 	harness.EdgeProcess(t, n.URL).WantCheck("ok", good.Token)
 	refused(http.MethodDelete, "/v1/tokens/"+doomed.ID, "")
 	refused(http.MethodPost, "/v1/revocations", `{"store_id": "shop"}`)
-	refused(http.MethodPost, "/v1/credentials", `{"permissions": ["VIEW"]}`)
+	refused(http.MethodDelete, "/v1/credentials/"+credential.ID, "")
 	refused(http.MethodPost, "/v1/keys/rotate", `{}`)
 }

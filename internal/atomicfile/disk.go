@@ -3,8 +3,10 @@ package atomicfile
 import (
 	"errors"
 	"io"
+	"log/slog"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/gofrs/flock"
 )
@@ -63,3 +65,10 @@ func (OS) Edit(path string, durable bool, edit func(io.WriterAt) error) error {
 
 // Rename implements [Disk].
 func (OS) Rename(from, to string) error { return os.Rename(from, to) }
+
+// Watch logs that a disk has hung, unless done is called within a few seconds.
+func Watch(log *slog.Logger, path string) (done func() bool) {
+	return time.AfterFunc(3*time.Second, func() {
+		log.Error("the disk does not answer; nothing new is learnt until it does", "file", path)
+	}).Stop
+}

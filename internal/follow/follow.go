@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
@@ -121,6 +122,7 @@ func (f *Follower) save(next *State, news []revocation.Entry, extra record) {
 	if f.file == nil {
 		return
 	}
+	defer atomicfile.Watch(f.opts.Log, f.file.path)()
 	if err := f.file.save(next, news, extra); err != nil {
 		f.opts.Log.Error("cannot save the state file; receipts will name this verifier as pending", "error", err)
 	}

@@ -31,6 +31,19 @@ type Latest struct {
 	// Passed is a time that has surely passed, whatever a clock says. Nothing that
 	// expires later has been cleared away.
 	Passed int64 `json:"passed,omitzero"`
+
+	// Seen is set only in a floor.
+	Seen Seen `json:"-"`
+}
+
+// Seen lets a store find that it was set back. A store that can lose writes keeps the
+// serial at which each replica's latest call left it, until it forgets that verifier.
+// It sets Lost if that, or failing that its own serial, is below the one given here.
+type Seen struct {
+	// By is the replica's id as a verifier.
+	By string
+	// Serial is the highest that a Reserve or a Raise has given it.
+	Serial uint64
 }
 
 // Join returns the higher of each number. It modifies neither map, and may
@@ -39,6 +52,9 @@ func (l Latest) Join(other Latest) Latest {
 	l.Serial, l.Expiry = max(l.Serial, other.Serial), max(l.Expiry, other.Expiry)
 	l.Stray, l.Lost = max(l.Stray, other.Stray), max(l.Lost, other.Lost)
 	l.MaxTTL, l.Passed = max(l.MaxTTL, other.MaxTTL), max(l.Passed, other.Passed)
+	if other.Seen.By != "" && other.Seen.Serial >= l.Seen.Serial {
+		l.Seen = other.Seen
+	}
 	copied := false
 	for kid, expiry := range other.Keys {
 		if expiry <= l.Keys[kid] {

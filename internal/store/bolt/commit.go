@@ -46,6 +46,7 @@ func (s *Store) raise(ctx context.Context, floor store.Latest) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	floor.Seen = store.Seen{} // nothing sets the file back while it is open
 	s.latest = s.latest.Join(floor)
 	return nil
 }

@@ -296,3 +296,21 @@ func TestReleasedWritesAreStray(t *testing.T) {
 	equal(t, "what it outlasts once that release may have minted", x.cutOff(), later+9)
 	equal(t, "Lost", x.raise(store.Latest{}).Lost, lost)
 }
+
+func TestSetBackInTheSameProcess(t *testing.T) {
+	t.Parallel()
+	x := newSite(t, testenv.StartRedis(t, "--appendonly", "no", "--enable-debug-command", "yes"))
+	floor := func(by string, seen uint64) store.Latest { return store.Latest{Seen: store.Seen{By: by, Serial: seen}} }
+	before := x.raise(floor("a", 0))
+	x.r.Do("save")
+	serial, err := x.s.Reserve(t.Context(), floor("a", before.Serial), nil)
+	ok(t, err)
+	equal(t, "Lost, with nothing lost", x.raise(floor("a", serial)).Lost, before.Lost)
+
+	x.r.Do("debug", "reload", "nosave")
+	_, err = x.s.Reserve(t.Context(), floor("b", before.Serial), nil) // it hides nothing
+	ok(t, err)
+	after := x.raise(floor("a", serial))
+	equal(t, "Lost is new", after.Lost > before.Lost, true)
+	equal(t, "Lost, later on", x.raise(floor("a", after.Serial)).Lost, after.Lost)
+}

@@ -1,6 +1,7 @@
 package memstore
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -46,6 +47,11 @@ func (s *Store) above(ctx context.Context, floor store.Latest, call func() error
 		return err
 	}
 	return s.do(ctx, func() error {
+		if seen := floor.Seen; seen.By != "" {
+			s.doubt = s.doubt || cmp.Or(s.seen[seen.By], s.latest.Serial) < seen.Serial
+			defer func() { s.seen[seen.By] = s.latest.Serial }()
+		}
+		floor.Seen = store.Seen{}
 		s.latest = s.latest.Join(floor)
 		if s.broken {
 			s.log = nil

@@ -20,6 +20,13 @@ func (s *Store) Restore(old Snapshot) {
 	s.restart()
 }
 
+// Rewind is Restore within one process, which the store does not notice by itself.
+func (s *Store) Rewind(old Snapshot) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.data = old.data.clone()
+}
+
 // Flush loses everything.
 func (s *Store) Flush() { s.Restore(Snapshot{}) }
 
@@ -72,6 +79,7 @@ func (s *Store) Evict(p Part) {
 	switch p {
 	case Meta:
 		s.latest, s.ring, s.broken = store.Latest{Keys: s.latest.Keys}, store.Ring{}, true
+		clear(s.seen)
 	case KeyExpiries:
 		s.latest.Keys, s.broken = nil, true
 	case Expiries:

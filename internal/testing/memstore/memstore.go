@@ -42,6 +42,7 @@ type data struct {
 	usage       map[uint64]store.Usage
 	streams     map[string]stream
 	hits        map[hit]int64
+	seen        map[string]uint64 // by replica
 
 	// The next call with a floor sets Lost if doubt is set, and empties the log if
 	// broken is.
@@ -54,6 +55,7 @@ func (d data) clone() data {
 	d.credentials, d.verifiers = copyOf(d.credentials), copyOf(d.verifiers)
 	d.records, d.audit = copyOf(d.records), copyOf(d.audit)
 	d.usage, d.streams, d.hits = copyOf(d.usage), copyOf(d.streams), copyOf(d.hits)
+	d.seen = copyOf(d.seen)
 	return d
 }
 

@@ -30,7 +30,12 @@ func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 		s.latest = s.latest.Prune(now)
 		s.log = s.log[max(len(s.log)-store.LogLength, 0):]
 		maps.DeleteFunc(s.expiries, func(_ string, expiry int64) bool { return expiry+revocation.Linger <= second })
-		maps.DeleteFunc(s.verifiers, func(_ string, v store.Verifier) bool { return v.Forgotten(now) })
+		for id, v := range s.verifiers {
+			if v.Forgotten(now) {
+				delete(s.verifiers, id)
+				delete(s.seen, id)
+			}
+		}
 		maps.DeleteFunc(s.audit, func(_ uint64, e store.AuditEvent) bool { return e.Time.Unix() <= now.Add(-store.AuditAge).Unix() })
 		maps.DeleteFunc(s.streams, func(_ string, at stream) bool { return at.second <= now.Add(-store.StreamAge).Unix() })
 		maps.DeleteFunc(s.hits, func(h hit, _ int64) bool { return h.second < clock-usage.Memory })

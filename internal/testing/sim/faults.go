@@ -128,6 +128,13 @@ func (w *world) rollBack(_ *node, args []string) {
 	w.lose(func() { w.store.Restore(dump) })
 }
 
+// rewind sets the store back without a restart.
+func (w *world) rewind(_ *node, args []string) {
+	dump, _ := recent(w.dumps, args[0])
+	w.lose(func() { w.store.Rewind(dump) })
+	w.locked(func() { w.rewoundAt = time.Now() })
+}
+
 func (w *world) evict(_ *node, args []string) {
 	w.lose(func() { w.store.Evict(memstore.Part(args[0])) })
 }

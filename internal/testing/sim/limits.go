@@ -52,14 +52,16 @@ func (w *world) credentialMayBeLost(t *token) bool {
 }
 
 // cutoffMayHaveLapsed: a cutoff can lapse too soon if the store lost a mint by a
-// replica that the revoking one did not know to be running.
+// replica that the revoking one did not know to be running, or if only the minting
+// replica could have noticed the loss and was in trouble.
 func (w *world) cutoffMayHaveLapsed(t *token) bool {
 	return slices.ContainsFunc(w.orders, func(o *order) bool {
 		_, knew := o.by.recollects.runs[t.by]
 		if !o.end.IsZero() {
 			_, knew = o.runs[t.by]
 		}
-		return o.cutoff && o.covers(t) && !knew && w.lostAt.After(t.start) && time.Since(o.start) > revocation.Linger*time.Second
+		unnoticed := w.rewoundAt.After(t.start) && t.by.node.troubledAt.After(t.start)
+		return o.cutoff && o.covers(t) && (!knew && w.lostAt.After(t.start) || unnoticed) && time.Since(o.start) > revocation.Linger*time.Second
 	})
 }
 

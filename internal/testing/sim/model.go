@@ -160,7 +160,7 @@ func (w *world) check() {
 			switch err := w.ask(p, t); {
 			case err == nil:
 				w.checkPass(n, t)
-				said.accepted = true
+				said.accepted = said.accepted || w.saves(n)
 			case errors.Is(err, verifier.ErrRevoked):
 				w.checkRefusal(n, t, err)
 				said.revoked = true

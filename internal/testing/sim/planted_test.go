@@ -24,7 +24,7 @@ const (
 
 func bugs() []bug {
 	return []bug{
-		{"serials do not run on", replicaDir + "latest.go", "store.Latest{Serial: r.pace.By(told.At)}", "store.Latest{}"},
+		{"serials do not run on", replicaDir + "latest.go", "Serial: r.pace.By(told.At), Seen", "Seen"},
 		{"a leap of the serials is not announced", fleetDir + "fleet.go", "if err != nil || f.told", "if true || f.told"},
 		{"a crash is not allowed for", replicaDir + "loss.go", "if s.crashed {", "if false {"},
 		{"a roll call waits for nobody", replicaDir + "loss.go", "return len(c.unheard) == 0", "return true"},

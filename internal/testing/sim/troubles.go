@@ -14,7 +14,7 @@ const hearsay = 1100 * time.Millisecond
 
 // dealt is what has happened to the store.
 type dealt struct {
-	lostAt, storeClockSetAt time.Time
+	lostAt, rewoundAt, storeClockSetAt time.Time
 	// leaptAt is when a clock last carried the serials ahead, and lead how far ahead
 	// the store's has ever been.
 	leaptAt time.Time

@@ -68,6 +68,7 @@ func verbs() []verb {
 		},
 		{name: "flush", at: onRedis, weight: 3, fault: true, do: (*world).flush},
 		{name: "roll-back", at: onRedis, weight: 3, fault: true, do: (*world).rollBack, args: [][]string{{"0", "1", "2", "4", "8"}}},
+		{name: "rewind", at: onRedis, weight: 2, fault: true, do: (*world).rewind, args: [][]string{{"0", "1", "2", "4", "8"}}},
 		{name: "evict", at: onRedis, weight: 2, fault: true, do: (*world).evict, args: [][]string{parts}},
 		{name: "fill-store", at: onRedis, weight: 1, fault: true, end: "make-room", do: (*world).fillStore},
 		{name: "suspend-all", at: onReplica, weight: 1, fault: true, do: (*world).suspendAll, args: [][]string{{"10m", "3h", "72h"}}},

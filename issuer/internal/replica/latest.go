@@ -10,6 +10,7 @@ import (
 // progress is how far minting and time have got, as far as a replica knows.
 type progress struct {
 	latest store.Latest
+	seen   store.Seen
 	pace   Pace
 	// leaps counts the times that serials have outrun the pace.
 	leaps int
@@ -62,8 +63,8 @@ func (r *Replica) raise(news store.Latest) (floor store.Latest) {
 	if told.Serial > r.pace.By(told.At) {
 		r.pace = told
 	}
-	r.latest = r.latest.Join(news)
-	return r.latest.Join(store.Latest{Serial: r.pace.By(told.At)})
+	r.latest, r.seen.Serial = r.latest.Join(news), max(r.seen.Serial, news.Seen.Serial)
+	return r.latest.Join(store.Latest{Serial: r.pace.By(told.At), Seen: r.seen})
 }
 
 // SyncLatest raises the store's [store.Latest] and ours to each other.
@@ -74,6 +75,7 @@ func (r *Replica) SyncLatest(ctx context.Context) (store.Latest, error) {
 	if err != nil {
 		return stored, err
 	}
+	stored.Seen.Serial = stored.Serial
 	r.raise(stored)
 	r.raise(store.Latest{Serial: uint64(max(storeNow.UnixMicro(), 0))})
 	ours := r.opts.Now()

@@ -27,32 +27,32 @@ type settled struct {
 
 // A rollCall waits for the replicas that could have minted before a loss.
 type rollCall struct {
-	lost  uint64
-	began time.Time
-	// unheard holds their ids.
-	unheard map[string]bool
+	// first and lost are the earliest and the latest loss that it is for.
+	first, lost uint64
+	began       time.Time
+	unheard     map[string]store.Verifier
 }
 
-// hear takes in a list of verifiers, and reports whether every replica has answered,
-// by acknowledging an event from after the loss.
+// hear takes in a list of verifiers, and reports whether every replica has answered:
+// by acknowledging an event from after the loss, or by having left.
 func (c *rollCall) hear(verifiers []store.Verifier, self string) bool {
 	for _, v := range verifiers {
-		switch {
+		switch known, waiting := c.unheard[v.ID]; {
 		case !v.Replica || v.ID == self:
-		case v.Cursor.Position >= c.lost:
+		case v.Cursor.Position >= c.lost, v.Left && (v.Run == known.Run || v.Heard.After(known.Heard)):
 			delete(c.unheard, v.ID)
-		case !v.Left:
-			c.unheard[v.ID] = true
+		case !v.Left && !waiting:
+			c.unheard[v.ID] = v
 		}
 	}
 	return len(c.unheard) == 0
 }
 
-// declareLoss is for a loss that the store has not noticed.
-func (s *source) declareLoss() { s.raise(store.Latest{Lost: s.Pace().Serial}) }
-
 // noteLoss starts a roll call if the store may have lost writes since the last one.
-func (s *source) noteLoss(latest store.Latest) {
+func (s *source) noteLoss(latest store.Latest, at store.Cursor) {
+	if s.settled.Position == 0 {
+		s.settled.Position = at.Position // the registry of release 0.1.0 does not say
+	}
 	known := latest.Expiry
 	if s.newcomer {
 		// It has nothing to add, and a loss that is not recent has had its roll call.
@@ -64,8 +64,9 @@ func (s *source) noteLoss(latest store.Latest) {
 	if latest.Lost == s.settled.Lost || s.rollCall != nil && s.rollCall.lost == latest.Lost {
 		return
 	}
-	call := &rollCall{lost: latest.Lost, began: time.Now(), unheard: map[string]bool{}}
+	call := &rollCall{first: latest.Lost, lost: latest.Lost, began: time.Now(), unheard: map[string]store.Verifier{}}
 	if s.rollCall != nil {
+		call.first = s.rollCall.first
 		maps.Copy(call.unheard, s.rollCall.unheard)
 	}
 	call.hear(s.knownVerifiers(), s.follower.ID())
@@ -100,12 +101,12 @@ func (s *source) callRoll(ctx context.Context, verifiers []store.Verifier, news 
 		over = true
 		s.assumeTheWorst("a replica has not been heard from since")
 	}
-	bound := s.Latest().Stray
-	if !over {
-		bound = max(bound, s.safeBound())
-	}
+	// A loss can be found late, so all cutoffs since we last looked outlast what we know.
 	cutoffs := slices.AppendSeq(slices.Clone(news.cutoffs), cutoffsOf(s.State().Set))
-	longer := extended(slices.Values(cutoffs), s.settled.Position, bound+revocation.Linger)
+	longer := extended(slices.Values(cutoffs), s.settled.Position, s.Latest().Stray+revocation.Linger)
+	if !over {
+		longer = append(longer, extended(slices.Values(cutoffs), s.rollCall.first, s.safeBound()+revocation.Linger)...)
+	}
 	for batch := range slices.Chunk(longer, writeBatch) {
 		if err := s.writeBack(ctx, store.Change{Entries: batch}); err != nil {
 			return err

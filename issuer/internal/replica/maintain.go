@@ -30,7 +30,6 @@ func (r *Replica) maintain(ctx context.Context) {
 		}
 		chore("update the key ring", r.maintainKeys(ctx))
 		chore("record the end of grace periods", r.recordEndedGraces(ctx))
-		chore("mark its place in the log", r.boundUnlogged(ctx))
 		if now.Sub(swept).Abs() >= time.Minute {
 			swept = now
 			chore("clear away expired data", r.sweep(ctx))

@@ -2,7 +2,6 @@ package replica
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -19,15 +18,16 @@ const mergeBatch = 1 << 16
 // store may have lost data. What is most dangerous to lack goes back first.
 func (s *source) reconcile(ctx context.Context, from store.Cursor, found *news) (head store.Cursor, _ error) {
 	if s.reconciled {
-		s.opts.Log.Warn("the store may have lost data; comparing, and writing back what is missing")
+		s.opts.Log.Warn("the store may have lost data, or its log this replica's place; comparing, and writing back what is missing")
 	}
 	s.reconciled, s.unseen = false, nil
-	lost, err := s.findLoss(ctx, from)
+	latest, err := s.SyncLatest(ctx)
 	if err != nil {
 		return head, err
 	}
+	s.noteLoss(latest, from)
 	// Replicas answer a roll call by acknowledging an event from after the loss.
-	if head, err = s.store.Head(ctx); err == nil && head.Position <= lost {
+	if head, err = s.store.Head(ctx); err == nil && head.Position <= latest.Lost {
 		var first Written
 		first, err = s.Commit(ctx, store.Change{Announce: true})
 		head, err = first.At, allowUncopied(err)
@@ -36,7 +36,7 @@ func (s *source) reconcile(ctx context.Context, from store.Cursor, found *news) 
 		err = s.reconcileSet(ctx, found)
 	}
 	if err == nil {
-		s.restored.Store(lost)
+		s.restored.Store(latest.Lost)
 		err = s.reconcileRing(ctx, found.known)
 	}
 	if err == nil {
@@ -48,23 +48,6 @@ func (s *source) reconcile(ctx context.Context, from store.Cursor, found *news) 
 	}
 	s.started, s.reconciled = s.started || err == nil, err == nil
 	return head, err
-}
-
-// findLoss returns the store's [store.Latest.Lost]. A store can be set back without
-// knowing it, so if its log lacks our cursor and it has not said so, we do.
-func (s *source) findLoss(ctx context.Context, at store.Cursor) (uint64, error) {
-	latest, err := s.SyncLatest(ctx)
-	if err == nil && latest.Lost == s.settled.Lost && at != (store.Cursor{}) {
-		if _, err = s.store.Read(ctx, at); errors.Is(err, store.ErrGap) {
-			s.declareLoss()
-			latest, err = s.SyncLatest(ctx)
-		}
-	}
-	if err != nil {
-		return 0, err
-	}
-	s.noteLoss(latest)
-	return latest.Lost, nil
 }
 
 func (s *source) reconcileSet(ctx context.Context, found *news) error {
@@ -156,9 +139,6 @@ func (s *source) reconcileCredentials(ctx context.Context, revoked *revocation.S
 // expiries, and the list of verifiers. That is due at each heartbeat, and the first
 // also before we acknowledge a cursor that has moved.
 func (s *source) reconcileUnlogged(ctx context.Context, moved bool, found *news) error {
-	if s.rollCall == nil && s.outlived(found.cutoffs) {
-		s.declareLoss()
-	}
 	if s.rollCall == nil && time.Since(s.compared) < heartbeat {
 		if moved {
 			return s.checkLatest(ctx)

@@ -36,6 +36,7 @@ type registry struct {
 
 	// Saved is our clock's time at Latest's serial.
 	Saved   time.Time `json:"saved,omitzero"`
+	Seen    uint64    `json:"seen,string,omitzero"`
 	Settled settled   `json:"settled,omitzero"`
 	// Running says that the replica may have minted since.
 	Running bool `json:"running,omitzero"`
@@ -98,6 +99,7 @@ func (r *Replica) loadRegistry() error {
 		return err
 	}
 	r.newcomer, r.crashed, r.settled = saved.Latest.Serial == 0, saved.Running, saved.Settled
+	saved.Latest.Seen.Serial = saved.Seen
 	r.raise(saved.Latest)
 	if !saved.Saved.IsZero() {
 		r.pace.At = r.pace.At.Add(-min(max(r.opts.Now().Sub(saved.Saved), 0), maxAway))
@@ -143,9 +145,13 @@ func (r *Replica) saveRegistry(running bool) {
 		return
 	}
 	path, owner := r.registryPath()
+	defer atomicfile.Watch(r.opts.Log, path)()
 	urgent, other := r.registryFacts()
+	now := r.opts.Now().UTC()
+	floor := r.raise(store.Latest{})
 	saved := registry{
-		Version: registryVersion, Owner: owner, Saved: r.opts.Now().UTC(), Latest: r.raise(store.Latest{}), Settled: r.settled, Running: running,
+		Version: registryVersion, Owner: owner, Latest: floor,
+		Saved: now, Seen: floor.Seen.Serial, Settled: r.settled, Running: running,
 		Ring: r.Ring().Stored(), Credentials: r.credentials.all(), Verifiers: r.knownVerifiers(),
 	}
 	err := r.opts.Disk.Replace(path, func(f io.WriterAt) error { return json.MarshalWrite(io.NewOffsetWriter(f, 0), &saved) })

@@ -86,7 +86,6 @@ type Replica struct {
 	mu sync.Mutex
 	progress
 	verifiers   map[string]store.Verifier
-	unlogged    []revocation.Token
 	endedGraces []revocation.Entry
 
 	stop    context.CancelFunc
@@ -113,6 +112,7 @@ func Open(ctx context.Context, o Options) (_ *Replica, err error) {
 	if err != nil {
 		return nil, err
 	}
+	r.seen.By = r.follower.ID()
 	if err := r.start(ctx); err != nil {
 		if r.follower.Stale(r.State(), o.Now()) {
 			return nil, errors.Join(fmt.Errorf("read the store: %w", err), r.follower.Close(ctx, r.follower.Unreported()))

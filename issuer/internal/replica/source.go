@@ -70,9 +70,6 @@ func (s *source) Poll(ctx context.Context, p feed.Poll, merge func([]revocation.
 	if err != nil {
 		return feed.Reply{}, err
 	}
-	if cursor != from {
-		s.forgetLogged(cursor)
-	}
 	if s.rollCall == nil {
 		s.settled.Position, s.settled.Passed, s.crashed = cursor.Position, s.Latest().Passed, false
 	}

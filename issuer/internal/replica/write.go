@@ -36,11 +36,7 @@ func (r *Replica) Reserve(ctx context.Context, t *revocation.Token) (uint64, err
 	if err != nil {
 		return 0, err
 	}
-	if r.raise(store.Latest{Serial: serial}); t != nil {
-		reserved := *t
-		reserved.ID = serial
-		r.rememberUnlogged(reserved)
-	}
+	r.raise(store.Latest{Serial: serial, Seen: store.Seen{Serial: serial}})
 	return serial, nil
 }
 

@@ -3,7 +3,7 @@
 for id, verifier in rows(2) do
   if call('HGET', VERIFIERS, id) == verifier then
     call('HDEL', VERIFIERS, id)
-    call('HDEL', META, uncopied(id))
+    call('HDEL', META, uncopied(id), 'seen:' .. id)
   end
 end
 return 0

@@ -107,14 +107,26 @@ local function examine()
   checkSeals()
 end
 
+-- The field of meta for the replica that is calling. See store.Seen.
+local caller
+
+local function takeSeen()
+  local by, seen = take(), number()
+  if by == '' then return end
+  caller = 'seen:' .. by
+  if (tonumber(call('HGET', META, caller)) or latest.serial) < seen then unsettled = true end
+end
+
 local function save()
   saveLatest()
+  if caller then call('HSET', META, caller, int(latest.serial)) end
   if tallies then saveTallies() end
 end
 
 -- Takes a floor and raises the store's numbers to it, then sets Lost if that is
 -- due. Looking at the keys and at the process is too slow for every mint.
 local function raise(lookAtKeys, lookAtProcess)
+  takeSeen()
   for _, name in ipairs(NUMBERS) do lift(name, number()) end
   local risen = {}
   for kid, floor in rows(2) do
