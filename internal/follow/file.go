@@ -54,7 +54,7 @@ func openFile(disk atomicfile.Disk, path, owner string, log *slog.Logger) (*stat
 		f.ID = rand.Text()
 	}
 	// Saved reports must not outlive the issuer's memory of having counted them.
-	f.rewrite = c.size == 0 || c.size != c.Length || c.damage != nil || len(c.reports) > 0
+	f.rewrite = !c.whole() || len(c.reports) > 0
 	return f, c, nil
 }
 

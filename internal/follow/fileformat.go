@@ -58,6 +58,9 @@ type contents struct {
 	damage error
 }
 
+// whole reports whether there is a file that holds c, and no more.
+func (c *contents) whole() bool { return c.size > 0 && c.size == c.Length && c.damage == nil }
+
 func (h *header) fresh() time.Time {
 	if h.Fresh == 0 {
 		return time.Time{}

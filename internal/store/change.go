@@ -33,7 +33,7 @@ type Change struct {
 	// Credentials and Records are stored under their ids.
 	Credentials []Credential
 	Records     []Record
-	// Usage is joined with what is stored. See [Usage.Join].
+	// Usage is joined with what is stored. See [Usage.JoinAt].
 	Usage map[uint64]Usage
 	// Audit describes the change, and by its id recognises a repeat.
 	Audit *AuditEvent

@@ -111,9 +111,17 @@ func (d Day) Date() time.Time { return time.Unix(d.Day*daySeconds, 0).UTC() }
 // ahead reports whether d comes after the day after now.
 func (d Day) ahead(now int64) bool { return d.Day > now/daySeconds+1 }
 
-// Add returns u with newly counted usage added, by the rule of [Counters.Count].
+// Add is [Usage.AddAt] for dates that are taken on trust.
+func (u Usage) Add(other Usage) Usage { return u.AddAt(other, endOfTime) }
+
+// Join is [Usage.JoinAt] for dates that are taken on trust.
+func (u Usage) Join(other Usage) Usage { return u.JoinAt(other, endOfTime) }
+
+const endOfTime = 1 << 60
+
+// AddAt returns u with newly counted usage added, by the rule of [Counters.Count].
 // now is the store's clock in Unix seconds.
-func (u Usage) Add(counted Usage, now int64) Usage {
+func (u Usage) AddAt(counted Usage, now int64) Usage {
 	counted.Days = slices.Clone(counted.Days)
 	for i, d := range counted.Days {
 		if d.ahead(now) {
@@ -129,9 +137,9 @@ func (u Usage) Add(counted Usage, now int64) Usage {
 	return u.combine(counted, now, func(a, b int64) int64 { return a + b })
 }
 
-// Join returns the higher of each counter, so that restoring a backup twice
-// counts once. It keeps the same days as [Usage.Add], but changes no date.
-func (u Usage) Join(other Usage, now int64) Usage {
+// JoinAt returns the higher of each counter, so that restoring a backup twice
+// counts once. It keeps the same days as [Usage.AddAt], but changes no date.
+func (u Usage) JoinAt(other Usage, now int64) Usage {
 	return u.combine(other, now, func(a, b int64) int64 { return max(a, b) })
 }
 

@@ -149,7 +149,7 @@ func (s *Store) apply(t *txn, c *codec.Change) {
 		t.putRecord(&c.Records[i], data)
 	}
 	for id, u := range c.Usage {
-		t.combineUsage(id, u, s.now().Unix(), store.Usage.Join)
+		t.combineUsage(id, u, s.now().Unix(), store.Usage.JoinAt)
 	}
 	for i, data := range c.EventJSON {
 		t.putAudit(&c.Events[i], data)

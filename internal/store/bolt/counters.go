@@ -28,7 +28,7 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (usage.Reply, error) 
 		}
 		for _, c := range counts {
 			if u, ok := codec.UsageOf(c); ok {
-				t.combineUsage(c.ID, u, now, store.Usage.Add)
+				t.combineUsage(c.ID, u, now, store.Usage.AddAt)
 			}
 		}
 		t.OnCommit(func() { s.hits.add(counts, now) })

@@ -129,7 +129,7 @@ func (s *Store) apply(c *codec.Change) {
 		s.records[r.ID] = cloneRecord(r)
 	}
 	for id, u := range c.Usage {
-		s.combineUsage(id, u, store.Usage.Join)
+		s.combineUsage(id, u, store.Usage.JoinAt)
 	}
 	for _, e := range c.Events {
 		s.audit[e.ID] = e

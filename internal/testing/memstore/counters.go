@@ -61,7 +61,7 @@ func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error)
 
 func (s *Store) add(c usage.Count, now int64) {
 	if u, ok := codec.UsageOf(c); ok {
-		s.combineUsage(c.ID, u, store.Usage.Add)
+		s.combineUsage(c.ID, u, store.Usage.AddAt)
 	}
 	for _, h := range c.Hits {
 		if h.N > 0 && max(h.Second-now, now-h.Second) <= usage.Memory {

@@ -20,7 +20,7 @@ func (c *clock) now() time.Time {
 	(*struct {
 		wall      uint64
 		monotonic int64
-	})(unsafe.Pointer(&t)).monotonic = truth.UnixNano() //nolint:gosec // see above
+	})(unsafe.Pointer(&t)).monotonic = truth.UnixNano()
 	return t
 }
 

@@ -36,11 +36,11 @@ const (
 
 // String is the text that [Parse] reads.
 func (s Schedule) String() string {
-	text := fmt.Sprintf(fleetFormat+"\n", s.Seed, s.Replicas, s.Edges, s.Staleness)
+	lines := []string{fmt.Sprintf(fleetFormat, s.Seed, s.Replicas, s.Edges, s.Staleness)}
 	for _, step := range s.Steps {
-		text += strings.Join(append([]string{"+" + step.After.String(), step.Verb, step.At}, step.Args...), " ") + "\n"
+		lines = append(lines, strings.Join(append([]string{"+" + step.After.String(), step.Verb, step.At}, step.Args...), " "))
 	}
-	return text
+	return strings.Join(lines, "\n") + "\n"
 }
 
 // Parse reverses [Schedule.String]. It skips empty lines, and those that start with #.

@@ -92,12 +92,12 @@ func testUsageModel(f *fixture) {
 		d := store.Day{Day: 20_000 + i - random.Int64N(40), Accepted: 1 + random.Int64N(1<<39), Refused: random.Int64N(3)}
 		u := store.Usage{Accepted: d.Accepted, Refused: d.Refused, LastUsed: random.Int64N(epoch), Days: []store.Day{d}}
 		if i%4 == 0 {
-			u = u.Add(store.Usage{Accepted: want.Accepted, Days: []store.Day{{Day: d.Day + 2, Refused: 2}}}, now)
+			u = u.AddAt(store.Usage{Accepted: want.Accepted, Days: []store.Day{{Day: d.Day + 2, Refused: 2}}}, now)
 			f.commit(store.Change{Usage: map[uint64]store.Usage{base: u}})
-			want = want.Join(u, now)
+			want = want.JoinAt(u, now)
 		} else {
 			f.count("s", uint64(i), usage.Count{ID: base, Day: d.Day, Accepted: d.Accepted, Refused: d.Refused, LastUsed: u.LastUsed})
-			want = want.Add(u, now)
+			want = want.AddAt(u, now)
 		}
 		f.same("usage", must(f.s.Usage(f.ctx, base))(f)[0], want)
 	}

@@ -57,7 +57,7 @@ func (s *source) noteLoss(latest store.Latest, at store.Cursor) {
 	if s.newcomer {
 		// It has nothing to add, and a loss that is not recent has had its roll call.
 		known, s.newcomer, s.settled = 0, false, settled{Position: latest.Serial, Passed: latest.Passed}
-		if latest.Serial-latest.Lost > uint64(time.Minute.Microseconds()) {
+		if latest.Serial-latest.Lost > uint64(time.Minute/time.Microsecond) {
 			s.settled.Lost = latest.Lost
 		}
 	}
