@@ -42,10 +42,7 @@ func (f *Fleet) Poll(ctx context.Context, p feed.Poll) (iter.Seq[revocation.Entr
 // poll has waited long enough. The verifier will count itself as fresh as its poll, so
 // the state holds all that the store did when that arrived.
 func (f *Fleet) awaitNews(ctx context.Context, p feed.Poll) (*follow.State, error) {
-	s, err := f.replica.Sync(ctx)
-	if err != nil {
-		return nil, err
-	}
+	arrived, s := time.Now(), f.replica.State()
 	timeout := time.NewTimer(p.Wait)
 	defer timeout.Stop()
 	for waited := false; !waited && p.Cursor == s.Cursor || s.Err == nil && !f.replica.InTouch(s); s = f.replica.State() {
@@ -66,7 +63,7 @@ func (f *Fleet) awaitNews(ctx context.Context, p feed.Poll) (*follow.State, erro
 	if s.Err != nil {
 		return nil, ErrNotReady
 	}
-	return s, nil
+	return f.replica.SyncAsOf(ctx, arrived)
 }
 
 // SignOff takes the sender of a last poll off the list.

@@ -93,7 +93,7 @@ func (s *source) advance(ctx context.Context, from store.Cursor, wait time.Durat
 			return from, err
 		}
 	}
-	head, err := s.store.Head(ctx)
+	head, err := s.head(ctx)
 	if err != nil || head == from && len(s.unseen) == 0 {
 		return from, err
 	}
