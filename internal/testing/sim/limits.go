@@ -66,10 +66,33 @@ func (w *world) cutoffMayHaveLapsed(t *token) bool {
 }
 
 // blind: ids can fall back at a replica that was out of touch from when a clock
-// carried them ahead until the store lost them, or that has no data_dir to go by
-// when the store has lost them and its clock is set.
+// carried them ahead until the store lost them, or that has no data_dir or clock to
+// go by when the store has lost them.
 func (w *world) blind(n *node) bool {
-	return n.missedLeap || !w.lostAt.IsZero() && (n.newcomer || n.startedOnWrongClock()) && !w.storeClockSetAt.IsZero()
+	carried := !w.storeClockSetAt.IsZero() || slices.ContainsFunc(w.replicas, (*node).startedOnWrongClock)
+	return n.missedLeap || carried && !w.lostAt.IsZero() && (n.newcomer || n.startedOnWrongClock())
+}
+
+// mayBeCaughtUntilLapse: an earlier cutoff can end a blind replica's token, but only
+// for as long as it lasts.
+func (w *world) mayBeCaughtUntilLapse(t *token) bool {
+	return t.blind && slices.ContainsFunc(w.orders, func(o *order) bool {
+		return o.cutoff && o.covers(t) && o.start.Before(t.end) && time.Since(o.start) > revocation.Linger*time.Second
+	})
+}
+
+// mayBeNews: a loss is news to a replica when it is back in touch, and what it then
+// tells the store can make the others compare again.
+func (w *world) mayBeNews(at time.Time) bool {
+	return w.lostAt.Add(recovery).After(at) || slices.ContainsFunc(w.replicas, func(n *node) bool {
+		return n.missedLoss && n.up() != nil && !n.frozen.isShut() && !n.cut
+	})
+}
+
+// graceMayBeUnsaved: a check does not wait for the disk, so the end of a grace period
+// is saved a moment after the check that found it.
+func (w *world) graceMayBeUnsaved(n *node, t *token) bool {
+	return !n.said[t].revoked && slices.ContainsFunc(w.orders, func(o *order) bool { return o.grace > 0 && o.covers(t) })
 }
 
 // expiriesMayBeUnknown: a cutoff takes a safe bound after a loss, and a token's

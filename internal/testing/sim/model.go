@@ -131,7 +131,7 @@ func (w *world) noteAnswer(o *order, receipt issuer.Receipt, err error) {
 	if err == nil {
 		o.end, o.confirmed, o.pending, o.circumstances = time.Now(), receipt.Confirmed, receipt.Pending, w.circumstancesOf(o)
 		w.check()
-	} else if errors.Is(err, issuer.ErrUnavailable) && !errors.Is(err, errKilled) && w.calm(o.by.node, o.start) && w.lostAt.Add(recovery).Before(o.start) {
+	} else if errors.Is(err, issuer.ErrUnavailable) && !errors.Is(err, errKilled) && w.calm(o.by.node, o.start) && !w.mayBeNews(o.start) {
 		w.fail(revokingGoesOn, "%s could not %s: %v", o.by.node.name, o.what, err)
 	}
 }
@@ -155,6 +155,7 @@ func (w *world) check() {
 		if n.said == nil {
 			n.said = map[*token]verdicts{}
 		}
+		var unsaved []*token
 		for _, t := range w.tokens {
 			said := n.said[t]
 			switch err := w.ask(p, t); {
@@ -163,7 +164,9 @@ func (w *world) check() {
 				said.accepted = said.accepted || w.saves(n)
 			case errors.Is(err, verifier.ErrRevoked):
 				w.checkRefusal(n, t, err)
-				said.revoked = true
+				if said.revoked = true; w.graceMayBeUnsaved(n, t) {
+					unsaved = append(unsaved, t)
+				}
 			case errors.Is(err, verifier.ErrInvalidToken) && said.accepted && !w.keyMayBeLost(t):
 				w.checkRefusal(n, t, err)
 			}
@@ -171,6 +174,9 @@ func (w *world) check() {
 		}
 		if w.saves(n) {
 			n.saved = maps.Clone(n.said)
+			for _, t := range unsaved {
+				n.saved[t] = verdicts{accepted: n.said[t].accepted}
+			}
 		}
 	}
 }
@@ -180,7 +186,7 @@ func (w *world) checkPass(n *node, t *token) {
 	if w.cutoffMayHaveLapsed(t) {
 		return
 	}
-	if n.said[t].revoked {
+	if n.said[t].revoked && !w.mayBeCaughtUntilLapse(t) {
 		w.fail(revokedStays, "%s accepts %s, which it has refused as revoked", n.name, t)
 	}
 	for _, o := range w.orders {

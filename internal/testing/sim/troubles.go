@@ -33,6 +33,8 @@ type troubles struct {
 	mishapAt time.Time
 
 	newcomer, started, restarted, clockSet, missedLeap bool
+	// missedLoss says that it has been in trouble ever since a loss.
+	missedLoss bool
 	// knowsLeap is the latest leap of the serials that it has had time to hear of.
 	knowsLeap time.Time
 	// savedRuns is the part of its recollection that it has had time to save.
@@ -57,6 +59,7 @@ func (n *node) recall() recollection {
 func (w *world) noteTroubles() {
 	now := time.Now()
 	for _, n := range w.nodes {
+		n.missedLoss = !w.calm(n, now) && (n.missedLoss || now.Sub(w.lostAt) < recovery)
 		if n.disk.faulty() {
 			n.diskFailedAt = now
 		}

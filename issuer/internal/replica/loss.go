@@ -117,6 +117,10 @@ func (s *source) callRoll(ctx context.Context, verifiers []store.Verifier, news 
 	if err := s.checkLatest(ctx); err != nil || !over {
 		return err
 	}
+	// A replica whose own roll call was over sooner may have let a key go.
+	if err := s.reconcileRing(ctx, news.known); err != nil {
+		return err
+	}
 	s.settled.Lost, s.rollCall, s.file.dirty = s.rollCall.lost, nil, true
 	s.inDoubt.Store(false)
 	return nil
