@@ -1,6 +1,9 @@
 package store
 
-import "time"
+import (
+	"strings"
+	"time"
+)
 
 // A Ring holds the signing keys, and the names that tokens were minted under.
 // It is replaced whole, on condition of its revision.
@@ -58,6 +61,19 @@ type Verifier struct {
 	MaxStaleness int64 `json:"max_staleness"`
 	// Left says that it stopped, and will not serve again without the issuer.
 	Left bool `json:"left,omitzero"`
+}
+
+// LeftMark may stand before the Run of a verifier that has Left, once or more, so
+// that a poll of that run is not outdated. No poll's run holds a control character.
+const LeftMark = "\x1f"
+
+// Outdates reports whether news comes too late for v: after its run's goodbye, or as
+// the goodbye of another run.
+func (v *Verifier) Outdates(news Verifier) bool {
+	if v.Left {
+		return news.Run == v.Run
+	}
+	return v.ID != "" && news.Left && strings.TrimLeft(news.Run, LeftMark) != v.Run
 }
 
 // verifierSlack allows for a poll in flight, and for clocks that run unevenly.

@@ -124,10 +124,10 @@ type Archive interface {
 // Verifiers is the list of verifiers that a revocation waits for.
 type Verifiers interface {
 	// Ack stores a verifier, with Heard set from the store's clock, and with a zero
-	// Cursor unless the log holds that very event. It is ignored if the stored
-	// verifier has Left in the same Run, as a poll can arrive after its sender's
-	// goodbye. A new verifier, a new Run and a leaving are durable on return; after a
-	// crash the rest may be older, but Heard never errs on the early side.
+	// Cursor unless the log holds that very event. It is ignored if the stored one
+	// [Verifier.Outdates] it, as requests can overtake each other. A new verifier, a new
+	// Run and a leaving are durable on return; after a crash the rest may be older, but
+	// Heard never errs on the early side.
 	Ack(ctx context.Context, v Verifier) error
 
 	// AddMissing stores those of the verifiers that are absent, as they are but for a

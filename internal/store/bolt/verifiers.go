@@ -100,7 +100,7 @@ func (l *verifierList) ack(news store.Verifier) (must, should bool) {
 		v = new(verifier)
 		l.byID[news.ID] = v
 	}
-	if !v.Left || v.Run != news.Run {
+	if !v.Outdates(news) {
 		v.Verifier, v.dirty = news, true
 	}
 	must = v.saved.ID == "" || v.saved.Run != v.Run || v.saved.Left != v.Left

@@ -17,7 +17,7 @@ func (s *Store) Ack(ctx context.Context, v store.Verifier) error {
 		if _, ok := s.find(v.Cursor); !ok {
 			v.Cursor = store.Cursor{}
 		}
-		if held := s.verifiers[v.ID]; !held.Left || held.Run != v.Run {
+		if held := s.verifiers[v.ID]; !held.Outdates(v) {
 			v.Heard = s.now()
 			s.verifiers[v.ID] = v
 		}

@@ -51,7 +51,7 @@ func TestPlantedBugs(t *testing.T) {
 			if !*plant {
 				return
 			}
-			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-timeout=0", "-run=TestSeeds", "-schedules=20000").CombinedOutput()
+			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-timeout=0", "-run=TestSeeds", "-schedules=100000").CombinedOutput()
 			found := regexp.MustCompile(`schedule (\d+) breaks.*\n\s*# (.*?):`).FindSubmatch(out)
 			if found == nil {
 				t.Fatalf("not found:\n%s", out)

@@ -35,6 +35,12 @@ func testAck(f *fixture) {
 	f.same("a verifier that polled after its goodbye", f.verifiers()["v"], p)
 	p.Run, p.Left = "12", false
 	ack(head, head)
+	for _, run := range []string{"1", store.LeftMark + "2", ""} {
+		f.ok(f.s.Ack(f.ctx, store.Verifier{ID: "v", Run: run, Left: true}))
+		f.same("a verifier after another run's goodbye", f.verifiers()["v"], p)
+	}
+	p.Run, p.Left = store.LeftMark+store.LeftMark+"12", true
+	ack(head, head)
 	f.check(f.s.Ack(f.ctx, store.Verifier{}) != nil, "a verifier with no id was stored")
 }
 

@@ -18,10 +18,6 @@ var (
 // ErrSignedOff refuses a poll that seems to have been overtaken by its sender's goodbye.
 var ErrSignedOff = errors.New("this run has just signed off; to start again, poll with a new run or with wait_ms=0")
 
-// leftMark stands before the run of a verifier that has left. The store ignores
-// news of a run that has left, and no poll's run holds a control character.
-const leftMark = "\x1f"
-
 // list records that a verifier was heard from, or has left. If it returns nil for
 // one that has not left, that one is listed, whatever run it gave before.
 func (f *Fleet) list(ctx context.Context, v store.Verifier, starting bool) (err error) {
@@ -37,14 +33,14 @@ func (f *Fleet) list(ctx context.Context, v store.Verifier, starting bool) (err 
 		if err := f.leave(ctx, known); err != nil {
 			return err
 		}
-	case known.Run == leftMark+v.Run && v.Run != "" && !starting && !known.Silent(f.now()):
+	case known.Run == store.LeftMark+v.Run && v.Run != "" && !starting && !known.Silent(f.now()):
 		return ErrSignedOff
 	}
 	return f.replica.Ack(ctx, v)
 }
 
 func (f *Fleet) leave(ctx context.Context, v store.Verifier) error {
-	v.Left, v.Run = true, leftMark+v.Run
+	v.Left, v.Run = true, store.LeftMark+v.Run
 	return f.replica.Ack(ctx, v)
 }
 
@@ -118,6 +114,6 @@ func (f *Fleet) Forget(ctx context.Context, id string) (name string, _ error) {
 	if !v.Silent(now) {
 		return "", ErrInTouch
 	}
-	v.Run = "" // or its next poll would be taken for a late one
+	v.Run = store.LeftMark + v.Run // or its next poll would be taken for a late one
 	return v.Name, f.leave(ctx, v)
 }

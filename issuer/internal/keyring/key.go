@@ -61,7 +61,7 @@ func (k Key) merge(vault *keys.Vault, stored store.Key) Key {
 		place = stored
 	case k.Serial == stored.Serial:
 		if place.Started = k.Started || stored.Started; stored.SignsFrom.Before(k.SignsFrom) {
-			place.SignsFrom = stored.SignsFrom
+			place.Created, place.SignsFrom = stored.Created, stored.SignsFrom
 		}
 	}
 	if !slices.Equal(k.Private, stored.Private) {
@@ -69,7 +69,7 @@ func (k Key) merge(vault *keys.Vault, stored store.Key) Key {
 			k = reopened
 		}
 	}
-	k.Serial, k.Started, k.SignsFrom = place.Serial, place.Started, place.SignsFrom
+	k.Serial, k.Started, k.Created, k.SignsFrom = place.Serial, place.Started, place.Created, place.SignsFrom
 	return k
 }
 

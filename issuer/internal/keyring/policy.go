@@ -95,9 +95,8 @@ func (p Policy) Maintain(r Ring, f Facts) Plan {
 // been made now. Otherwise a key could wait a year to sign, or to be rotated.
 func (r Ring) backdated(now time.Time) Ring {
 	for _, k := range r.keys {
-		// A key that has been moved signs from before it was made, and stays.
 		if lead := k.SignsFrom.Sub(k.Created); lead >= 0 && now.Add(lead+Takeover).Before(k.Created) {
-			k.SignsFrom = now.Add(lead).UTC()
+			k.Created, k.SignsFrom = now.UTC(), now.Add(lead).UTC()
 			r = r.with(k)
 		}
 	}

@@ -4,12 +4,18 @@
 local ROUTINE, STILL_UNCOPIED, NOTABLE = 0, 1, 2
 local NO_CURSOR = string.rep('\0', 16)
 
+-- As store.Verifier.Outdates.
+local function outdates(held, news)
+  if left(held) then return run(news) == run(held) end
+  return left(news) and string.match(run(news), '^\31*(.*)') ~= run(held)
+end
+
 claim()
 local waits, heard, logged, reply = flag(), struct.pack('>i8', micros), {}, {}
 for id, verifier, cursor in rows(3) do
   local held = call('HGET', VERIFIERS, id)
   local sameRun, kind = held and run(held) == run(verifier), ROUTINE
-  if not (sameRun and left(held)) then
+  if not (held and outdates(held, verifier)) then
     if logged[cursor] == nil then logged[cursor] = #call('XRANGE', LOG, cursor, cursor) > 0 end
     call('HSET', VERIFIERS, id, heard .. (logged[cursor] and string.sub(verifier, 9, 24) or NO_CURSOR) .. string.sub(verifier, 25))
     if waits and (not sameRun or left(verifier)) then
