@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -44,6 +45,11 @@ func (w *world) keyMayBeLost(t *token) bool {
 	return !w.lostAt.IsZero() && (time.Since(w.lostAt) < recovery || !slices.ContainsFunc(w.replicas, func(n *node) bool {
 		return n.said[t].accepted && w.calm(n, time.Now())
 	}))
+}
+
+// keyMayBeOnItsWay: when the key is back, a verifier has still to hear so.
+func (w *world) keyMayBeOnItsWay(n *node) bool {
+	return !w.lostAt.IsZero() && (!w.calm(n, time.Now()) || time.Since(n.mishapAt) < feed.MaxWait+patience)
 }
 
 // credentialMayBeLost: only the replica that made a credential is sure to hold it.

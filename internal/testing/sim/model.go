@@ -167,7 +167,7 @@ func (w *world) check() {
 				if said.revoked = true; w.graceMayBeUnsaved(n, t) {
 					unsaved = append(unsaved, t)
 				}
-			case errors.Is(err, verifier.ErrInvalidToken) && said.accepted && !w.keyMayBeLost(t):
+			case errors.Is(err, verifier.ErrInvalidToken) && said.accepted && !w.keyMayBeLost(t) && !w.keyMayBeOnItsWay(n):
 				w.checkRefusal(n, t, err)
 			}
 			n.said[t] = said

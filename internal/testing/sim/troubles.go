@@ -59,7 +59,6 @@ func (n *node) recall() recollection {
 func (w *world) noteTroubles() {
 	now := time.Now()
 	for _, n := range w.nodes {
-		n.missedLoss = !w.calm(n, now) && (n.missedLoss || now.Sub(w.lostAt) < recovery)
 		if n.disk.faulty() {
 			n.diskFailedAt = now
 		}
@@ -72,6 +71,7 @@ func (w *world) noteTroubles() {
 			n.savedRuns = maps.Clone(n.process.recollects.runs)
 			maps.DeleteFunc(n.savedRuns, func(_ *process, seen time.Time) bool { return now.Sub(seen) < hearsay || n.troubledAt.After(seen) })
 		}
+		n.missedLoss = !w.calm(n, now) && (n.missedLoss || now.Sub(w.lostAt) < recovery)
 	}
 }
 
