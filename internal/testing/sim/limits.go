@@ -124,7 +124,8 @@ func (n *node) startedOnWrongClock() bool { return n.clockSet && n.restarted }
 // circumstances are what the limits depend on, as of a receipt.
 type circumstances struct {
 	// serving holds the disk of each verifier that was up and fresh.
-	serving  map[*node]*disk
+	serving map[*node]*disk
+	// unlisted holds those that the replica may not have known of, then or at the request.
 	unlisted map[*node]bool
 	// runs are those that the replica knew of.
 	runs  map[*process]time.Time
@@ -140,7 +141,7 @@ func (w *world) circumstancesOf(o *order) circumstances {
 		if p := n.up(); p != nil && p.verifier.Status().Ready {
 			c.serving[n] = n.disk
 		}
-		c.unlisted[n] = n != by.node && (w.lostAt.After(n.polledAt) && by.recollects.polls[n].Before(n.polledAt) ||
+		c.unlisted[n] = o.unlisted[n] || n != by.node && (w.lostAt.After(n.polledAt) && by.recollects.polls[n].Before(n.polledAt) ||
 			!w.storeClockSetAt.IsZero() && by.node.restarted || w.aheadForADay)
 	}
 	return c

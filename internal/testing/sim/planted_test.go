@@ -2,10 +2,12 @@ package sim
 
 import (
 	"flag"
+	"log/slog"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -55,6 +57,9 @@ func TestPlantedBugs(t *testing.T) {
 			found := regexp.MustCompile(`schedule (\d+) breaks.*\n\s*# (.*?):`).FindSubmatch(out)
 			if found == nil {
 				t.Fatalf("not found:\n%s", out)
+			}
+			if seed, _ := strconv.ParseUint(string(found[1]), 10, 64); Run(t, Generate(seed), slog.DiscardHandler) != nil {
+				t.Fatalf("seed %d fails without the bug too", seed)
 			}
 			t.Logf("found by schedule %s: %s", found[1], found[2])
 		})
