@@ -122,6 +122,12 @@ func Generate(seed uint64) Schedule {
 		g.Steps = []Step{{0, "set-clock", atStore, []string{"1h"}}, {2 * time.Second, "mend-clock", atStore, nil}}
 	}
 	g.admins(2 + g.IntN(3))
+	if g.Replicas > 1 && g.IntN(5) == 0 {
+		// They leap just before the storm, too briefly for a heartbeat to tell the others.
+		g.Steps = append(g.Steps, Step{g.pause(), "set-clock", atStore, []string{"8760h"}})
+		g.busy = pick(g.Rand, g.places(onReplica)...)
+		g.Steps = append(g.Steps, Step{0, "mint", g.busy, []string{"a", "ann", "24h"}}, Step{time.Millisecond, "mend-clock", atStore, nil})
+	}
 	for range pick(g.Rand, 1, 1, 2) {
 		g.storm(3 + g.IntN(4))
 	}
