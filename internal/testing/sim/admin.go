@@ -60,8 +60,11 @@ func (w *world) issue(p *process, mint func() (*token, error)) (*token, error) {
 
 // end tells the model of a revocation, and of its receipt if the answer arrives.
 func (w *world) end(p *process, o *order, revoke func() (issuer.Receipt, error)) {
-	o.start, o.by = time.Now(), p
-	w.locked(func() { w.orders, o.circumstances = append(w.orders, o), w.circumstancesOf(o) })
+	o.start, o.by, o.unlisted = time.Now(), p, map[*node]bool{}
+	w.locked(func() {
+		w.orders = append(w.orders, o)
+		w.noteUnlisted(o)
+	})
 	receipt, err := revoke()
 	err = errors.Join(err, p.proceed())
 	w.log.Info("ADMIN "+o.what, "at", p.node.place, "receipt", receipt, "error", err)

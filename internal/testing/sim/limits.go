@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
-	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 // Each function here is a limit that docs/security.md states. The model allows
@@ -67,7 +66,7 @@ func (w *world) cutoffMayHaveLapsed(t *token) bool {
 			_, knew = o.runs[t.by]
 		}
 		unnoticed := w.rewoundAt.After(t.start) && t.by.node.troubledAt.After(t.start)
-		return o.cutoff && o.covers(t) && (!knew && w.lostAt.After(t.start) || unnoticed) && time.Since(o.start) > revocation.Linger*time.Second
+		return o.oldCutoffOf(t) && (!knew && w.lostAt.After(t.start) || unnoticed)
 	})
 }
 
@@ -82,9 +81,7 @@ func (w *world) blind(n *node) bool {
 // mayBeCaughtUntilLapse: an earlier cutoff can end a blind replica's token, but only
 // for as long as it lasts.
 func (w *world) mayBeCaughtUntilLapse(t *token) bool {
-	return t.blind && slices.ContainsFunc(w.orders, func(o *order) bool {
-		return o.cutoff && o.covers(t) && o.start.Before(t.end) && time.Since(o.start) > revocation.Linger*time.Second
-	})
+	return t.blind && slices.ContainsFunc(w.orders, func(o *order) bool { return o.oldCutoffOf(t) && o.start.Before(t.end) })
 }
 
 // mayBeNews: a loss is news to a replica when it is back in touch, and what it then
@@ -125,8 +122,6 @@ func (n *node) startedOnWrongClock() bool { return n.clockSet && n.restarted }
 type circumstances struct {
 	// serving holds the disk of each verifier that was up and fresh.
 	serving map[*node]*disk
-	// unlisted holds those that the replica may not have known of, then or at the request.
-	unlisted map[*node]bool
 	// runs are those that the replica knew of.
 	runs  map[*process]time.Time
 	blind bool
@@ -134,15 +129,24 @@ type circumstances struct {
 
 func (w *world) circumstancesOf(o *order) circumstances {
 	by := o.by
-	c := circumstances{map[*node]*disk{}, map[*node]bool{}, maps.Clone(by.recollects.runs), w.blind(by.node)}
+	c := circumstances{map[*node]*disk{}, maps.Clone(by.recollects.runs), w.blind(by.node)}
 	w.asking.Store(true)
 	defer w.asking.Store(false)
 	for _, n := range w.nodes {
 		if p := n.up(); p != nil && p.verifier.Status().Ready {
 			c.serving[n] = n.disk
 		}
-		c.unlisted[n] = o.unlisted[n] || n != by.node && (w.lostAt.After(n.polledAt) && by.recollects.polls[n].Before(n.polledAt) ||
-			!w.storeClockSetAt.IsZero() && by.node.restarted || w.aheadForADay)
 	}
 	return c
+}
+
+// noteUnlisted adds the verifiers that an order's replica may not know of just now.
+func (w *world) noteUnlisted(o *order) {
+	for _, n := range w.nodes {
+		pollLost := w.lostAt.After(n.polledAt) && o.by.recollects.polls[n].Before(n.polledAt)
+		writtenOff := !w.storeClockSetAt.IsZero() && o.by.node.restarted || w.aheadForADay
+		if n != o.by.node && (pollLost || writtenOff) {
+			o.unlisted[n] = true
+		}
+	}
 }

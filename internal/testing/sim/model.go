@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -86,6 +87,8 @@ type order struct {
 	by         *process
 	confirmed  int
 	pending    []string
+	// unlisted holds the verifiers that its replica may not have known of, at its start or end.
+	unlisted map[*node]bool
 	circumstances
 }
 
@@ -96,6 +99,11 @@ func (o *order) mustEnd(t *token) bool {
 
 func (o *order) mayEnd(t *token) bool {
 	return o.covers(t) && (!o.cutoff || o.end.IsZero() || t.start.Before(o.end) || t.blind)
+}
+
+// oldCutoffOf reports whether o is a cutoff that covers t, and is old enough to lapse.
+func (o *order) oldCutoffOf(t *token) bool {
+	return o.cutoff && o.covers(t) && time.Since(o.start) > revocation.Linger*time.Second
 }
 
 // A history is what the model knows of a node, for as long as it keeps its disk.
@@ -130,6 +138,7 @@ func (w *world) noteToken(t *token) {
 func (w *world) noteAnswer(o *order, receipt issuer.Receipt, err error) {
 	if err == nil {
 		o.end, o.confirmed, o.pending, o.circumstances = time.Now(), receipt.Confirmed, receipt.Pending, w.circumstancesOf(o)
+		w.noteUnlisted(o)
 		w.check()
 	} else if errors.Is(err, issuer.ErrUnavailable) && !errors.Is(err, errKilled) && w.calm(o.by.node, o.start) && !w.mayBeNews(o.start) {
 		w.fail(revokingGoesOn, "%s could not %s: %v", o.by.node.name, o.what, err)
@@ -164,9 +173,10 @@ func (w *world) check() {
 				said.accepted = said.accepted || w.saves(n)
 			case errors.Is(err, verifier.ErrRevoked):
 				w.checkRefusal(n, t, err)
-				if said.revoked = true; w.graceMayBeUnsaved(n, t) {
+				if w.graceMayBeUnsaved(n, t) {
 					unsaved = append(unsaved, t)
 				}
+				said.revoked = true
 			case errors.Is(err, verifier.ErrInvalidToken) && said.accepted && !w.keyMayBeLost(t) && !w.keyMayBeOnItsWay(n):
 				w.checkRefusal(n, t, err)
 			}
