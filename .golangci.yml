@@ -83,13 +83,14 @@ linters:
             - github.com/mintmark-auth/mintmark/verifier$
         issuer-parts:
           list-mode: lax
-          files: ["${config-path}/issuer/internal/{backup,fleet,replica}/**", "!$test"]
+          files: ["${config-path}/issuer/internal/{backup,fleet,parents,replica}/**", "!$test"]
           deny:
             - pkg: github.com/mintmark-auth/mintmark/
             - pkg: net/http
           allow:
             - github.com/mintmark-auth/mintmark/internal/atomicfile
             - github.com/mintmark-auth/mintmark/internal/follow
+            - github.com/mintmark-auth/mintmark/internal/meter
             - github.com/mintmark-auth/mintmark/internal/protocol
             - github.com/mintmark-auth/mintmark/internal/store$
             - github.com/mintmark-auth/mintmark/internal/store/backupfile
@@ -111,7 +112,7 @@ linters:
             - github.com/mintmark-auth/mintmark/revocation
         verifier:
           list-mode: lax
-          files: ["${config-path}/{verifier,internal/follow}/**", "!${config-path}/verifier/verifiertest/**", "!$test"]
+          files: ["${config-path}/{verifier,internal/follow,internal/meter}/**", "!${config-path}/verifier/verifiertest/**", "!$test"]
           deny:
             - pkg: github.com/mintmark-auth/mintmark/config
             - pkg: github.com/mintmark-auth/mintmark/internal/client

@@ -25,6 +25,7 @@ func (l *loader) check(c *Config, role Role) {
 		return
 	}
 	l.fitTTL("default_ttl", &c.DefaultTTL, c.MaxTTL)
+	l.fitTTL("max_derived_ttl", &c.MaxDerivedTTL, c.MaxTTL)
 	l.fitTTL("compat.yeti_ttl", &c.Compat.YetiTTL, c.MaxTTL)
 	l.refuse("keys.rotate_every", c.Keys.RotateEvery != 0 && c.Keys.RotateEvery-c.Keys.JWKSMaxAge <= c.Keys.JWKSMaxAge,
 		"must be 0 for never, or more than twice keys.jwks_max_age (%s), for a key is published that long before it signs",

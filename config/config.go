@@ -45,10 +45,11 @@ type Config struct {
 	PreviousMasterKeys    []Secret
 	PreviousHSSecrets     []Secret
 
-	DefaultStore string
-	DefaultTTL   time.Duration
-	MaxTTL       time.Duration
-	Leeway       time.Duration
+	DefaultStore  string
+	DefaultTTL    time.Duration
+	MaxTTL        time.Duration
+	MaxDerivedTTL time.Duration
+	Leeway        time.Duration
 
 	Server       string        // with no final slash
 	Secret       Secret        // empty if there is none; see [Config.Credential]

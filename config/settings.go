@@ -65,6 +65,7 @@ func settings(c *Config, role Role) []setting {
 		{"default_store", Serve, "1", one(&c.DefaultStore, "text", parseLabel), "the store of a mint that names none"},
 		{"default_ttl", Serve, "30d", span(&c.DefaultTTL, time.Second, forever), "the life of a token that is given none"},
 		{"max_ttl", Serve, "3650d", span(&c.MaxTTL, time.Second, forever), "the longest life of a token"},
+		{"max_derived_ttl", Serve, "24h", span(&c.MaxDerivedTTL, time.Second, forever), "the longest life of a derived token"},
 		{"keys.alg", Serve, "ES256", choice(&c.Keys.Alg, "ES256", "ES384", "ES512", "EdDSA", "RS256", "HS256", "HS384", "HS512"), "the signing algorithm"},
 		{"keys.rotate_every", Serve, "90d", span(&c.Keys.RotateEvery, 0, forever), "how long a key signs; 0 is for ever"},
 		{"keys.jwks_max_age", Serve, "5m", span(&c.Keys.JWKSMaxAge, 0, forever), "how long clients may cache the JWKS"},

@@ -96,7 +96,7 @@ func (i *Issuer) callerOf(ctx context.Context, raw, audience string) (Caller, er
 	} else if c, err = i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.Credentials().ByID(claims.Credential) }); err != nil {
 		return Caller{}, err
 	}
-	c.permissions = slices.DeleteFunc(slices.Clone(c.permissions), func(p Permission) bool { return !t.HasScope(string(p)) })
+	c.permissions = slices.DeleteFunc(convert[Permission](t.Scopes()), func(p Permission) bool { return !c.Can(p) })
 	c.byToken = true
 	return c, nil
 }

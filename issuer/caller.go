@@ -5,7 +5,8 @@ import (
 	"slices"
 )
 
-// A Permission is something that a credential may do. None implies another.
+// A Permission is something that a credential may do. Transact includes Derive,
+// and no other includes another.
 type Permission string
 
 // The permissions.
@@ -14,10 +15,14 @@ const (
 	Transact Permission = "TRANSACT"
 	Manage   Permission = "MANAGE"
 	Verify   Permission = "VERIFY"
+	Derive   Permission = "DERIVE"
 )
 
-// Permissions lists them all.
+// Permissions lists the four that together allow everything.
 func Permissions() []Permission { return []Permission{View, Transact, Manage, Verify} }
+
+// Grantable lists all that a credential can be given.
+func Grantable() []Permission { return append(Permissions(), Derive) }
 
 // A Caller is somebody who has been authenticated. Only an [Issuer] makes one;
 // the zero value may do nothing.
@@ -41,7 +46,9 @@ func (c Caller) Name() string { return c.name }
 func (c Caller) Store() string { return c.store }
 
 // Can reports whether the caller has a permission.
-func (c Caller) Can(p Permission) bool { return slices.Contains(c.permissions, p) }
+func (c Caller) Can(p Permission) bool {
+	return slices.Contains(c.permissions, p) || p == Derive && c.Can(Transact)
+}
 
 // Need returns [ErrForbidden] unless the caller has all the permissions.
 func (c Caller) Need(permissions ...Permission) error {

@@ -29,7 +29,7 @@ func (i *Issuer) CountActive(ctx context.Context, c Caller, cut Cutoff) (n int, 
 const lookTime = time.Second
 
 // Matches reports whether any token, active or not, is known to fall under a
-// cutoff. It is for after the revocation, so it has no error: what it cannot
+// cutoff. A derived token's subject is not kept, so any of the store's counts. It is for after the revocation, so it has no error: what it cannot
 // find out in a second, it does not know.
 func (i *Issuer) Matches(ctx context.Context, c Caller, cut Cutoff) bool {
 	entry, err := c.cutoffEntry(cut)
@@ -38,9 +38,13 @@ func (i *Issuer) Matches(ctx context.Context, c Caller, cut Cutoff) bool {
 	}
 	ctx, cancel := context.WithTimeout(ctx, lookTime)
 	defer cancel()
-	expiry, err := i.store.Expiry(ctx, entry.Slot())
-	if i.outage(ctx, err) == nil && expiry > 0 {
-		return true
+	for _, key := range []string{entry.Slot(), store.DerivedKey(entry.Store, entry.Subject)} {
+		if key == "" {
+			continue
+		}
+		if expiry, err := i.store.Expiry(ctx, key); i.outage(ctx, err) == nil && expiry > 0 {
+			return true
+		}
 	}
 	// That leaves tokens that have expired, and strays: those from a backup or an older
 	// version. Only a live stray is worth a long search.

@@ -60,7 +60,7 @@ func (i *Issuer) CreateCredential(ctx context.Context, c Caller, req CredentialR
 	if err != nil {
 		return Credential{}, err
 	}
-	if stored.Serial, err = i.replica.Reserve(ctx, nil); err != nil {
+	if stored.Serial, err = i.replica.Reserve(ctx, store.Reservation{}); err != nil {
 		return Credential{}, i.outage(ctx, err)
 	}
 	secret := randomHex(32)
@@ -85,13 +85,13 @@ func (i *Issuer) draftCredential(c Caller, req CredentialRequest, d doubts) (sto
 	stored := store.Credential{Name: p.text("name", req.Name), Store: p.name("store_id", req.Store, c.store)}
 	stored.Permissions = p.list("permissions", req.Permissions, func(typed string) (string, error) {
 		name := strings.ToUpper(strings.TrimSpace(typed))
-		if !slices.Contains(Permissions(), Permission(name)) {
-			return "", fmt.Errorf("must be one of %s", strings.Join(convert[string](Permissions()), ", "))
+		if !slices.Contains(Grantable(), Permission(name)) {
+			return "", fmt.Errorf("must be one of %s", strings.Join(convert[string](Grantable()), ", "))
 		}
 		return name, nil
 	})
 	if len(req.Permissions) == 0 {
-		p.add("permissions", "must name at least one of VIEW, TRANSACT, MANAGE and VERIFY")
+		p.add("permissions", "must name at least one of VIEW, TRANSACT, MANAGE, VERIFY and DERIVE")
 	}
 	if err := i.verdict(p, d); err != nil {
 		return stored, err

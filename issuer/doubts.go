@@ -10,6 +10,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/input/duration"
 	"github.com/mintmark-auth/mintmark/internal/input/label"
 	"github.com/mintmark-auth/mintmark/internal/protocol/requestid"
+	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
 // doubts collects the fields that are valid, but likely to be slips. Each gets a
@@ -93,11 +94,27 @@ func (i *Issuer) doubtMint(c Caller, req *MintRequest) doubts {
 	d.null(req.Nulls, "audience", "the token is for the storefront")
 	d.null(req.Nulls, "env", "the token is live")
 	d.null(req.Nulls, "rate_limit_per_minute", "the token has no rate limit")
+	d.null(req.Nulls, "caller_limit_per_minute", "the token has no limit for each caller")
 	d.null(req.Nulls, "not_before", "the token works at once")
 	if req.TTL == nil && req.ExpiresAt == nil {
 		effect := "the token lives for " + duration.Format(i.DefaultTTL())
 		d.null(req.Nulls, "ttl", effect)
 		d.null(req.Nulls, "expires_at", effect)
+	}
+	return d
+}
+
+func (i *Issuer) doubtDerive(parent *store.Record, req *DeriveRequest) doubts {
+	d := doubts{}
+	if req.Subject != nil && *req.Subject == parent.Store && parent.Subject == parent.Store {
+		d["subject"] = `is the store's id and so the parent's subject, and revoking it would end every shopper; give subjects a prefix, such as "customer-"`
+	} else if parent.Subject == parent.Store { // else there is only one that it can be
+		d.name("subject", req.Subject)
+	}
+	if len(req.Nulls) > 0 {
+		d.null(req.Nulls, "scopes", "the token has all of its parent's scopes")
+		d.null(req.Nulls, "scope", "the token has all of its parent's scopes")
+		d.null(req.Nulls, "ttl", "the token lives for "+duration.Format(i.derivedTTL(req)))
 	}
 	return d
 }

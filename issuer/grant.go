@@ -29,7 +29,7 @@ type MintRequest struct {
 	Store, Subject, Audience, Env, Alg *string
 	Name                               string
 	Scopes, Origins, IPs               []string
-	RateLimit                          *int64
+	RateLimit, CallerLimit             *int64
 	TTL                                *time.Duration
 	ExpiresAt, NotBefore               *time.Time
 	// Config is a JSON object.
@@ -67,11 +67,7 @@ func (i *Issuer) draft(c Caller, req *MintRequest, d doubts) (*store.Record, err
 	if r.Env != "live" && r.Env != "test" {
 		p.add("env", `must be "live" or "test"`)
 	}
-	if req.RateLimit != nil {
-		if r.RateLimit = *req.RateLimit; r.RateLimit < 1 || r.RateLimit > usage.MaxLimit {
-			p.add("rate_limit_per_minute", "must be from 1 to %d; leave it out for no limit", usage.MaxLimit)
-		}
-	}
+	r.RateLimit, r.CallerLimit = p.limit("rate_limit_per_minute", req.RateLimit), p.limit("caller_limit_per_minute", req.CallerLimit)
 	i.draftTimes(p, req, r)
 	i.draftAlg(p, req, r)
 	if _, bad := p["store_id"]; !bad && !c.seesStore(r.Store) {
@@ -124,6 +120,17 @@ func (i *Issuer) draftAlg(p problems, req *MintRequest, r *store.Record) {
 
 // CanSignHS reports whether an hs_secret is set.
 func (i *Issuer) CanSignHS() bool { return i.hsKey(keys.HS256) != nil }
+
+// limit returns a number of requests a minute, or zero for no limit.
+func (p problems) limit(field string, n *int64) int64 {
+	if n == nil {
+		return 0
+	}
+	if *n < 1 || *n > usage.MaxLimit {
+		p.add(field, "must be from 1 to %d; leave it out for no limit", usage.MaxLimit)
+	}
+	return *n
+}
 
 func (p problems) config(text []byte) jsontext.Value {
 	if given := jsontext.Value(text); len(text) == 0 || given.Kind() == 'n' && given.IsValid() {

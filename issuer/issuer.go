@@ -1,4 +1,4 @@
-// Package issuer holds the rules: who may mint, rotate and revoke which tokens,
+// Package issuer holds the rules: who may mint, derive, rotate and revoke which tokens,
 // and look after keys, credentials, verifiers and backups. Each exported method
 // of [Issuer] is one thing that a caller can do. The HTTP packages below it only
 // translate, and its internal packages do the work that has no caller:
@@ -6,6 +6,7 @@
 //   - replica follows the store, and writes back what the store loses;
 //   - keyring decides which key signs;
 //   - fleet serves the feed, and makes receipts;
+//   - parents hands out the ids of derived tokens;
 //   - backup saves and restores.
 //
 // It is a part of the mintmark program. Services that check tokens want package
@@ -25,6 +26,7 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer/internal/backup"
 	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
+	"github.com/mintmark-auth/mintmark/issuer/internal/parents"
 	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -57,6 +59,8 @@ type Options struct {
 
 	DefaultStore       string
 	DefaultTTL, MaxTTL time.Duration
+	// MaxDerivedTTL is zero for a day.
+	MaxDerivedTTL time.Duration
 	// Strict refuses a request that would get a warning.
 	Strict bool
 
@@ -65,6 +69,8 @@ type Options struct {
 	Verifier verifier.Options
 	// Minted, if set, is called for each token with the API that minted it.
 	Minted func(api string)
+	// Derived, if set, is called for each derived token.
+	Derived func()
 }
 
 // An Issuer is one replica. It is safe for concurrent use.
@@ -76,6 +82,7 @@ type Issuer struct {
 
 	replica  *replica.Replica
 	fleet    *fleet.Fleet
+	parents  *parents.Parents
 	backups  *backup.Backups
 	verifier *verifier.Verifier
 
@@ -113,6 +120,7 @@ func Open(ctx context.Context, o Options) (*Issuer, error) {
 		return nil, err
 	}
 	i.fleet = fleet.New(i.replica, o.Store, i.now, i.log)
+	i.parents = parents.New(i.replica, i.fleet, o.Store, i.now, i.log)
 	i.backups = &backup.Backups{
 		Replica: i.replica, Fleet: i.fleet, Store: o.Store, Issuer: o.Name,
 		Keys: i.keys, MaxTTL: o.MaxTTL, Now: i.now, SpoolDir: o.SpoolDir,
@@ -142,6 +150,7 @@ func (i *Issuer) EndFeed() { i.fleet.EndFeed() }
 
 // Close stops the replica, after reporting its counts and signing off.
 func (i *Issuer) Close() error {
+	i.parents.Close()
 	i.fleet.Close()
 	return i.replica.Close(i.verifier.Close)
 }

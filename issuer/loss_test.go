@@ -111,7 +111,7 @@ func TestCutoffOutlastsATokenWhoseMintWasLost(t *testing.T) {
 
 	// Only a knows of the long token when b makes the cutoff.
 	resumeA, resumeB := a.stall(), b.stall()
-	_, err := a.replica.Reserve(t.Context(), &revocation.Token{Store: "1", KeyID: "key", Expires: w.now().Add(1000 * oneDay).Unix()})
+	_, err := a.replica.Reserve(t.Context(), store.Reservation{Token: &revocation.Token{Store: "1", KeyID: "key", Expires: w.now().Add(1000 * oneDay).Unix()}})
 	noError(t, err)
 	lapse := a.replica.Latest().Expiry + revocation.Linger
 	noError(t, restore())

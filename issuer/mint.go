@@ -1,7 +1,6 @@
 package issuer
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"strconv"
@@ -15,7 +14,6 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
-	"github.com/mintmark-auth/mintmark/verifier"
 )
 
 // DefaultGrace is how long a rotated token lives on, unless the caller says.
@@ -28,7 +26,7 @@ const CustomerAudience = "customer-v1"
 type Minted struct {
 	Token
 	Raw string
-	// Warnings name what was doubtful in the request, each after its field.
+	// Warnings name what was doubtful in the request or the answer, each after its field.
 	Warnings []string
 }
 
@@ -55,7 +53,7 @@ func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, e
 		}
 		minted, _, err := i.issue(ctx, c, r, "token.mint", change)
 		if err == nil {
-			minted.Warnings = i.warn(ctx, d, strconv.FormatUint(minted.ID, 10))
+			minted.Warnings = append(i.warn(ctx, d, strconv.FormatUint(minted.ID, 10)), minted.Warnings...)
 		}
 		if !errors.Is(err, store.ErrConflict) {
 			return minted, err
@@ -178,71 +176,5 @@ func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action st
 	if i.opts.Minted != nil {
 		i.opts.Minted(r.API)
 	}
-	return Minted{Token: Token{Record: *r, Status: Active}, Raw: raw}, w, nil
-}
-
-// signingKey returns the shared secret for an HS algorithm, and for any other the
-// ring's signing key.
-func (i *Issuer) signingKey(ctx context.Context, alg keys.Alg) (*keys.Key, error) {
-	shared := i.hsKey(alg)
-	if alg.Symmetric() && shared == nil {
-		return nil, fail(ErrConflict, "the token is signed with %s, and there is no hs_secret for that", alg)
-	}
-	if err := i.fleet.Ready(ctx); err != nil {
-		return nil, i.outage(ctx, err)
-	}
-	if alg.Symmetric() {
-		return shared, nil
-	}
-	key, err := i.replica.SigningKey(ctx)
-	return key, i.outage(ctx, err)
-}
-
-// longestID holds the place of an id, which is below 2^53.
-const longestID = "9007199254740991"
-
-// sign gives claims their issuer and a serial, and signs them. The store hears
-// of the expiry first, so that no cutoff lapses and no key leaves before it.
-// That cannot be undone, so a token that is too long is refused beforehand.
-func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claims) (id uint64, jwt string, err error) {
-	claims.Issuer, claims.ID = i.opts.Name, longestID
-	payload, err := json.Marshal(claims)
-	if err != nil {
-		return 0, "", err
-	}
-	if size := len(claims.Prefix) + key.TokenSize(len(payload)); size > verifier.MaxTokenSize {
-		return 0, "", badField(largestField(claims), "makes the token %d bytes long, and the limit is %d", size, verifier.MaxTokenSize)
-	}
-	t := &revocation.Token{
-		Expires: claims.Expires, KeyID: key.Checker().ID(), Credential: claims.Credential,
-		Store: claims.StoreID, Subject: claims.Subject, API: claims.API,
-	}
-	if id, err = i.fleet.Reserve(ctx, t); err != nil {
-		return 0, "", i.outage(ctx, err)
-	}
-	claims.ID = strconv.FormatUint(id, 10)
-	// Only text comes before jti, and there a quote is escaped.
-	jwt, err = key.Sign(bytes.Replace(payload, []byte(`"jti":"`+longestID), []byte(`"jti":"`+claims.ID), 1))
-	return id, jwt, err
-}
-
-func claimsOf(r *store.Record) verifier.Claims {
-	return verifier.Claims{
-		Audience: []string{r.Audience}, Subject: r.Subject,
-		IssuedAt: r.Created, NotBefore: r.NotBefore, Expires: r.Expires,
-		StoreID: r.Store, Env: r.Env, Scope: strings.Join(r.Scopes, " "),
-		AllowedOrigins: r.Origins, AllowedIPs: r.IPs, RateLimit: r.RateLimit, Config: verifier.RawJSON(r.Config),
-		API: r.API, Prefix: r.Prefix, Domain: r.Domain,
-	}
-}
-
-// largestField names the field to shorten when a token is too long.
-func largestField(c *verifier.Claims) string {
-	name, size := "cfg", len(c.Config)
-	for field, list := range map[string][]string{"scopes": {c.Scope}, "allowed_origins": c.AllowedOrigins, "allowed_ips": c.AllowedIPs} {
-		if n := len(strings.Join(list, `","`)); n > size {
-			name, size = field, n
-		}
-	}
-	return name
+	return Minted{Token: Token{Record: *r, Status: Active}, Raw: raw, Warnings: i.tooOldFor(&claims)}, w, nil
 }

@@ -17,7 +17,7 @@ const maxLeeway = 5 * 60
 
 // errUnproven is the same for an unknown id and for another store's.
 var errUnproven = fail(ErrForbidden, "the token is signed with hs_secret and matches no record, so nothing shows that it is yours; "+
-	"revoke all of its store's tokens, or send it to /v1/revocations with a credential that is bound to no store")
+	"revoke its subject or its store, or send it to /v1/revocations with a credential that is bound to no store")
 
 // RevokePresented ends a token that we signed. It needs no record, unless it is
 // signed with hs_secret and the caller is confined to a store or an API. A

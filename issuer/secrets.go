@@ -12,16 +12,22 @@ import (
 type secrets struct {
 	credentials []configuredCredential
 	hsKeys      map[keys.Alg]*keys.Key
-	masterKeys  []string // the current one first, even if it is empty
+	hsAccepted  map[keys.Alg][]*keys.Key // those, and the keys of the secrets that they replace
+	masterKeys  []string                 // the current one first, even if it is empty
 }
 
 func newSecrets(o Options) *secrets {
 	s := &secrets{
-		credentials: configuredCredentials(o), hsKeys: map[keys.Alg]*keys.Key{},
+		credentials: configuredCredentials(o), hsKeys: map[keys.Alg]*keys.Key{}, hsAccepted: map[keys.Alg][]*keys.Key{},
 		masterKeys: append([]string{o.MasterKey}, o.PreviousMasterKeys...),
 	}
 	for _, k := range keys.Shared(o.HSSecret) {
 		s.hsKeys[k.Checker().Alg()] = k
+	}
+	for _, secret := range acceptedHSSecrets(o) {
+		for _, k := range keys.Shared(secret) {
+			s.hsAccepted[k.Checker().Alg()] = append(s.hsAccepted[k.Checker().Alg()], k)
+		}
 	}
 	return s
 }

@@ -25,6 +25,8 @@ type Peer struct {
 	// Silent says that revocations no longer wait for it.
 	Silent      bool
 	LastContact time.Time
+	// TooOld says that it may refuse derived tokens, and those with a caller limit.
+	TooOld bool
 }
 
 // Verifiers lists the verifiers that could be serving, by name.

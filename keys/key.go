@@ -10,6 +10,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -87,8 +88,16 @@ func fromPrivate(private crypto.PrivateKey) (*Key, error) {
 }
 
 func newKey(c *Checker, private crypto.PrivateKey) *Key {
-	header := fmt.Appendf(nil, `{"alg":%q,"kid":%q,"typ":"JWT"}`, c.alg, c.id)
-	return &Key{checker: c, private: private, header: base64.RawURLEncoding.EncodeToString(header) + "."}
+	return &Key{checker: c, private: private, header: c.header("")}
+}
+
+func (c *Checker) header(more string) string {
+	return base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, `{"alg":%q,"kid":%q,"typ":"JWT"%s}`, c.alg, c.id, more)) + "."
+}
+
+// WithVersion returns the same key, for tokens that have a ver in their header.
+func (k *Key) WithVersion(ver int) *Key {
+	return &Key{checker: k.checker, private: k.private, header: k.checker.header(`,"ver":` + strconv.Itoa(ver))}
 }
 
 const usable = "use P-256, P-384, P-521, Ed25519, or RSA of 2048 to 8192 bits"

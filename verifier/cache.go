@@ -21,7 +21,7 @@ func newCache(size int64) *cache {
 
 // weight is at least the memory that caching a token holds on to.
 func weight(raw string, t *Token) int {
-	const fixed, perListItem = 900, 64
+	const fixed, perListItem = 1000, 64
 	return fixed + 2*len(raw) + perListItem*(len(t.claims.AllowedOrigins)+len(t.claims.AllowedIPs))
 }
 

@@ -121,7 +121,10 @@ func (v *Verifier) checkTime(t *Token, now time.Time) error {
 }
 
 func (v *Verifier) checkRevocation(s *follow.State, t *Token, now time.Time) error {
-	if v.follower.Revoked(s, &t.probe, now) {
+	switch {
+	case t.parent != nil && v.follower.Revoked(s, t.parent, now):
+		return errParentRevoked
+	case v.follower.Revoked(s, &t.probe, now):
 		return ErrRevoked
 	}
 	return nil

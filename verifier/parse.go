@@ -1,6 +1,7 @@
 package verifier
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
 	"slices"
@@ -11,14 +12,16 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/match/address"
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 type header struct {
-	Alg  keys.Alg `json:"alg"`
-	Kid  string   `json:"kid"`
-	Type string   `json:"typ"`
+	Alg     keys.Alg `json:"alg"`
+	Kid     string   `json:"kid"`
+	Type    string   `json:"typ"`
+	Version *int     `json:"ver"`
 
 	encoded string
 }
@@ -82,6 +85,9 @@ func (v *Verifier) signer(s *follow.State, encodedHeader, input string, signatur
 		if !ok || json.Unmarshal(text, h, json.RejectUnknownMembers(true)) != nil || h.Type != "" && h.Type != "JWT" {
 			return nil, invalid("does not have the header of a Mintmark token")
 		}
+		if h.Version != nil && *h.Version != feed.TokenVersion {
+			return nil, invalid(fmt.Sprintf("has version %d, which this verifier does not know", *h.Version))
+		}
 		v.lastHeader.Store(h)
 	}
 	candidates := (*v.shared.Load())[h.Kid]
@@ -108,8 +114,8 @@ func (v *Verifier) signer(s *follow.State, encodedHeader, input string, signatur
 // prepare checks the claims' form, and turns them into what judging needs.
 func (t *Token) prepare() error {
 	c := &t.claims
-	id, err := strconv.ParseUint(c.ID, 10, 53)
-	if err != nil || c.ID[0] == '0' || c.Expires <= 0 || c.RateLimit < 0 {
+	id, ok := parseID(c.ID)
+	if !ok || c.Expires <= 0 || c.RateLimit < 0 || c.CallerLimit < 0 {
 		return invalid("lacks a valid jti, exp or rate limit")
 	}
 	admin := c.Credential != ""
@@ -119,15 +125,30 @@ func (t *Token) prepare() error {
 	if !admin && (c.StoreID == "" || slices.Contains(c.Audience, "admin")) {
 		return invalid("lacks its store or its credential")
 	}
+	var err error
 	if t.ips, err = address.ParseList(c.AllowedIPs); err != nil {
 		return invalid("has malformed allowed_ips")
 	}
 	t.account.ID, t.account.Limit = id, c.RateLimit
-	t.probe = revocation.Token{
+	own := revocation.Token{
 		ID: id, Expires: c.Expires, KeyID: t.key.ID(), Credential: c.Credential,
 		Store: c.StoreID, Subject: c.Subject, API: c.API,
-	}.Probe()
+	}
+	if t.probe = own.Probe(); c.Parent == "" {
+		return nil
+	}
+	parent := own
+	if parent.ID, ok = parseID(c.Parent); !ok || admin || c.ParentExpires < c.Expires {
+		return invalid("lacks a valid parent or parent_exp")
+	}
+	parent.Expires, parent.KeyID, parent.Subject = c.ParentExpires, cmp.Or(c.ParentKeyID, own.KeyID), cmp.Or(c.ParentSubject, c.StoreID)
+	t.parent, t.account.ID = new(parent.Probe()), parent.ID
 	return nil
+}
+
+func parseID(text string) (uint64, bool) {
+	id, err := strconv.ParseUint(text, 10, 53)
+	return id, err == nil && text[0] != '0'
 }
 
 // decode reads unpadded base64url, in its one right spelling.

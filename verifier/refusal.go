@@ -49,7 +49,10 @@ var (
 // judge any token. It is an outage, and not a [Refusal].
 var ErrStale = errors.New("the verifier is out of touch with the issuer, and cannot tell what is revoked")
 
-var errUnknownKey = invalid("is signed with an unknown key")
+var (
+	errUnknownKey    = invalid("is signed with an unknown key")
+	errParentRevoked = ErrRevoked.saying("the token's parent has been revoked")
+)
 
 func refusal(status int, code, message string) *Refusal {
 	return &Refusal{status: status, code: code, message: message}

@@ -8,9 +8,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mintmark-auth/mintmark/internal/match/address"
+	"github.com/mintmark-auth/mintmark/internal/meter"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
-	"github.com/mintmark-auth/mintmark/verifier/internal/meter"
 )
 
 // MaxTokenSize is the length of the longest token, in bytes. It fits nginx's
@@ -34,8 +34,19 @@ type Claims struct {
 	AllowedOrigins []string `json:"allowed_origins,omitempty"`
 	AllowedIPs     []string `json:"allowed_ips,omitempty"`
 	RateLimit      int64    `json:"rate_limit_per_minute,omitzero"`
+	// CallerLimit is per minute, for each subject of a derived token, and otherwise
+	// for each address.
+	CallerLimit int64 `json:"caller_limit_per_minute,omitzero"`
 	// Config is the admin's own JSON object.
 	Config RawJSON `json:"cfg,omitzero"`
+
+	// Parent is the id of the token that this one was derived from. The rest is what
+	// the parent's revocation depends on: its expiry, its kid unless that is this
+	// token's own, and its subject unless that is its store.
+	Parent        string `json:"parent,omitzero"`
+	ParentExpires int64  `json:"parent_exp,omitzero"`
+	ParentKeyID   string `json:"parent_kid,omitzero"`
+	ParentSubject string `json:"parent_sub,omitzero"`
 
 	// Credential is the id of the credential that an admin token stands for.
 	Credential string `json:"credential,omitzero"`
@@ -65,11 +76,15 @@ type Token struct {
 	key     *keys.Checker
 	ips     address.List
 	probe   revocation.Probe
-	account meter.Account
+	parent  *revocation.Probe // nil unless it is derived
+	account meter.Account     // the parent's, if it has one
 }
 
-// ID is the token's id, by which it is revoked and counted.
+// ID is the token's id, by which it is revoked and, unless it is derived, counted.
 func (t *Token) ID() string { return t.claims.ID }
+
+// Parent is the id of the token that this one was derived from, or empty.
+func (t *Token) Parent() string { return t.claims.Parent }
 
 // StoreID is the store that the token belongs to.
 func (t *Token) StoreID() string { return t.claims.StoreID }

@@ -18,10 +18,10 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/match/address"
+	"github.com/mintmark-auth/mintmark/internal/meter"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/keys"
-	"github.com/mintmark-auth/mintmark/verifier/internal/meter"
 )
 
 const (

@@ -52,7 +52,7 @@ func (r Reloads) Issuer(ctx context.Context, cfg *config.Config, log *slog.Logge
 	setSecrets(&o, cfg)
 
 	if p.metrics != nil {
-		o.Store, o.Minted = p.metrics.TimeStore(o.Store), p.metrics.CountMints()
+		o.Store, o.Minted, o.Derived = p.metrics.TimeStore(o.Store), p.metrics.CountMints(), p.metrics.CountDerived()
 	}
 	iss, err := issuer.Open(ctx, o)
 	if err != nil {
@@ -106,7 +106,7 @@ func (p *process) issuerOptions() issuer.Options {
 	cfg := p.cfg
 	return issuer.Options{
 		Name: cfg.Issuer, Alg: keys.Alg(cfg.Keys.Alg), RotateEvery: cfg.Keys.RotateEvery, JWKSMaxAge: cfg.Keys.JWKSMaxAge,
-		DefaultStore: cfg.DefaultStore, DefaultTTL: cfg.DefaultTTL, MaxTTL: cfg.MaxTTL, Strict: cfg.Strict,
+		DefaultStore: cfg.DefaultStore, DefaultTTL: cfg.DefaultTTL, MaxTTL: cfg.MaxTTL, MaxDerivedTTL: cfg.MaxDerivedTTL, Strict: cfg.Strict,
 		SpoolDir: cfg.DataDir, Verifier: p.verifierOptions(),
 	}
 }

@@ -24,8 +24,7 @@ type Change struct {
 	// Entries are merged into the set.
 	Entries []revocation.Entry
 	// Cutoff is merged too, with a fresh serial as its ID. Its Lapse comes from
-	// [Latest.LapseAfter], given the latest expiry of the tokens that were reserved
-	// under its key. The serial is taken inside the change, or a rotation could
+	// [Latest.LapseOf]. The serial is taken inside the change, or a rotation could
 	// slip between the two and outrun it.
 	Cutoff *revocation.Entry
 	// Ring replaces the key ring.

@@ -3,6 +3,8 @@ package store
 import (
 	"strings"
 	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 )
 
 // A Ring holds the signing keys, and the names that tokens were minted under.
@@ -54,6 +56,9 @@ type Verifier struct {
 	// Run tells one process from the next with the same ID.
 	Run     string `json:"run"`
 	Replica bool   `json:"replica,omitzero"`
+	// TokenVersion is the highest ver of a token that it can judge. It is zero if the
+	// verifier does not say, or if it last polled a replica of the first release.
+	TokenVersion uint16 `json:"token_version,omitzero"`
 	// Cursor is the newest event that the verifier is sure to honour.
 	Cursor Cursor    `json:"cursor"`
 	Heard  time.Time `json:"heard"`
@@ -75,6 +80,9 @@ func (v *Verifier) Outdates(news Verifier) bool {
 	}
 	return v.ID != "" && news.Left && strings.TrimLeft(news.Run, LeftMark) != v.Run
 }
+
+// TooOld reports whether v may refuse the tokens that have a ver in their header.
+func (v *Verifier) TooOld() bool { return v.TokenVersion < feed.TokenVersion }
 
 // verifierSlack allows for a poll in flight, and for clocks that run unevenly.
 const verifierSlack = 15 * time.Second

@@ -2,7 +2,6 @@ package store
 
 import (
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/revocation"
@@ -14,13 +13,16 @@ type Latest struct {
 	Serial uint64 `json:"serial,string"`
 	// Expiry is the latest expiry of any token.
 	Expiry int64 `json:"expiry"`
+	// SubjectExpiry is the latest expiry of the tokens whose subject is not, or may not
+	// be, their store. No stray that lives longer can fall under such a subject's cutoff.
+	SubjectExpiry int64 `json:"subject_expiry,omitzero"`
 	// Keys holds the latest expiry signed with each key.
 	Keys map[string]int64 `json:"keys,omitempty"`
 
 	// Stray is the latest expiry of the tokens that the store cannot put under a
 	// cutoff's key, which every cutoff must therefore outlast. The store raises it to
 	// Expiry when it sets Lost, and when it finds that a version which knows only
-	// Serial, Expiry and Keys has raised them.
+	// Serial, Expiry and Keys has raised them; then it raises SubjectExpiry too.
 	Stray int64 `json:"stray,omitzero"`
 	// Lost is a serial from when writes were last thought to be lost. A store that
 	// can lose them takes a fresh one, before it does anything else, when it finds that
@@ -50,6 +52,7 @@ type Seen struct {
 // return one of them.
 func (l Latest) Join(other Latest) Latest {
 	l.Serial, l.Expiry = max(l.Serial, other.Serial), max(l.Expiry, other.Expiry)
+	l.SubjectExpiry = max(l.SubjectExpiry, other.SubjectExpiry)
 	l.Stray, l.Lost = max(l.Stray, other.Stray), max(l.Lost, other.Lost)
 	l.MaxTTL, l.Passed = max(l.MaxTTL, other.MaxTTL), max(l.Passed, other.Passed)
 	if other.Seen.By != "" && other.Seen.Serial >= l.Seen.Serial {
@@ -77,16 +80,23 @@ func (l Latest) Prune(now time.Time) Latest {
 	return l
 }
 
-// LapseAfter is when a cutoff made now may be dropped, if expiry is the latest of
+// WithStrays returns l after tokens of which nothing is known but that they expire by then.
+func (l Latest) WithStrays(expiry int64) Latest {
+	return l.Join(Latest{Expiry: expiry, SubjectExpiry: expiry, Stray: expiry})
+}
+
+// LapseAfter is when any cutoff made now may be dropped, if expiry is the latest of
 // the tokens that it is known to cover.
 func (l Latest) LapseAfter(expiry int64) int64 {
 	return max(expiry, l.Stray, l.Passed) + revocation.Linger
 }
 
-// CutoffKeys lists the keys of the cutoffs that could cover t, which may be nil.
-func CutoffKeys(t *revocation.Token) []string {
-	if t == nil {
-		return nil
+// LapseOf is when a cutoff made now may be dropped, given the latest expiry that is
+// kept under each key.
+func (l Latest) LapseOf(cutoff revocation.Entry, kept func(key string) int64) int64 {
+	expiry := kept(cutoff.Slot())
+	if key := DerivedKey(cutoff.Store, cutoff.Subject); key != "" {
+		expiry, l.Stray = max(expiry, kept(key)), min(l.Stray, l.SubjectExpiry)
 	}
-	return slices.DeleteFunc(t.Slots(), func(entryKey string) bool { return entryKey[0] != 'c' })
+	return l.LapseAfter(expiry)
 }

@@ -12,16 +12,17 @@ import (
 
 // A Grant is what a token allows, and what a rotation hands on.
 type Grant struct {
-	Store     string         `json:"store_id"`
-	Name      string         `json:"name,omitzero"`
-	Subject   string         `json:"subject"`
-	Audience  string         `json:"audience"`
-	Env       string         `json:"env"`
-	Scopes    []string       `json:"scopes,omitempty"`
-	Origins   []string       `json:"allowed_origins,omitempty"`
-	IPs       []string       `json:"allowed_ips,omitempty"`
-	RateLimit int64          `json:"rate_limit_per_minute,omitzero"`
-	Config    jsontext.Value `json:"cfg,omitzero"`
+	Store       string         `json:"store_id"`
+	Name        string         `json:"name,omitzero"`
+	Subject     string         `json:"subject"`
+	Audience    string         `json:"audience"`
+	Env         string         `json:"env"`
+	Scopes      []string       `json:"scopes,omitempty"`
+	Origins     []string       `json:"allowed_origins,omitempty"`
+	IPs         []string       `json:"allowed_ips,omitempty"`
+	RateLimit   int64          `json:"rate_limit_per_minute,omitzero"`
+	CallerLimit int64          `json:"caller_limit_per_minute,omitzero"`
+	Config      jsontext.Value `json:"cfg,omitzero"`
 
 	// API names the compatible API that minted the token, if one did.
 	API string `json:"api,omitzero"`
@@ -96,6 +97,8 @@ type Usage struct {
 	LastUsed int64 `json:"last_used,omitzero"`
 	// Days holds the days with any count, oldest first, and UsageDays at most.
 	Days []Day `json:"days,omitempty"`
+	// Derived is how many tokens were derived from this one.
+	Derived int64 `json:"derived,omitzero"`
 }
 
 // Day is the usage of one UTC day, numbered from the Unix epoch.
@@ -158,7 +161,7 @@ func (u Usage) combine(other Usage, now int64, op func(a, b int64) int64) Usage 
 		i := max(slices.IndexFunc(days, func(d Day) bool { return d.ahead(now) }), 0)
 		days = slices.Delete(days, i, i+1)
 	}
-	return Usage{op(u.Accepted, other.Accepted), op(u.Refused, other.Refused), max(u.LastUsed, other.LastUsed), days}
+	return Usage{op(u.Accepted, other.Accepted), op(u.Refused, other.Refused), max(u.LastUsed, other.LastUsed), days, op(u.Derived, other.Derived)}
 }
 
 // An AuditEvent says who did what, and when.

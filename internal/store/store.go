@@ -65,11 +65,10 @@ type Store interface {
 // Writer hands out serials and applies changes. Concurrent calls share disk
 // syncs and round trips.
 type Writer interface {
-	// Reserve raises the store's [Latest] to floor and hands out the next serial:
-	// max(last + 1, the store's clock in microseconds). If the serial is for a token,
-	// t describes it but for its ID, and its expiry is kept under its [CutoffKeys].
-	// All that is durable once a later Commit has returned.
-	Reserve(ctx context.Context, floor Latest, t *revocation.Token) (uint64, error)
+	// Reserve raises the store's [Latest] to floor, and returns the first of r's serials:
+	// max(last + 1, the store's clock in microseconds). It keeps a token's expiry under
+	// [Reservation.ExpiryKeys]. All that is durable once a later Commit has returned.
+	Reserve(ctx context.Context, floor Latest, r Reservation) (uint64, error)
 
 	// Commit applies a change atomically and durably, or returns ErrConflict and
 	// applies nothing. It returns the cursor of the event that it logged, or the
@@ -118,7 +117,7 @@ type Archive interface {
 	Record(ctx context.Context, id uint64) (Record, error)
 	Records(ctx context.Context, index Index, before uint64, limit int) ([]Record, error)
 	// Expiry returns the latest expiry of the tokens that were reserved under one of
-	// their [CutoffKeys], or zero if the store knows of none.
+	// their [Reservation.ExpiryKeys], or zero if the store knows of none.
 	Expiry(ctx context.Context, cutoffKey string) (int64, error)
 	// Audit lists the events of one store, or all if storeID is empty.
 	Audit(ctx context.Context, storeID string, before uint64, limit int) ([]AuditEvent, error)

@@ -51,7 +51,7 @@ func (v *visit) listCredentials() error {
 }
 
 func (v *visit) credentialForm() error {
-	grantable := slices.DeleteFunc(issuer.Permissions(), func(p issuer.Permission) bool { return !v.caller.Can(p) })
+	grantable := slices.DeleteFunc(issuer.Grantable(), func(p issuer.Permission) bool { return !v.caller.Can(p) })
 	return v.show("credential-new", grantable)
 }
 

@@ -91,7 +91,7 @@ func (s *server) listVerifiers(c echo.Context, caller issuer.Caller) error {
 	}
 	var body api.Verifiers
 	for _, p := range verifiers {
-		v := api.Verifier{ID: p.ID, Name: p.Name, Kind: "edge", State: "behind", Lag: p.Lag.Seconds(), LastContact: p.LastContact}
+		v := api.Verifier{ID: p.ID, Name: p.Name, Kind: "edge", State: "behind", Lag: p.Lag.Seconds(), LastContact: p.LastContact, TooOld: p.TooOld}
 		if p.Replica {
 			v.Kind = "replica"
 		}

@@ -48,6 +48,7 @@ func New(iss *issuer.Issuer, o Options) *echo.Echo {
 	admin(http.MethodGet, "/v1/tokens/:id/usage", s.showUsage, issuer.View)
 	admin(http.MethodDelete, "/v1/tokens/:id", s.revokeByID, issuer.Transact)
 	admin(http.MethodPost, "/v1/tokens/:id/rotate", s.rotate, issuer.Transact)
+	admin(http.MethodPost, "/v1/tokens/:id/derive", s.derive, issuer.Derive)
 	admin(http.MethodPost, "/v1/revocations", s.revoke, issuer.Transact)
 	admin(http.MethodPost, "/v1/verify", s.verify, issuer.Verify)
 

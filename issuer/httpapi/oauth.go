@@ -45,8 +45,8 @@ func (s *server) oauthToken(c echo.Context, caller issuer.Caller, f form) error 
 	var wanted []issuer.Permission
 	for scope := range strings.FieldsSeq(f["scope"]) {
 		p := issuer.Permission(scope)
-		if !slices.Contains(issuer.Permissions(), p) {
-			return oauthError(invalidScope, "scope takes VIEW, TRANSACT, MANAGE and VERIFY, separated by spaces")
+		if !slices.Contains(issuer.Grantable(), p) {
+			return oauthError(invalidScope, "scope takes VIEW, TRANSACT, MANAGE, VERIFY and DERIVE, separated by spaces")
 		}
 		wanted = append(wanted, p)
 	}
@@ -134,7 +134,7 @@ func (s *server) oauthMetadata() ([]byte, time.Duration, error) {
 		Token: base + "/oauth/token", TokenMethods: methods,
 		Introspect: base + "/oauth/introspect", IntrospectMethods: methods,
 		Revoke: base + "/oauth/revoke", RevokeMethods: methods,
-		Grants: []string{clientCredentials}, Scopes: issuer.Permissions(),
+		Grants: []string{clientCredentials}, Scopes: issuer.Grantable(),
 		Subjects: []string{"public"}, Algs: []keys.Alg{keys.ES256, keys.ES384, keys.ES512, keys.EdDSA, keys.RS256},
 	})
 	return body, time.Hour, err

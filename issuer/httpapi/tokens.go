@@ -3,6 +3,7 @@ package httpapi
 import (
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -17,11 +18,11 @@ func record(t issuer.Token) api.Token {
 	return api.Token{
 		ID: strconv.FormatUint(t.ID, 10), Status: string(t.Status),
 		StoreID: t.Store, Name: t.Name, Subject: t.Subject, Audience: t.Audience, Env: t.Env,
-		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: adapter.Optional(t.RateLimit), Config: t.Config,
-		Alg: t.Alg, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, RotatedFrom: t.RotatedFrom,
+		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: adapter.Optional(t.RateLimit), CallerLimit: adapter.Optional(t.CallerLimit),
+		Config: t.Config, Alg: t.Alg, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, RotatedFrom: t.RotatedFrom,
 		CreatedAt: adapter.Time(t.Created), NotBefore: adapter.OptionalTime(t.NotBefore),
 		ExpiresAt: adapter.Time(t.Expires), EndsAt: t.EndsAt.Truncate(time.Second),
-		UsageCount: t.Usage.Accepted, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed),
+		UsageCount: t.Usage.Accepted, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed), DerivedCount: t.Usage.Derived,
 	}
 }
 
@@ -40,7 +41,7 @@ func (s *server) mint(c echo.Context, caller issuer.Caller) error {
 	}
 	minted, err := s.iss.Mint(c.Request().Context(), caller, issuer.MintRequest{
 		Store: (*string)(in.StoreID), Name: in.Name, Subject: (*string)(in.Subject), Audience: in.Audience, Env: in.Env,
-		Scopes: scopes(problems, in.Scopes, in.Scope), Origins: in.Origins, IPs: in.IPs, RateLimit: in.RateLimit,
+		Scopes: scopes(problems, in.Scopes, in.Scope), Origins: in.Origins, IPs: in.IPs, RateLimit: in.RateLimit, CallerLimit: in.CallerLimit,
 		TTL: (*time.Duration)(in.TTL), ExpiresAt: (*time.Time)(in.ExpiresAt), NotBefore: (*time.Time)(in.NotBefore),
 		Config: in.Config, Alg: in.Alg, Problems: problems, Nulls: nulls,
 	})
@@ -50,6 +51,27 @@ func (s *server) mint(c echo.Context, caller issuer.Caller) error {
 		return err
 	}
 	return s.created(c, &minted, nil)
+}
+
+func (s *server) derive(c echo.Context, caller issuer.Caller) error {
+	var in api.Derive
+	problems, nulls, err := decodeNulls(c, &in)
+	if err != nil {
+		return err
+	}
+	d, err := s.iss.Derive(c.Request().Context(), caller, c.Param("id"), issuer.DeriveRequest{
+		Subject: (*string)(in.Subject), Scopes: scopes(problems, in.Scopes, in.Scope), TTL: (*time.Duration)(in.TTL),
+		Config: in.Config, Problems: problems, Nulls: nulls,
+	})
+	if err != nil && in.Scope != nil {
+		return adapter.Rename(err, map[string]string{"scopes": "scope"})
+	} else if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusCreated, &api.Derived{
+		ID: d.Claims.ID, Token: d.Raw, Parent: d.Claims.Parent, Subject: d.Claims.Subject,
+		Scopes: strings.Fields(d.Claims.Scope), ExpiresAt: adapter.Time(d.Claims.Expires), Warnings: d.Warnings,
+	})
 }
 
 func (s *server) rotate(c echo.Context, caller issuer.Caller) error {

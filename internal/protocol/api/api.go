@@ -23,53 +23,78 @@ type Error struct {
 
 // Mint asks for a token.
 type Mint struct {
-	StoreID   *jsonbody.Text     `json:"store_id,omitzero"`
-	Name      string             `json:"name,omitzero"`
-	Subject   *jsonbody.Text     `json:"subject,omitzero"`
-	Audience  *string            `json:"audience,omitzero"`
-	Env       *string            `json:"env,omitzero"`
-	Scopes    []string           `json:"scopes,omitempty"`
-	Scope     jsonbody.Words     `json:"scope,omitempty"` // Scopes, by the claim's name
-	Origins   []string           `json:"allowed_origins,omitempty"`
-	IPs       []string           `json:"allowed_ips,omitempty"`
-	RateLimit *int64             `json:"rate_limit_per_minute,omitzero"`
-	TTL       *jsonbody.Duration `json:"ttl,omitzero"`
-	ExpiresAt *jsonbody.Time     `json:"expires_at,omitzero"`
-	NotBefore *jsonbody.Time     `json:"not_before,omitzero"`
-	Config    jsontext.Value     `json:"cfg,omitzero"`
-	Alg       *string            `json:"alg,omitzero"`
+	StoreID     *jsonbody.Text     `json:"store_id,omitzero"`
+	Name        string             `json:"name,omitzero"`
+	Subject     *jsonbody.Text     `json:"subject,omitzero"`
+	Audience    *string            `json:"audience,omitzero"`
+	Env         *string            `json:"env,omitzero"`
+	Scopes      []string           `json:"scopes,omitempty"`
+	Scope       jsonbody.Words     `json:"scope,omitempty"` // Scopes, by the claim's name
+	Origins     []string           `json:"allowed_origins,omitempty"`
+	IPs         []string           `json:"allowed_ips,omitempty"`
+	RateLimit   *int64             `json:"rate_limit_per_minute,omitzero"`
+	CallerLimit *int64             `json:"caller_limit_per_minute,omitzero"`
+	TTL         *jsonbody.Duration `json:"ttl,omitzero"`
+	ExpiresAt   *jsonbody.Time     `json:"expires_at,omitzero"`
+	NotBefore   *jsonbody.Time     `json:"not_before,omitzero"`
+	Config      jsontext.Value     `json:"cfg,omitzero"`
+	Alg         *string            `json:"alg,omitzero"`
 }
 
 // Token is a token's record.
 type Token struct {
 	ID string `json:"id"`
 	// Token is set only in the answer that mints it.
-	Token       string         `json:"token,omitzero"`
-	Status      string         `json:"status"`
-	StoreID     string         `json:"store_id"`
-	Name        string         `json:"name"`
-	Subject     string         `json:"subject"`
-	Audience    string         `json:"audience"`
-	Env         string         `json:"env"`
-	Scopes      []string       `json:"scopes"`
-	Origins     []string       `json:"allowed_origins"`
-	IPs         []string       `json:"allowed_ips"`
-	RateLimit   *int64         `json:"rate_limit_per_minute"`
-	Config      jsontext.Value `json:"cfg"`
-	Alg         string         `json:"alg"`
-	KeyID       string         `json:"kid"`
-	Suffix      string         `json:"suffix"`
-	CreatedAt   time.Time      `json:"created_at"`
-	NotBefore   *time.Time     `json:"not_before"`
-	ExpiresAt   time.Time      `json:"expires_at"`
-	EndsAt      time.Time      `json:"ends_at,omitzero"`
-	UsageCount  int64          `json:"usage_count"`
-	LastUsedAt  *time.Time     `json:"last_used_at"`
-	API         string         `json:"api,omitzero"`
-	RotatedFrom uint64         `json:"rotated_from,string,omitzero"`
+	Token        string         `json:"token,omitzero"`
+	Status       string         `json:"status"`
+	StoreID      string         `json:"store_id"`
+	Name         string         `json:"name"`
+	Subject      string         `json:"subject"`
+	Audience     string         `json:"audience"`
+	Env          string         `json:"env"`
+	Scopes       []string       `json:"scopes"`
+	Origins      []string       `json:"allowed_origins"`
+	IPs          []string       `json:"allowed_ips"`
+	RateLimit    *int64         `json:"rate_limit_per_minute"`
+	CallerLimit  *int64         `json:"caller_limit_per_minute"`
+	Config       jsontext.Value `json:"cfg"`
+	Alg          string         `json:"alg"`
+	KeyID        string         `json:"kid"`
+	Suffix       string         `json:"suffix"`
+	CreatedAt    time.Time      `json:"created_at"`
+	NotBefore    *time.Time     `json:"not_before"`
+	ExpiresAt    time.Time      `json:"expires_at"`
+	EndsAt       time.Time      `json:"ends_at,omitzero"`
+	UsageCount   int64          `json:"usage_count"`
+	LastUsedAt   *time.Time     `json:"last_used_at"`
+	DerivedCount int64          `json:"derived_count"`
+	API          string         `json:"api,omitzero"`
+	RotatedFrom  uint64         `json:"rotated_from,string,omitzero"`
 	// Receipt, in the answer to a rotation, is for the end of the old token.
 	Receipt *Receipt `json:"receipt,omitzero"`
 	// Warnings name what was doubtful in the request, each after its field.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Derive asks for a token that dies with its parent.
+type Derive struct {
+	Subject *jsonbody.Text `json:"subject,omitzero"`
+	// Scopes is nil for the parent's, and empty for none.
+	Scopes []string           `json:"scopes,omitzero"`
+	Scope  jsonbody.Words     `json:"scope,omitzero"` // Scopes, by the claim's name
+	TTL    *jsonbody.Duration `json:"ttl,omitzero"`
+	Config jsontext.Value     `json:"cfg,omitzero"`
+}
+
+// Derived answers a [Derive].
+type Derived struct {
+	ID        string    `json:"id"`
+	Token     string    `json:"token"`
+	Parent    string    `json:"parent"`
+	Subject   string    `json:"subject"`
+	Scopes    []string  `json:"scopes"`
+	ExpiresAt time.Time `json:"expires_at"`
+	// Warnings are as a [Token]'s.
 	Warnings []string `json:"warnings,omitempty"`
 }
 
@@ -203,6 +228,8 @@ type Verifier struct {
 	// Lag is the age, in seconds, of the oldest event that it has not acknowledged.
 	Lag         float64   `json:"lag"`
 	LastContact time.Time `json:"last_contact"`
+	// TooOld says that it may refuse derived tokens, and those with a caller limit.
+	TooOld bool `json:"too_old"`
 }
 
 // Verifiers lists them all.

@@ -17,6 +17,11 @@ import (
 // MaxWait is the longest that a poll waits for news.
 const MaxWait = 5 * time.Second
 
+// TokenVersion is the highest ver in a token's header that this build can judge. A
+// token has it only if a verifier of the first release would misjudge its claims:
+// that one passes over an unknown claim, but refuses an unknown member of the header.
+const TokenVersion = 2
+
 // ErrRefused means that the source turned the follower down, so that asking
 // again will not help until somebody changes a setting.
 var ErrRefused = errors.New("refused")
@@ -36,6 +41,8 @@ type Poll struct {
 	ID   string
 	Run  string
 	Name string
+	// TokenVersion is the follower's own, or zero if it does not say.
+	TokenVersion uint16
 
 	Cursor string
 	// Unsaved says that Cursor did not reach the disk, and is not acknowledged.
@@ -69,6 +76,9 @@ func (p Poll) query() string {
 	}
 	if p.Unsaved {
 		q.Set("unsaved", "true")
+	}
+	if p.TokenVersion != 0 {
+		q.Set("token_version", strconv.Itoa(int(p.TokenVersion)))
 	}
 	return q.Encode()
 }
@@ -106,6 +116,10 @@ func ParsePoll(q url.Values) (Poll, error) {
 		Unsaved:      !slices.Contains([]string{"", "false", "0"}, strings.ToLower(q.Get("unsaved"))),
 		Wait:         min(span("wait_ms", time.Millisecond, MaxWait), MaxWait),
 		MaxStaleness: span("max_staleness", time.Second, time.Hour),
+	}
+	// One that is not a number counts as none, which errs towards "too old".
+	if n, err := strconv.ParseUint(q.Get("token_version"), 10, 16); err == nil {
+		p.TokenVersion = uint16(n)
 	}
 	return p, errors.Join(problems...)
 }

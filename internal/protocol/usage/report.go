@@ -40,6 +40,8 @@ type Count struct {
 	Accepted int64  `json:"accepted,omitzero"`
 	Refused  int64  `json:"refused,omitzero"`
 	LastUsed int64  `json:"last_used,omitzero"` // Unix seconds
+	// Derived is how many tokens a replica has derived from this one.
+	Derived int64 `json:"derived,omitzero"`
 
 	// Hits are a rate-limited token's acceptances within the last minute.
 	Hits []Hit `json:"hits,omitempty"`
@@ -79,8 +81,8 @@ func (r *Report) Validate() error {
 		return fmt.Errorf("a report holds at most %d counts", MaxCounts)
 	}
 	for i, c := range r.Counts {
-		low := min(c.Day, c.Accepted, c.Refused, c.LastUsed, c.Since)
-		high := max(c.Day, c.Accepted, c.Refused, c.LastUsed, c.Since)
+		low := min(c.Day, c.Accepted, c.Refused, c.LastUsed, c.Derived, c.Since)
+		high := max(c.Day, c.Accepted, c.Refused, c.LastUsed, c.Derived, c.Since)
 		for _, h := range c.Hits {
 			low, high = min(low, h.Second, h.N), max(high, h.Second, h.N)
 		}

@@ -74,6 +74,11 @@ func (m *Metrics) WatchKeys(signingSince func() time.Time, rotateEvery time.Dura
 	m.gauge("mintmark_key_rotation_period_seconds", "The setting keys.rotate_every; 0 is no rotation.", rotateEvery.Seconds)
 }
 
+// CountDerived returns the hook that counts a derived token.
+func (m *Metrics) CountDerived() func() {
+	return m.add.NewCounter(prometheus.CounterOpts{Name: "mintmark_derived_total", Help: "Tokens derived."}).Inc
+}
+
 // CountMints returns the hook that counts a token minted through an API.
 func (m *Metrics) CountMints() func(api string) {
 	const native = "native"

@@ -9,7 +9,6 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
-	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 // TimeStore returns s with its calls timed and its failures counted. Wait and
@@ -56,9 +55,9 @@ func (s *timedStore) Sweep(ctx context.Context, now time.Time) (err error) {
 	return s.Store.Sweep(ctx, now)
 }
 
-func (s *timedStore) Reserve(ctx context.Context, floor store.Latest, t *revocation.Token) (_ uint64, err error) {
+func (s *timedStore) Reserve(ctx context.Context, floor store.Latest, r store.Reservation) (_ uint64, err error) {
 	defer s.observe("reserve", time.Now(), &err)
-	return s.Store.Reserve(ctx, floor, t)
+	return s.Store.Reserve(ctx, floor, r)
 }
 
 func (s *timedStore) Commit(ctx context.Context, c store.Change) (_ store.Cursor, err error) {

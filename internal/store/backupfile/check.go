@@ -49,7 +49,7 @@ func wholeCredential(c *store.Credential) bool {
 }
 
 func wholeRecord(r *store.Record) bool {
-	return r.Store != "" && r.KeyID != "" && r.Expires > 0 && inRange(r.Created, r.NotBefore, r.Expires, r.RateLimit)
+	return r.Store != "" && r.KeyID != "" && r.Expires > 0 && inRange(r.Created, r.NotBefore, r.Expires, r.RateLimit, r.CallerLimit)
 }
 
 func wholeUsage(u *store.Usage) bool {
@@ -58,7 +58,7 @@ func wholeUsage(u *store.Usage) bool {
 			return false
 		}
 	}
-	return inRange(u.Accepted, u.Refused, u.LastUsed) && len(u.Days) <= store.UsageDays
+	return inRange(u.Accepted, u.Refused, u.LastUsed, u.Derived) && len(u.Days) <= store.UsageDays
 }
 
 func inRange(numbers ...int64) bool {

@@ -48,7 +48,7 @@ func (w *Writer) Write(batch store.Change) error {
 	}
 	for n := range batch.Records {
 		l := line{Record: &batch.Records[n]}
-		if u := batch.Usage[l.Record.ID]; u.Accepted != 0 || u.Refused != 0 || u.LastUsed != 0 {
+		if u := batch.Usage[l.Record.ID]; u.Accepted != 0 || u.Refused != 0 || u.LastUsed != 0 || u.Derived != 0 {
 			l.Usage = &u
 		}
 		w.put(&l)

@@ -72,7 +72,7 @@ func (s *Store) load(t *txn) {
 		t.checkSum(seal.sum)
 	} else {
 		// The last writer kept no sum, and no expiries by cutoff key.
-		s.sum, s.latest.Stray = t.addUp(), max(s.latest.Stray, s.latest.Expiry)
+		s.sum, s.latest = t.addUp(), s.latest.WithStrays(s.latest.Expiry)
 	}
 	s.committed.Store(int64(t.ID()))
 	s.saved, s.head = s.latest, t.head()

@@ -49,7 +49,7 @@ func TestCrash(t *testing.T) {
 	ctx, path, now := t.Context(), tempPath(t), time.Unix(1_700_000_000, 0)
 	s := open(t, path, func() time.Time { return now })
 	for range 10 {
-		serial, err := s.Reserve(ctx, store.Latest{}, nil)
+		serial, err := s.Reserve(ctx, store.Latest{}, store.Reservation{})
 		ok(t, err)
 		_, err = s.Commit(ctx, store.Change{})
 		ok(t, errors.Join(err, s.Ack(ctx, store.Verifier{ID: "v"})))

@@ -13,18 +13,18 @@ import (
 )
 
 // Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Latest, t *revocation.Token) (uint64, error) {
-	if err := cmp.Or(codec.CheckToken(t), s.raise(ctx, floor)); err != nil {
+func (s *Store) Reserve(ctx context.Context, floor store.Latest, r store.Reservation) (uint64, error) {
+	if err := cmp.Or(codec.CheckReservation(r), s.raise(ctx, floor)); err != nil {
 		return 0, err
 	}
 	// The expiry comes before the serial, so that any cutoff above the serial finds it.
-	keys := store.CutoffKeys(t)
+	keys := r.ExpiryKeys()
 	s.mu.Lock()
 	for _, key := range keys {
-		s.reserved[key] = max(s.reserved[key], t.Expires)
+		s.reserved[key] = max(s.reserved[key], r.Token.Expires)
 	}
 	s.mu.Unlock()
-	return s.nextSerial().Serial, nil
+	return s.nextSerials(r.Serials()).Serial - r.Serials() + 1, nil
 }
 
 // Raise implements [store.Current].
@@ -51,12 +51,12 @@ func (s *Store) raise(ctx context.Context, floor store.Latest) error {
 	return nil
 }
 
-// nextSerial takes a serial, and returns [store.Latest] as of that instant.
-func (s *Store) nextSerial() store.Latest {
+// nextSerials takes n serials, and returns [store.Latest] as of that instant.
+func (s *Store) nextSerials(n uint64) store.Latest {
 	clock := uint64(max(s.now().UnixMicro(), 0))
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.latest.Serial = max(s.latest.Serial+1, clock)
+	s.latest.Serial = max(s.latest.Serial+1, clock) + n - 1
 	return s.latest
 }
 
@@ -134,9 +134,9 @@ func (s *Store) apply(t *txn, c *codec.Change) {
 	}
 	var cutoff *revocation.Entry
 	if c.Cutoff != nil {
-		latest := s.nextSerial()
+		latest := s.nextSerials(1)
 		cutoff = new(*c.Cutoff)
-		cutoff.ID, cutoff.Lapse = latest.Serial, latest.LapseAfter(s.expiry(t, cutoff.Slot()))
+		cutoff.ID, cutoff.Lapse = latest.Serial, latest.LapseOf(*cutoff, func(key string) int64 { return s.expiry(t, key) })
 		t.merge(*cutoff)
 	}
 	if c.Ring != nil {
@@ -155,6 +155,6 @@ func (s *Store) apply(t *txn, c *codec.Change) {
 		t.putAudit(&c.Events[i], data)
 	}
 	if c.Logged() {
-		t.log(s.nextSerial().Serial, c.LogJSON, cutoff)
+		t.log(s.nextSerials(1).Serial, c.LogJSON, cutoff)
 	}
 }

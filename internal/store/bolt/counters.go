@@ -45,9 +45,7 @@ func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error)
 	for chunk := range slices.Chunk(ids, step) {
 		err := s.view(ctx, func(t *txn) {
 			for _, id := range chunk {
-				u, err := codec.Usage(t.get(bucketUsage, idKey(id)))
-				t.damaged(err)
-				all = append(all, u)
+				all = append(all, t.usage(idKey(id)))
 			}
 		})
 		if err != nil {
@@ -73,12 +71,22 @@ func (t *txn) advance(stream []byte, sequence uint64, now int64) bool {
 // combineUsage drops the usage of a token with no record, as no sweep would.
 func (t *txn) combineUsage(id uint64, u store.Usage, now int64, combine func(a, b store.Usage, now int64) store.Usage) {
 	key := idKey(id)
-	if value := t.get(bucketUsage, key); value != nil || t.get(bucketRecords, key) != nil {
-		held, err := codec.Usage(value)
-		t.damaged(err)
-		t.put(bucketUsage, key, codec.PackUsage(combine(held, u, now)))
+	if t.get(bucketUsage, key) == nil && t.get(bucketRecords, key) == nil {
+		return
+	}
+	all := combine(t.usage(key), u, now)
+	if t.put(bucketUsage, key, codec.PackUsage(all)); u.Derived > 0 {
+		t.put(bucketUsage, derivedKey(key), codec.AppendInts(nil, min(all.Derived, codec.MaxNumber)))
 	}
 }
+
+func (t *txn) usage(key []byte) store.Usage {
+	u, err := codec.Usage(t.get(bucketUsage, key), t.get(bucketUsage, derivedKey(key)))
+	t.damaged(err)
+	return u
+}
+
+func derivedKey(key []byte) []byte { return append(slices.Clip(key), codec.DerivedMark...) }
 
 // A hitList holds the recent hits of each rate-limited token, oldest first.
 type hitList struct {

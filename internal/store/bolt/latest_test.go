@@ -24,7 +24,7 @@ func TestOnlyASweepSavesAnIdleStore(t *testing.T) {
 	s := open(t, path, time.Now)
 	before := read(t, path)
 	raise(t, s, store.Latest{Serial: 5, Passed: 5})
-	_, err := s.Reserve(t.Context(), store.Latest{}, &revocation.Token{Store: "s", Expires: 1})
+	_, err := s.Reserve(t.Context(), store.Latest{}, store.Reservation{Token: &revocation.Token{Store: "s", Expires: 1}})
 	if ok(t, err); !bytes.Equal(read(t, path), before) {
 		t.Fatal("Raise or Reserve wrote to the file")
 	}
@@ -39,7 +39,7 @@ func TestOnlyASweepSavesAnIdleStore(t *testing.T) {
 
 func TestCutoffFindsAnExpiryThatIsNotSavedYet(t *testing.T) {
 	s := open(t, tempPath(t), time.Now)
-	_, err := s.Reserve(t.Context(), store.Latest{}, &revocation.Token{Store: "s", Expires: 9})
+	_, err := s.Reserve(t.Context(), store.Latest{}, store.Reservation{Token: &revocation.Token{Store: "s", Expires: 9}})
 	ok(t, err)
 	_, err = s.Commit(t.Context(), store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: "s"}})
 	ok(t, err)

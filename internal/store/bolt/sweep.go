@@ -97,6 +97,7 @@ func (t *txn) lapse(key []byte) {
 func (t *txn) purge(key []byte) {
 	t.delete(bucketPurges, key)
 	t.delete(bucketUsage, key[8:])
+	t.delete(bucketUsage, derivedKey(key[8:]))
 	t.deleteRecord(key[8:])
 }
 

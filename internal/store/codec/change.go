@@ -98,7 +98,7 @@ func (c *Change) Weight() int {
 
 // CheckLatest refuses numbers that would leave no room for more serials.
 func CheckLatest(m store.Latest) error {
-	highest := max(m.Expiry, m.Stray, m.MaxTTL, m.Passed)
+	highest := max(m.Expiry, m.SubjectExpiry, m.Stray, m.MaxTTL, m.Passed)
 	for _, expiry := range m.Keys {
 		highest = max(highest, expiry)
 	}
@@ -108,17 +108,14 @@ func CheckLatest(m store.Latest) error {
 	return nil
 }
 
-// CheckToken refuses a token whose expiry cannot be kept. t may be nil.
-func CheckToken(t *revocation.Token) error {
-	if t == nil {
-		return nil
-	}
-	for _, key := range store.CutoffKeys(t) {
+// CheckReservation refuses a token whose expiry cannot be kept.
+func CheckReservation(r store.Reservation) error {
+	for _, key := range r.ExpiryKeys() {
 		if err := CheckName("a token's store with its subject or API", key); err != nil {
 			return err
 		}
 	}
-	return CheckLatest(store.Latest{Expiry: t.Expires})
+	return CheckLatest(r.Floor())
 }
 
 // CheckName refuses a name that cannot be a key.

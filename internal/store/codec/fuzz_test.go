@@ -28,9 +28,9 @@ func FuzzStoredValues(f *testing.F) {
 		if again, err := store.ParseCursor(cursor.String()); err != nil || again != cursor || cursor.Position > codec.MaxNumber {
 			t.Errorf("the cursor %s reads back as %s, %v", cursor, again, err)
 		}
-		if u, err := codec.Usage(packed); err == nil {
+		if u, err := codec.Usage(packed, body[:min(len(body), 8)]); err == nil {
 			once := codec.PackUsage(u)
-			if again, err := codec.Usage(once); err != nil || len(again.Days) != len(u.Days) || !bytes.Equal(codec.PackUsage(again), once) {
+			if again, err := codec.Usage(once, nil); err != nil || len(again.Days) != len(u.Days) || !bytes.Equal(codec.PackUsage(again), once) {
 				t.Errorf("%+v reads back as %+v, %v", u, again, err)
 			}
 		}

@@ -85,12 +85,12 @@ func (s *Store) asRoomAllows(g guarded, growing bool, try func(_ script, full bo
 // changeArgs lists a change as commit.lua takes it.
 func changeArgs(c *codec.Change) args {
 	a := make(args, 0, 32)
-	var auditID, cutoffKey, revision string
+	var auditID, cutoffKey, derivedKey, revision string
 	if c.Audit != nil {
 		auditID = idField(c.Audit.ID)
 	}
 	if c.Cutoff != nil {
-		cutoffKey = c.Cutoff.Slot()
+		cutoffKey, derivedKey = c.Cutoff.Slot(), store.DerivedKey(c.Cutoff.Store, c.Cutoff.Subject)
 	}
 	if c.Ring != nil {
 		revision = c.Ring.Revision
@@ -102,7 +102,7 @@ func changeArgs(c *codec.Change) args {
 	for _, e := range c.Entries {
 		a.add(e.Slot(), codec.PackEntry(e))
 	}
-	a.add(cutoffKey, c.RingJSON, revision, len(c.Credentials))
+	a.add(cutoffKey, derivedKey, c.RingJSON, revision, len(c.Credentials))
 	for i, data := range c.CredentialJSON {
 		a.add(c.Credentials[i].ID, data)
 	}
@@ -113,7 +113,7 @@ func changeArgs(c *codec.Change) args {
 	}
 	a.add(len(c.Usage))
 	for id, u := range c.Usage {
-		a.add(idField(id), codec.PackUsage(u))
+		a.add(idField(id), codec.PackUsage(u), min(u.Derived, codec.MaxNumber))
 	}
 	a.add(len(c.Events))
 	for i, data := range c.EventJSON {

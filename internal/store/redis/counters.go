@@ -33,7 +33,7 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, e
 	for i, c := range r.Counts {
 		id := idField(c.ID)
 		if u, ok := codec.UsageOf(c); ok {
-			usages.add(id, codec.PackUsage(u))
+			usages.add(id, codec.PackUsage(u), u.Derived)
 		}
 		for _, h := range c.Hits {
 			if h.N > 0 {
@@ -48,7 +48,7 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, e
 	for _, i := range asking {
 		questions.add(idField(r.Counts[i].ID), r.Counts[i].Since)
 	}
-	a := slices.Concat(args{r.Stream, r.Sequence, len(usages) / 2}, usages, args{len(hits) / 3}, hits, args{len(asking)}, questions)
+	a := slices.Concat(args{r.Stream, r.Sequence, len(usages) / 3}, usages, args{len(hits) / 3}, hits, args{len(asking)}, questions)
 	out, err := share(ctx, s, s.counts, report{a, len(hits)+len(asking) > 0, s.waitEnd()}, 1+len(r.Counts))
 	if err != nil {
 		return reply, err
@@ -106,16 +106,16 @@ func (s *Store) hitKeys() (firstSecond int64, keys []string) {
 func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
 	all := make([]store.Usage, 0, len(ids))
 	for chunk := range slices.Chunk(ids, step) {
-		fields := make([]string, len(chunk))
-		for i, id := range chunk {
-			fields[i] = idField(id)
+		fields := make([]string, 0, 2*len(chunk))
+		for _, id := range chunk {
+			fields = append(fields, idField(id), idField(id)+codec.DerivedMark)
 		}
 		var cmd *goredis.SliceCmd
 		if err := s.read(ctx, func(p goredis.Pipeliner) { cmd = p.HMGet(ctx, s.keys.usage, fields...) }); err != nil {
 			return nil, err
 		}
 		for i := range chunk {
-			u, err := codec.Usage([]byte(field(cmd, i)))
+			u, err := codec.Usage([]byte(field(cmd, 2*i)), []byte(field(cmd, 2*i+1)))
 			if err != nil {
 				return nil, err
 			}

@@ -34,7 +34,7 @@ func TestFullRedisStopsOnlyMinting(t *testing.T) {
 	s := open(t, Options{URL: x.r.URL()})
 	_, err := s.Check(ctx)
 	ok(t, err)
-	_, err = s.Reserve(ctx, store.Latest{}, &revocation.Token{Store: "shop", Expires: later})
+	_, err = s.Reserve(ctx, store.Latest{}, store.Reservation{Token: &revocation.Token{Store: "shop", Expires: later}})
 	isFull(t, err)
 	for _, c := range []store.Change{
 		{Records: []store.Record{record(5)}}, {Usage: map[uint64]store.Usage{1: {}}}, {History: []store.AuditEvent{{ID: 5}}},
@@ -47,7 +47,7 @@ func TestFullRedisStopsOnlyMinting(t *testing.T) {
 
 	x.commit(minted)
 	for _, token := range []*revocation.Token{nil, {Credential: "c", Expires: later}} {
-		_, err = s.Reserve(ctx, store.Latest{}, token)
+		_, err = s.Reserve(ctx, store.Latest{}, store.Reservation{Token: token})
 		ok(t, err)
 	}
 	x.commit(revoke(6))
@@ -74,7 +74,7 @@ func TestFullRedisStopsOnlyMinting(t *testing.T) {
 func TestFullRedisSplitsABatch(t *testing.T) {
 	t.Parallel()
 	s := open(t, Options{URL: testenv.StartRedis(t, "--maxmemory", "1").URL()})
-	serials, err := s.reserveAll([]reservation{{cutoffKeys: []string{"cshop"}, expires: later}, {}})
+	serials, err := s.reserveAll([]reservation{{Reservation: store.Reservation{Token: &revocation.Token{Store: "shop", Expires: later}}}, {}})
 	ok(t, err)
 	isFull(t, serials[0].err)
 	ok(t, serials[1].err)

@@ -8,47 +8,40 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/codec"
-	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 type reservation struct {
+	store.Reservation
 	floor store.Latest
-	// cutoffKeys are those of a token that expires then. Admin tokens have none, so
-	// a full Redis refuses just the reservations that have some.
-	cutoffKeys []string
-	expires    int64
 }
 
 // Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Latest, t *revocation.Token) (uint64, error) {
-	r := reservation{floor: floor, cutoffKeys: store.CutoffKeys(t)}
-	if t != nil {
-		r.expires = t.Expires
-	}
-	if err := cmp.Or(codec.CheckLatest(floor), codec.CheckToken(t)); err != nil {
+func (s *Store) Reserve(ctx context.Context, floor store.Latest, r store.Reservation) (uint64, error) {
+	if err := cmp.Or(codec.CheckLatest(floor), codec.CheckReservation(r)); err != nil {
 		return 0, err
 	}
-	out, err := share(ctx, s, s.reserves, r, 1)
+	out, err := share(ctx, s, s.reserves, reservation{r, floor}, 1)
 	return out.value, cmp.Or(err, out.err)
 }
 
 func (s *Store) reserveAll(all []reservation) ([]outcome[uint64], error) {
 	outs, growing := make([]outcome[uint64], len(all)), false
 	for _, r := range all {
-		growing = growing || len(r.cutoffKeys) > 0
+		growing = growing || r.Grows()
 	}
 	return outs, s.asRoomAllows(s.scripts.reserve, growing, func(script script, full bool) error {
 		var floor store.Latest
 		var granted []int
+		var serials uint64
 		expiries := map[string]int64{}
 		for i, r := range all {
-			if full && len(r.cutoffKeys) > 0 {
+			if full && r.Grows() {
 				outs[i].err = errFull
 				continue
 			}
-			floor, granted = floor.Join(r.floor), append(granted, i)
-			for _, key := range r.cutoffKeys {
-				expiries[key] = max(expiries[key], r.expires)
+			floor, granted, serials = floor.Join(r.floor), append(granted, i), serials+r.Serials()
+			for _, key := range r.ExpiryKeys() {
+				expiries[key] = max(expiries[key], r.Token.Expires)
 			}
 		}
 		if len(granted) == 0 {
@@ -60,10 +53,10 @@ func (s *Store) reserveAll(all []reservation) ([]outcome[uint64], error) {
 		for key, expiry := range expiries {
 			a.add(key, expiry)
 		}
-		next, err := s.run(context.Background(), script, append(a, len(granted))).Uint64()
+		next, err := s.run(context.Background(), script, append(a, serials)).Uint64()
 		for _, i := range granted {
 			outs[i].value = next
-			next++
+			next += all[i].Serials()
 		}
 		return err
 	})
@@ -81,6 +74,7 @@ const (
 	atLost
 	atMaxTTL
 	atPassed
+	atSubjectExpiry
 	atKeys // each key's id, then its expiry
 )
 
@@ -109,7 +103,7 @@ func (s *Store) Raise(ctx context.Context, floor store.Latest) (latest store.Lat
 	}
 	latest = store.Latest{
 		Serial: uint64(max(number(atSerial), 0)), Expiry: number(atExpiry), Stray: number(atStray),
-		Lost: uint64(max(number(atLost), 0)), MaxTTL: number(atMaxTTL), Passed: number(atPassed),
+		Lost: uint64(max(number(atLost), 0)), MaxTTL: number(atMaxTTL), Passed: number(atPassed), SubjectExpiry: number(atSubjectExpiry),
 	}
 	if len(values) > atKeys {
 		latest.Keys = map[string]int64{}

@@ -75,7 +75,7 @@ func (x site) commit(c store.Change) store.Cursor {
 
 func (x site) reserve(storeID string, expires int64) {
 	x.Helper()
-	_, err := x.s.Reserve(x.Context(), store.Latest{Expiry: expires}, &revocation.Token{Store: storeID, Expires: expires})
+	_, err := x.s.Reserve(x.Context(), store.Latest{Expiry: expires}, store.Reservation{Token: &revocation.Token{Store: storeID, Expires: expires}})
 	ok(x, err)
 }
 
@@ -269,7 +269,7 @@ func TestLostWrites(t *testing.T) {
 			ok(t, x.s.Ack(t.Context(), store.Verifier{ID: "v"}))
 			ok(t, x.s.Sweep(t.Context(), time.Unix(0, 0)))
 			known := store.Latest{Serial: fastClock, Lost: fastClock, Expiry: later}
-			_, err := x.s.Reserve(t.Context(), known, nil)
+			_, err := x.s.Reserve(t.Context(), known, store.Reservation{})
 			ok(t, err)
 			equal(t, "what a cutoff outlasts after the loss", x.cutOff(), later)
 			lost := x.raise(store.Latest{}).Lost
@@ -303,12 +303,12 @@ func TestSetBackInTheSameProcess(t *testing.T) {
 	floor := func(by string, seen uint64) store.Latest { return store.Latest{Seen: store.Seen{By: by, Serial: seen}} }
 	before := x.raise(floor("a", 0))
 	x.r.Do("save")
-	serial, err := x.s.Reserve(t.Context(), floor("a", before.Serial), nil)
+	serial, err := x.s.Reserve(t.Context(), floor("a", before.Serial), store.Reservation{})
 	ok(t, err)
 	equal(t, "Lost, with nothing lost", x.raise(floor("a", serial)).Lost, before.Lost)
 
 	x.r.Do("debug", "reload", "nosave")
-	_, err = x.s.Reserve(t.Context(), floor("b", before.Serial), nil) // it hides nothing
+	_, err = x.s.Reserve(t.Context(), floor("b", before.Serial), store.Reservation{}) // it hides nothing
 	ok(t, err)
 	after := x.raise(floor("a", serial))
 	equal(t, "Lost is new", after.Lost > before.Lost, true)

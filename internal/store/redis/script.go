@@ -12,6 +12,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/codec"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -60,8 +61,8 @@ type scripts struct {
 
 func newScripts(sources fs.FS, k keys) scripts {
 	load := func(flags string, names ...string) script {
-		source := fmt.Appendf(nil, "#!lua flags=%s\nlocal FORMAT, FIXED_KEYS, LINGER, MEMORY, USAGE_DAYS, DAY = '%s', %d, %d, %d, %d, 86400\n",
-			flags, format, len(k.all), revocation.Linger, usage.Memory, store.UsageDays)
+		source := fmt.Appendf(nil, "#!lua flags=%s\nlocal FORMAT, FIXED_KEYS, LINGER, MEMORY, USAGE_DAYS, DERIVED, DAY = '%s', %d, %d, %d, %d, '%s', 86400\n",
+			flags, format, len(k.all), revocation.Linger, usage.Memory, store.UsageDays, codec.DerivedMark)
 		for _, name := range append([]string{"prelude"}, names...) {
 			text, err := fs.ReadFile(sources, "lua/"+name+".lua")
 			if err != nil {
@@ -93,7 +94,7 @@ type args []any
 func (a *args) add(values ...any) { *a = append(*a, values...) }
 
 func (a *args) addLatest(m store.Latest) {
-	a.add(m.Seen.By, m.Seen.Serial, m.Serial, m.Expiry, m.Stray, m.Lost, m.MaxTTL, m.Passed, len(m.Keys))
+	a.add(m.Seen.By, m.Seen.Serial, m.Serial, m.Expiry, m.Stray, m.Lost, m.MaxTTL, m.Passed, m.SubjectExpiry, len(m.Keys))
 	for kid, expiry := range m.Keys {
 		a.add(kid, expiry)
 	}

@@ -83,7 +83,7 @@ func TestUnmetWaitStallsNothingElse(t *testing.T) {
 
 	_, errCheck := s.Check(ctx)
 	_, _, errRaise := s.Raise(ctx, store.Latest{Serial: fastClock})
-	_, errReserve := s.Reserve(ctx, store.Latest{}, nil)
+	_, errReserve := s.Reserve(ctx, store.Latest{}, store.Reservation{})
 	_, errHead := s.Head(ctx)
 	ok(t, errors.Join(errCheck, errRaise, errReserve, errHead,
 		s.Ack(ctx, store.Verifier{ID: "old"}), s.AddMissing(ctx, []store.Verifier{{ID: "missing"}}), s.Sweep(ctx, time.Now())))

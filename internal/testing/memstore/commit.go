@@ -13,18 +13,19 @@ import (
 )
 
 // Reserve implements [store.Writer].
-func (s *Store) Reserve(ctx context.Context, floor store.Latest, t *revocation.Token) (serial uint64, err error) {
-	if err := codec.CheckToken(t); err != nil {
+func (s *Store) Reserve(ctx context.Context, floor store.Latest, r store.Reservation) (serial uint64, err error) {
+	if err := codec.CheckReservation(r); err != nil {
 		return 0, err
 	}
 	err = s.above(ctx, floor, func() error {
-		if s.full && t != nil && t.Credential == "" {
+		if s.full && r.Grows() {
 			return store.ErrFull
 		}
-		for _, key := range store.CutoffKeys(t) {
-			s.expiries[key] = max(s.expiries[key], t.Expires)
+		for _, key := range r.ExpiryKeys() {
+			s.expiries[key] = max(s.expiries[key], r.Token.Expires)
 		}
 		serial = s.nextSerial()
+		s.latest.Serial += r.Serials() - 1
 		return nil
 	})
 	return serial, err
@@ -112,7 +113,7 @@ func (s *Store) apply(c *codec.Change) {
 	entries := slices.Clone(c.Entries)
 	if c.Cutoff != nil {
 		cutoff := *c.Cutoff
-		cutoff.ID, cutoff.Lapse = s.nextSerial(), s.latest.LapseAfter(s.expiries[cutoff.Slot()])
+		cutoff.ID, cutoff.Lapse = s.nextSerial(), s.latest.LapseOf(cutoff, func(key string) int64 { return s.expiries[key] })
 		entries = append(entries, cutoff)
 	}
 	for _, e := range entries {

@@ -84,7 +84,10 @@ func TestRestore(t *testing.T) {
 func TestFull(t *testing.T) {
 	ctx, s := t.Context(), New(time.Now)
 	commit := func(c store.Change) error { _, err := s.Commit(ctx, c); return err }
-	reserve := func(token *revocation.Token) error { _, err := s.Reserve(ctx, store.Latest{}, token); return err }
+	reserve := func(token *revocation.Token) error {
+		_, err := s.Reserve(ctx, store.Latest{}, store.Reservation{Token: token})
+		return err
+	}
 	mint := store.Change{Records: []store.Record{{ID: 1}}, Audit: &store.AuditEvent{ID: 1}}
 	ok(t, commit(mint))
 	s.SetFull(true)

@@ -34,8 +34,8 @@ type timed[T any] struct {
 	now   time.Time
 }
 
-func (l storeLink) Reserve(ctx context.Context, floor store.Latest, t *revocation.Token) (uint64, error) {
-	return call(ctx, l, func() (uint64, error) { return l.s.Reserve(context.WithoutCancel(ctx), floor, t) })
+func (l storeLink) Reserve(ctx context.Context, floor store.Latest, r store.Reservation) (uint64, error) {
+	return call(ctx, l, func() (uint64, error) { return l.s.Reserve(context.WithoutCancel(ctx), floor, r) })
 }
 
 func (l storeLink) Commit(ctx context.Context, c store.Change) (store.Cursor, error) {

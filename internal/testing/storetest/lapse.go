@@ -12,7 +12,7 @@ import (
 // reserve takes a serial for a token, with the floor that a mint has.
 func (f *fixture) reserve(t revocation.Token) {
 	f.Helper()
-	must(f.s.Reserve(f.ctx, store.Latest{Expiry: t.Expires}, &t))(f)
+	must(f.s.Reserve(f.ctx, store.Latest{Expiry: t.Expires}, store.Reservation{Token: &t}))(f)
 }
 
 // outlasts makes a cutoff, and returns the expiry that it was made to outlast.
@@ -27,20 +27,20 @@ func testBounds(f *fixture) {
 	f.settle()
 	want := store.Latest{Serial: ahead, Expiry: 9}
 	// Each rises alone, so that none is saved only because another changed.
-	for _, floor := range []store.Latest{want, {Stray: 5}, {Lost: ahead - 1}, {MaxTTL: 6}, {Passed: 7}} {
+	for _, floor := range []store.Latest{want, {Stray: 5}, {Lost: ahead - 1}, {MaxTTL: 6}, {Passed: 7}, {SubjectExpiry: 8}} {
 		want = f.raise(floor)
 		f.commit(store.Change{})
 		f.reopen()
 		f.same("latest", f.raise(store.Latest{}), want)
 	}
-	want = store.Latest{Serial: ahead, Expiry: 9, Stray: 5, Lost: ahead - 1, MaxTTL: 6, Passed: 7}
-	f.same("latest above a floor", f.raise(store.Latest{Stray: 1, Lost: 1, MaxTTL: 1, Passed: 1}), want)
-	for _, floor := range []store.Latest{{Stray: 1 << 53}, {Lost: 1 << 53}, {MaxTTL: 1 << 53}, {Passed: 1 << 53}} {
+	want = store.Latest{Serial: ahead, Expiry: 9, Stray: 5, Lost: ahead - 1, MaxTTL: 6, Passed: 7, SubjectExpiry: 8}
+	f.same("latest above a floor", f.raise(store.Latest{Stray: 1, Lost: 1, MaxTTL: 1, Passed: 1, SubjectExpiry: 1}), want)
+	for _, floor := range []store.Latest{{Stray: 1 << 53}, {Lost: 1 << 53}, {MaxTTL: 1 << 53}, {Passed: 1 << 53}, {SubjectExpiry: 1 << 53}} {
 		_, _, err := f.s.Raise(f.ctx, floor)
 		f.check(err != nil, "the floor %+v was accepted", floor)
 	}
 	for _, t := range []revocation.Token{{Store: "s", Expires: 1 << 53}, {Store: strings.Repeat("s", 40_000), Expires: 1}} {
-		_, err := f.s.Reserve(f.ctx, store.Latest{}, &t)
+		_, err := f.s.Reserve(f.ctx, store.Latest{}, store.Reservation{Token: &t})
 		f.check(err != nil, "a token that cannot be kept was given a serial")
 	}
 	f.same("latest after refusals", f.raise(store.Latest{}), want)
@@ -67,7 +67,40 @@ func testCutoffLapse(f *fixture) {
 	f.raise(store.Latest{Passed: epoch + 15})
 	f.same("with a time that has passed", all(), []int64{epoch + 30, epoch + 20, epoch + 15, epoch + 15})
 	f.raise(store.Latest{Stray: epoch + 25})
-	f.same("with stray tokens", all(), []int64{epoch + 30, epoch + 25, epoch + 25, epoch + 25})
+	f.same("with strays that are for whole stores", all(), []int64{epoch + 30, epoch + 25, epoch + 15, epoch + 25})
+	f.same("a subject that is its store", f.outlasts("s", "s", ""), int64(epoch+25))
+	f.raise(store.Latest{SubjectExpiry: epoch + 18})
+	f.same("with strays that have subjects", all(), []int64{epoch + 30, epoch + 25, epoch + 18, epoch + 25})
+	f.raise(store.Latest{SubjectExpiry: epoch + 900})
+	f.same("with subjects that are no strays", all(), []int64{epoch + 30, epoch + 25, epoch + 25, epoch + 25})
+}
+
+func testBlocks(f *fixture) {
+	f.settle()
+	f.raise(store.Latest{Serial: ahead})
+	firsts := make([]uint64, 60)
+	size := func(i int) uint64 { return uint64(i%3) * 500 }
+	f.together(len(firsts), func(i int) (err error) {
+		t := &revocation.Token{Store: "s", Subject: "shopper-" + strconv.Itoa(i), Expires: epoch + int64(i)}
+		firsts[i], err = f.s.Reserve(f.ctx, store.Latest{}, store.Reservation{Token: t, Block: size(i)})
+		return err
+	})
+	f.commit(store.Change{})
+	f.reopen()
+	last := f.raise(store.Latest{}).Serial
+	for i, first := range firsts {
+		end := first + max(size(i), 1)
+		f.check(first > ahead && end <= last+1, "the serials %d up to %d are not between %d and %d", first, end, uint64(ahead), last)
+		for j, other := range firsts {
+			f.check(i == j || other < first || other >= end, "the serial %d is also in the block at %d", other, first)
+		}
+	}
+	f.same("any subject of the store", f.outlasts("s", "anybody", ""), int64(epoch+59))
+	f.same("a subject of another store", f.outlasts("other", "anybody", ""), int64(0))
+	key := revocation.Entry{Kind: revocation.KindCutoff, Store: "s", Subject: "shopper-1"}.Slot()
+	f.same("what is kept for a derived token's subject", must(f.s.Expiry(f.ctx, key))(f), int64(0))
+	f.ok(f.s.Sweep(f.ctx, time.Unix(epoch+59+revocation.Linger, 0)))
+	f.same("after they have expired", f.outlasts("s", "anybody", ""), int64(0))
 }
 
 func testMintAndCutoff(f *fixture) {
@@ -79,7 +112,7 @@ func testMintAndCutoff(f *fixture) {
 		if i%4 == 0 || i%4 == 3 {
 			_, err = f.s.Commit(f.ctx, store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: name}})
 		} else {
-			ids[i/2], err = f.s.Reserve(f.ctx, store.Latest{Expiry: epoch}, &revocation.Token{Store: name, Expires: epoch})
+			ids[i/2], err = f.s.Reserve(f.ctx, store.Latest{Expiry: epoch}, store.Reservation{Token: &revocation.Token{Store: name, Expires: epoch}})
 		}
 		return err
 	})

@@ -46,8 +46,8 @@ func sampleChange() store.Change {
 func WriteSample(t testing.TB, s store.Store) {
 	t.Helper()
 	f := wrap(t, s)
-	// Stray is what a store assumes of a fixture whose writer did not know of it.
-	first := f.commit(store.Change{Announce: true, Floor: store.Latest{Serial: ahead, Stray: epoch}})
+	// Strays are what a store assumes of a fixture whose writer did not know of it.
+	first := f.commit(store.Change{Announce: true, Floor: store.Latest{Serial: ahead}.WithStrays(epoch)})
 	f.commit(sampleChange())
 	f.ok(s.Ack(f.ctx, store.Verifier{ID: "v", Name: "edge", Run: "r", Replica: true, Cursor: first, MaxStaleness: 60}))
 	f.count("stream", 7)
@@ -61,7 +61,8 @@ func CheckSample(t testing.TB, s store.Store) {
 	c.Cutoff.ID, c.Cutoff.Lapse, c.Floor.Serial = ahead+11, epoch+revocation.Linger, ahead+12
 	c.Entries = append(c.Entries, *c.Cutoff)
 	// A store may have set Lost when the sample was written, or on being opened.
-	if c.Floor.Stray, c.Floor.Lost = epoch, f.settle(); c.Floor.Lost > c.Floor.Serial {
+	c.Floor = c.Floor.WithStrays(epoch)
+	if c.Floor.Lost = f.settle(); c.Floor.Lost > c.Floor.Serial {
 		c.Floor.Serial++
 	}
 	f.same("latest", f.raise(store.Latest{}), c.Floor)
@@ -106,7 +107,7 @@ func BenchmarkMint(b *testing.B, s store.Store, stored uint64) {
 		for range 64 {
 			wg.Go(func() {
 				for n := started.Add(1); n <= int64(b.N); n = started.Add(1) {
-					id, err := s.Reserve(f.ctx, floor, &revocation.Token{Expires: epoch + n/1000, Store: "shop-" + strconv.FormatInt(n%100, 10), Subject: "web"})
+					id, err := s.Reserve(f.ctx, floor, store.Reservation{Token: &revocation.Token{Expires: epoch + n/1000, Store: "shop-" + strconv.FormatInt(n%100, 10), Subject: "web"}})
 					if err == nil {
 						c := store.Change{Floor: floor}
 						mint(&c, id)

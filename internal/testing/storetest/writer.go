@@ -30,13 +30,13 @@ func testEmpty(f *fixture) {
 
 func testReserve(f *fixture) {
 	lost, start := f.settle(), time.Now().UnixMicro()
-	first := must(f.s.Reserve(f.ctx, store.Latest{}, nil))(f)
+	first := must(f.s.Reserve(f.ctx, store.Latest{}, store.Reservation{}))(f)
 	f.check(int64(first) >= start && int64(first) <= max(time.Now().UnixMicro(), int64(lost)+1), "the serial %d is not the clock", first)
-	f.same("the serial above a floor", must(f.s.Reserve(f.ctx, store.Latest{Serial: ahead}, nil))(f), ahead+1)
+	f.same("the serial above a floor", must(f.s.Reserve(f.ctx, store.Latest{Serial: ahead}, store.Reservation{}))(f), ahead+1)
 
 	serials := make([]uint64, 200)
 	f.together(len(serials), func(i int) (err error) {
-		serials[i], err = f.s.Reserve(f.ctx, store.Latest{Expiry: int64(i), Keys: map[string]int64{"k": int64(i)}}, nil)
+		serials[i], err = f.s.Reserve(f.ctx, store.Latest{Expiry: int64(i), Keys: map[string]int64{"k": int64(i)}}, store.Reservation{})
 		return err
 	})
 	slices.Sort(serials)
@@ -53,7 +53,7 @@ func testLatest(f *fixture) {
 	want := store.Latest{Serial: ahead, Expiry: 7, Keys: map[string]int64{"a": 5, "b": 7}, Lost: lost}
 	f.reopen()
 	f.same("latest", f.raise(store.Latest{Serial: 2, Expiry: 2}), want)
-	_, err := f.s.Reserve(f.ctx, store.Latest{Serial: 1 << 53}, nil)
+	_, err := f.s.Reserve(f.ctx, store.Latest{Serial: 1 << 53}, store.Reservation{})
 	f.check(err != nil, "a floor that JavaScript cannot hold was accepted")
 }
 
@@ -101,7 +101,7 @@ func testCutoff(f *fixture) {
 	cutoff.ID, cutoff.Lapse = ahead+1, epoch+revocation.Linger
 	f.same("event", f.after(start), []store.Event{{Entries: []revocation.Entry{dead(1, 1), cutoff}}})
 	f.same("set", f.set(), byKey(dead(1, 1), cutoff))
-	f.check(must(f.s.Reserve(f.ctx, store.Latest{}, nil))(f) > max(cutoff.ID, cursor.Position), "a serial was handed out twice")
+	f.check(must(f.s.Reserve(f.ctx, store.Latest{}, store.Reservation{}))(f) > max(cutoff.ID, cursor.Position), "a serial was handed out twice")
 }
 
 func testIfAlive(f *fixture) {
@@ -256,7 +256,7 @@ func testRotationAndCutoff(f *fixture) {
 			_, err := f.s.Commit(f.ctx, store.Change{Cutoff: &revocation.Entry{Kind: revocation.KindCutoff, Store: name}})
 			return err
 		}
-		id, err := f.s.Reserve(f.ctx, store.Latest{}, nil)
+		id, err := f.s.Reserve(f.ctx, store.Latest{}, store.Reservation{})
 		if err != nil {
 			return err
 		}

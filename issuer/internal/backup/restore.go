@@ -79,7 +79,7 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 	// The expiries go first, so that every cutoff from now on outlasts the backup's tokens.
 	event.Time = b.Now().UTC()
 	floor := latestAfter(saved, b.Replica.Ring(), event.Time.Add(b.MaxTTL))
-	floor.Stray = floor.Expiry
+	floor = floor.WithStrays(floor.Expiry)
 	event.Detail = fmt.Sprintf("made at %s; %s", saved.Created.UTC().Format(time.RFC3339), saved.Counts)
 	if _, err := b.Replica.Commit(ctx, store.Change{Floor: floor, Audit: &event}); err != nil {
 		return fleet.Receipt{}, err

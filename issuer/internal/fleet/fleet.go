@@ -26,7 +26,6 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
 	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
-	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 var (
@@ -106,11 +105,11 @@ func (f *Fleet) Ready(ctx context.Context) error {
 	return ErrNotReady
 }
 
-// Reserve takes a token's serial. If a clock has carried the serials ahead, the other
+// Reserve takes serials for tokens. If a clock has carried the serials ahead, the other
 // replicas hear of that first. Otherwise, were the store to lose it, their cutoffs
-// would fall short of this token.
-func (f *Fleet) Reserve(ctx context.Context, t *revocation.Token) (uint64, error) {
-	serial, err := f.replica.Reserve(ctx, t)
+// would fall short of these tokens.
+func (f *Fleet) Reserve(ctx context.Context, want store.Reservation) (uint64, error) {
+	serial, err := f.replica.Reserve(ctx, want)
 	if err != nil || f.told.Load().Covers(replica.Pace{Serial: serial, At: time.Now()}) {
 		return serial, err
 	}

@@ -54,6 +54,7 @@ type Status struct {
 	Lag         time.Duration
 	Silent      bool
 	LastContact time.Time
+	TooOld      bool
 }
 
 // A backlog is what the log holds after a cursor.
@@ -66,7 +67,7 @@ type backlog struct {
 
 // statusOf also takes the serial that is due now.
 func statusOf(v store.Verifier, b backlog, now time.Time, serial uint64) Status {
-	s := Status{ID: v.ID, Name: v.Name, Replica: v.Replica, Silent: v.Silent(now), LastContact: v.Heard.UTC()}
+	s := Status{ID: v.ID, Name: v.Name, Replica: v.Replica, Silent: v.Silent(now), LastContact: v.Heard.UTC(), TooOld: v.TooOld()}
 	switch {
 	case b.gap:
 		s.Lag = max(now.Sub(v.Heard), 0)

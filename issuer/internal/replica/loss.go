@@ -88,7 +88,7 @@ func (s *source) safeBound() int64 {
 
 func (s *source) assumeTheWorst(why string) {
 	bound := s.safeBound()
-	s.raise(store.Latest{Expiry: bound, Stray: bound, Keys: s.Ring().SignedSince(time.Unix(s.settled.Passed, 0), bound)})
+	s.raise(store.Latest{Keys: s.Ring().SignedSince(time.Unix(s.settled.Passed, 0), bound)}.WithStrays(bound))
 	s.opts.Log.Warn("the store may have lost mints; cutoffs and the signing key are now kept as long as a token could live",
 		"because", why, "until", time.Unix(bound, 0).UTC())
 }

@@ -75,7 +75,7 @@ func (r *Replica) registryFacts() (urgentFacts, otherFacts) {
 		}
 	}
 	slices.Sort(replicas)
-	other := otherFacts{expiries: r.latest.Expiry + r.latest.Stray, hour: r.latest.Passed / 3600, verifiers: len(r.verifiers)}
+	other := otherFacts{expiries: r.latest.Expiry + r.latest.SubjectExpiry + r.latest.Stray, hour: r.latest.Passed / 3600, verifiers: len(r.verifiers)}
 	for _, expiry := range r.latest.Keys {
 		other.expiries += expiry
 	}
@@ -101,7 +101,9 @@ func (r *Replica) loadRegistry() error {
 	r.newcomer, r.crashed, r.settled = saved.Latest.Serial == 0, saved.Running, saved.Settled
 	saved.Latest.Seen.Serial = saved.Seen
 	r.raise(saved.Latest)
-	if !saved.Saved.IsZero() {
+	if saved.Saved.IsZero() { // release 0.1.0 wrote it, and knew nothing of subjects
+		r.raise(store.Latest{SubjectExpiry: saved.Latest.Expiry})
+	} else {
 		r.pace.At = r.pace.At.Add(-min(max(r.opts.Now().Sub(saved.Saved), 0), maxAway))
 	}
 	r.credentials.add(saved.Credentials)

@@ -89,6 +89,7 @@ type Replica struct {
 	mu sync.Mutex
 	progress
 	verifiers   map[string]store.Verifier
+	tooOld      []string
 	endedGraces []revocation.Entry
 
 	stop    context.CancelFunc

@@ -81,7 +81,7 @@ func (r *Replica) tryEditRing(ctx context.Context, actor string, decide keyring.
 	plan := decide(r.Ring().Merge(stored, facts.Latest, facts.Passed), facts)
 	var serial uint64
 	if plan.Add != nil {
-		if serial, err = r.Reserve(ctx, nil); err != nil {
+		if serial, err = r.Reserve(ctx, store.Reservation{}); err != nil {
 			return ring, w, err
 		}
 	}

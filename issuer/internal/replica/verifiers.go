@@ -14,7 +14,7 @@ import (
 // Sender is the verifier that a poll describes.
 func Sender(p feed.Poll) store.Verifier {
 	v := store.Verifier{
-		ID: p.ID, Run: p.Run, Name: cmp.Or(p.Name, p.ID),
+		ID: p.ID, Run: p.Run, Name: cmp.Or(p.Name, p.ID), TokenVersion: p.TokenVersion,
 		MaxStaleness: int64((p.MaxStaleness + time.Second - 1) / time.Second),
 	}
 	if !p.Unsaved {
@@ -31,8 +31,30 @@ func (r *Replica) Ack(ctx context.Context, v store.Verifier) error {
 	v.Heard = r.storeTime()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.verifiers[v.ID] = v
+	was, known := r.verifiers[v.ID]
+	if r.verifiers[v.ID] = v; (known && was.TooOld() && !was.Left) != (v.TooOld() && !v.Left) {
+		r.noteTooOld(v.Heard)
+	}
 	return nil
+}
+
+// TooOld names the verifiers that could be serving and may refuse a token with a ver,
+// as of a moment ago. The caller must not modify the list.
+func (r *Replica) TooOld() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.tooOld
+}
+
+// noteTooOld does the work of TooOld, which is asked too often for that. The caller holds mu.
+func (r *Replica) noteTooOld(now time.Time) {
+	r.tooOld = nil
+	for _, v := range r.verifiers {
+		if v.TooOld() && v.MayServe(now) {
+			r.tooOld = append(r.tooOld, v.Name)
+		}
+	}
+	slices.Sort(r.tooOld)
 }
 
 // Verifier returns what the replica remembers of a verifier.
@@ -47,7 +69,7 @@ func (r *Replica) Verifier(id string) (v store.Verifier, ok bool) {
 // on the store's clock. They are the store's, those that it has lost, and this
 // replica, which knows its own state best.
 func (r *Replica) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, error) {
-	self := store.Verifier{ID: r.follower.ID(), Name: r.opts.Name, Replica: true, Cursor: cursorOf(r.follower.Saved())}
+	self := store.Verifier{ID: r.follower.ID(), Name: r.opts.Name, Replica: true, TokenVersion: feed.TokenVersion, Cursor: cursorOf(r.follower.Saved())}
 	l, err := r.readVerifiers(ctx, false)
 	if err != nil {
 		return nil, l.now, err
@@ -114,6 +136,7 @@ func (r *Replica) reconcileVerifiers(ctx context.Context, l listing) error {
 	for _, v := range l.gone {
 		delete(r.verifiers, v.ID)
 	}
+	r.noteTooOld(l.now)
 	r.mu.Unlock()
 	for _, v := range l.outdated {
 		if err := allowUncopied(r.store.Ack(ctx, v)); err != nil {

@@ -24,21 +24,18 @@ type Written struct {
 	At     store.Cursor
 }
 
-// Reserve takes a serial, for the token t if that is not nil.
-func (r *Replica) Reserve(ctx context.Context, t *revocation.Token) (uint64, error) {
-	var floor store.Latest
-	if t != nil {
-		if t.Credential == "" && !r.registered.Load() {
-			return 0, ErrUnregistered
-		}
-		floor = store.Latest{Expiry: t.Expires, Keys: map[string]int64{t.KeyID: t.Expires}}
+// Reserve takes serials, and returns the first.
+func (r *Replica) Reserve(ctx context.Context, want store.Reservation) (uint64, error) {
+	if t := want.Token; t != nil && t.Credential == "" && !r.registered.Load() {
+		return 0, ErrUnregistered
 	}
-	serial, err := r.store.Reserve(ctx, r.raise(floor), t)
+	first, err := r.store.Reserve(ctx, r.raise(want.Floor()), want)
 	if err != nil {
 		return 0, err
 	}
-	r.raise(store.Latest{Serial: serial, Seen: store.Seen{Serial: serial}})
-	return serial, nil
+	last := first + want.Serials() - 1
+	r.raise(store.Latest{Serial: last, Seen: store.Seen{Serial: last}})
+	return first, nil
 }
 
 // Commit stores a change, or returns [store.ErrConflict] if a condition of it
@@ -50,7 +47,7 @@ func (r *Replica) Commit(ctx context.Context, c store.Change) (w Written, err er
 		c.Audit.RequestID = requestid.From(ctx)
 	}
 	if c.Audit != nil && c.Audit.ID == 0 {
-		if c.Audit.ID, err = r.Reserve(ctx, nil); err != nil {
+		if c.Audit.ID, err = r.Reserve(ctx, store.Reservation{}); err != nil {
 			return Written{}, err
 		}
 	}

@@ -2,7 +2,10 @@
 -- Returns for each what verifiers.go lists.
 
 local ROUTINE, STILL_UNCOPIED, NOTABLE = 0, 1, 2
-local NO_CURSOR = string.rep('\0', 16)
+
+local function withoutCursor(verifier)
+  return struct.pack('>i8c4i4', 0, string.sub(verifier, 17, 20), 0)
+end
 
 -- As store.Verifier.Outdates.
 local function outdates(held, news)
@@ -17,7 +20,7 @@ for id, verifier, cursor in rows(3) do
   local sameRun, kind = held and run(held) == run(verifier), ROUTINE
   if not (held and outdates(held, verifier)) then
     if logged[cursor] == nil then logged[cursor] = #call('XRANGE', LOG, cursor, cursor) > 0 end
-    call('HSET', VERIFIERS, id, heard .. (logged[cursor] and string.sub(verifier, 9, 24) or NO_CURSOR) .. string.sub(verifier, 25))
+    call('HSET', VERIFIERS, id, heard .. (logged[cursor] and string.sub(verifier, 9, 24) or withoutCursor(verifier)) .. string.sub(verifier, 25))
     if waits and (not sameRun or left(verifier)) then
       call('HSET', META, uncopied(id), '1')
       kind = NOTABLE

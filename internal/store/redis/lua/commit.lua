@@ -31,18 +31,24 @@ local function hasRing()
   return take() == '0' or take() == (call('HGET', META, 'revision') or '')
 end
 
--- As Latest.LapseAfter. Adding nothing reads a score, where the ACL lacks ZSCORE.
-local function lapseOf(cutoffKey)
-  local expiry = tonumber(call('ZADD', EXPIRIES, 'XX', 'INCR', 0, cutoffKey)) or 0
-  return math.max(expiry, latest.stray, latest.passed) + LINGER
+-- Adding nothing reads a score, where the ACL lacks ZSCORE.
+local function kept(key) return tonumber(call('ZADD', EXPIRIES, 'XX', 'INCR', 0, key)) or 0 end
+
+-- As Latest.LapseOf.
+local function lapseOf(cutoffKey, derivedKey)
+  local expiry, stray = kept(cutoffKey), latest.stray
+  if derivedKey ~= '' then
+    expiry, stray = math.max(expiry, kept(derivedKey)), math.min(stray, latest['subject-expiry'])
+  end
+  return math.max(expiry, stray, latest.passed) + LINGER
 end
 
 local function commit()
   local auditID, grows = take(), flag()
   local ifAlive, ifNewest, unknown = alive(), isNewest()
   local ifRing = hasRing()
-  local entries, cutoffKey, ring, revision = rows(2), take(), take(), take()
-  local credentials, records, usages, events = rows(2), rows(3), rows(2), rows(2)
+  local entries, cutoffKey, derivedKey, ring, revision = rows(2), take(), take(), take(), take()
+  local credentials, records, usages, events = rows(2), rows(3), rows(3), rows(2)
   local body, nonce = take(), take()
 
   if auditID ~= '' and call('HEXISTS', AUDIT, auditID) == 1 then return head end
@@ -53,7 +59,7 @@ local function commit()
   for entryKey, packed in entries do merge(entryKey, struct.unpack(TRIPLE, packed)) end
   local cutoff = ''
   if cutoffKey ~= '' then
-    cutoff = struct.pack(TRIPLE, nextSerial(), 0, lapseOf(cutoffKey))
+    cutoff = struct.pack(TRIPLE, nextSerial(), 0, lapseOf(cutoffKey, derivedKey))
     merge(cutoffKey, struct.unpack(TRIPLE, cutoff))
   end
   if ring ~= '' then call('HSET', META, 'ring', ring, 'revision', revision) end
@@ -62,7 +68,7 @@ local function commit()
     put(RECORDS, INDEX, id, value)
     call('ZADD', PURGES, purge, id)
   end
-  for id, usage in usages do combineUsage(id, usage, false) end
+  for id, usage, derived in usages do combineUsage(id, usage, derived, false) end
   if body ~= '' then
     -- An emptied stream remembers its last id, and would refuse a lower one.
     if head == '0-0' then call('DEL', LOG) end

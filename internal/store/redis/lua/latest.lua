@@ -1,6 +1,6 @@
 -- The numbers of store.Latest, as meta holds them.
 
-local NUMBERS = { 'serial', 'expiry', 'stray', 'lost', 'max-ttl', 'passed' }
+local NUMBERS = { 'serial', 'expiry', 'stray', 'lost', 'max-ttl', 'passed', 'subject-expiry' }
 local meta = call('HMGET', META, 'saved', 'unsettled', unpack(NUMBERS))
 local saved, unsettled, latest = meta[1], meta[2], {}
 for i, name in ipairs(NUMBERS) do latest[name] = tonumber(meta[2 + i]) or 0 end
@@ -8,7 +8,10 @@ for i, name in ipairs(NUMBERS) do latest[name] = tonumber(meta[2 + i]) or 0 end
 local function lift(name, floor) latest[name] = math.max(latest[name], floor) end
 
 -- Release 0.1.0 raises the serial and the expiry, and leaves `saved` as it was.
-if saved ~= (meta[3] or '0') .. ' ' .. (meta[4] or '0') then lift('stray', latest.expiry) end
+if saved ~= (meta[3] or '0') .. ' ' .. (meta[4] or '0') then
+  lift('stray', latest.expiry)
+  lift('subject-expiry', latest.expiry)
+end
 
 local function saveLatest()
   local serial, expiry = int(latest.serial), int(latest.expiry)

@@ -17,7 +17,7 @@ end
 local function sum(a, b) return math.min(a + b, 2 ^ 53 - 1) end
 
 -- Newly counted usage is added, and its dates are judged. Any other is joined.
-local function combineUsage(id, usage, counted)
+local function combineUsage(id, usage, derived, counted)
   local held = call('HGET', USAGE, id)
   if not held then
     if call('HEXISTS', RECORDS, id) == 0 then return end
@@ -44,4 +44,8 @@ local function combineUsage(id, usage, counted)
   if counted and lastUsed > 0 and heldLastUsed > now + DAY then heldLastUsed = 0 end
   local totals = struct.pack(TRIPLE, op(accepted, heldAccepted), op(refused, heldRefused), math.max(lastUsed, heldLastUsed))
   call('HSET', USAGE, id, totals .. trimDays(days))
+  if derived ~= '0' then
+    held = call('HGET', USAGE, id .. DERIVED)
+    call('HSET', USAGE, id .. DERIVED, struct.pack('>i8', op(tonumber(derived), held and struct.unpack('>i8', held) or 0)))
+  end
 end

@@ -34,10 +34,11 @@ type meter struct {
 	touched           int64
 	window            window
 
-	id     uint64
-	day    int64
-	limit  int64
-	synced int64 // when the fleet's hits were last learnt
+	id      uint64
+	derived int64
+	day     int64
+	limit   int64
+	synced  int64 // when the fleet's hits were last learnt
 	// retired says that the ledger has let go, and a new meter must be fetched.
 	retired bool
 }
@@ -70,6 +71,13 @@ func (l *Ledger) Admit(a *Account, now time.Time) (wait time.Duration) {
 func (l *Ledger) Refuse(a *Account, now time.Time) {
 	m := l.lock(a, now.Unix())
 	m.refused++
+	m.mu.Unlock()
+}
+
+// Derive counts a token that was derived from a's.
+func (l *Ledger) Derive(a *Account, now time.Time) {
+	m := l.lock(a, now.Unix())
+	m.derived++
 	m.mu.Unlock()
 }
 
@@ -114,11 +122,11 @@ func (m *meter) urgent() bool {
 	return m.limit > 0 && (m.window.total >= m.limit/8 || m.touched-m.synced > 2*lateness)
 }
 
-func (m *meter) pending() bool { return m.accepted+m.refused > 0 }
+func (m *meter) pending() bool { return m.accepted+m.refused+m.derived > 0 }
 
 // cut returns the unreported counts, and resets them.
 func (m *meter) cut() usage.Count {
-	c := usage.Count{ID: m.id, Day: m.day, Accepted: m.accepted, Refused: m.refused, LastUsed: m.lastUsed, Hits: m.window.send()}
-	m.accepted, m.refused, m.lastUsed = 0, 0, 0
+	c := usage.Count{ID: m.id, Day: m.day, Accepted: m.accepted, Refused: m.refused, LastUsed: m.lastUsed, Derived: m.derived, Hits: m.window.send()}
+	m.accepted, m.refused, m.lastUsed, m.derived = 0, 0, 0, 0
 	return c
 }
