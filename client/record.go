@@ -1,0 +1,113 @@
+package client
+
+import (
+	"cmp"
+	stdjson "encoding/json"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+)
+
+// A Record describes a minted token. What the token lacks is zero. In JSON it is
+// the API's record.
+type Record struct {
+	ID string
+	// Token is the token itself. Only [Client.Mint] and [Client.Rotate] set it,
+	// and the issuer cannot show it again.
+	Token string
+	// Status is "active", "revoked" or "expired". Take any other for not active.
+	Status string
+
+	// These are as in a [MintRequest], with the defaults filled in.
+	StoreID, Name, Subject, Audience, Env, Alg string
+	Scopes, Origins, IPs                       []string
+	RateLimit, CallerLimit                     int64
+	Config                                     stdjson.RawMessage
+	NotBefore, ExpiresAt                       time.Time
+
+	// KeyID names the key that signed the token, and Suffix is its last characters.
+	KeyID, Suffix string
+	// API names the compatible API that minted it.
+	API       string
+	CreatedAt time.Time
+	// RotatedFrom is the id of the token that it replaced.
+	RotatedFrom string
+	// EndsAt is the end of its grace period, once it has been rotated.
+	EndsAt time.Time
+
+	// UsageCount and LastUsedAt include the use of the tokens derived from it, and
+	// DerivedCount is their number. All three lag a little.
+	UsageCount, DerivedCount int64
+	LastUsedAt               time.Time
+
+	// Receipt, from [Client.Rotate], is for the end of the old token. It is nil if
+	// the issuer could not tell which verifiers know.
+	Receipt *Receipt
+	// Warnings name what was doubtful in a request that was granted. Log them.
+	Warnings []string
+}
+
+func (r Record) whole() bool { return r.ID != "" && r.Status != "" }
+
+// UnmarshalJSON reads a record as the API writes it.
+func (r *Record) UnmarshalJSON(data []byte) error {
+	var t api.Token
+	if err := json.Unmarshal(data, &t); err != nil {
+		return err
+	}
+	*r = Record{
+		ID: t.ID, Token: t.Token, Status: t.Status,
+		StoreID: t.StoreID, Name: t.Name, Subject: t.Subject, Audience: t.Audience, Env: t.Env, Alg: t.Alg,
+		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: orZero(t.RateLimit), CallerLimit: orZero(t.CallerLimit),
+		NotBefore: orZero(t.NotBefore), ExpiresAt: t.ExpiresAt, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, CreatedAt: t.CreatedAt, EndsAt: t.EndsAt,
+		UsageCount: t.UsageCount, DerivedCount: t.DerivedCount, LastUsedAt: orZero(t.LastUsedAt), Warnings: t.Warnings,
+	}
+	if t.Config.Kind() != 'n' {
+		r.Config = stdjson.RawMessage(t.Config)
+	}
+	if t.RotatedFrom != 0 {
+		r.RotatedFrom = strconv.FormatUint(t.RotatedFrom, 10)
+	}
+	if t.Receipt != nil {
+		r.Receipt = &Receipt{Confirmed: t.Receipt.Confirmed, Pending: t.Receipt.Pending}
+	}
+	return nil
+}
+
+// MarshalJSON writes a record as the API does.
+func (r Record) MarshalJSON() (_ []byte, err error) {
+	t := api.Token{
+		ID: r.ID, Token: r.Token, Status: r.Status,
+		StoreID: r.StoreID, Name: r.Name, Subject: r.Subject, Audience: r.Audience, Env: r.Env, Alg: r.Alg,
+		Scopes: r.Scopes, Origins: r.Origins, IPs: r.IPs, RateLimit: orNil(r.RateLimit), CallerLimit: orNil(r.CallerLimit), Config: jsontext.Value(r.Config),
+		NotBefore: timeOrNil(r.NotBefore), ExpiresAt: r.ExpiresAt, KeyID: r.KeyID, Suffix: r.Suffix, API: r.API, CreatedAt: r.CreatedAt, EndsAt: r.EndsAt,
+		UsageCount: r.UsageCount, DerivedCount: r.DerivedCount, LastUsedAt: timeOrNil(r.LastUsedAt), Warnings: r.Warnings,
+	}
+	if t.RotatedFrom, err = strconv.ParseUint(cmp.Or(r.RotatedFrom, "0"), 10, 64); err != nil {
+		return nil, err
+	}
+	if r.Receipt != nil {
+		t.Receipt = &api.Receipt{Confirmed: r.Receipt.Confirmed, Pending: r.Receipt.Pending}
+	}
+	return json.Marshal(&t)
+}
+
+func orZero[T any](p *T) T { return *cmp.Or(p, new(T)) }
+
+func orNil[T ~string | ~int64](value T) *T {
+	if value == *new(T) {
+		return nil
+	}
+	return &value
+}
+
+func timeOrNil(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return &t
+}

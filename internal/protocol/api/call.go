@@ -1,0 +1,48 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/go-json-experiment/json"
+)
+
+const (
+	// MaxAnswer bounds a JSON answer, with room for a page of the largest records.
+	MaxAnswer = 64 << 20
+	// MaxPage is the most items that a page of a list can have.
+	MaxPage = 500
+)
+
+var (
+	// ErrNotJSON means that a request was not sent, since JSON cannot hold it.
+	ErrNotJSON = errors.New("the request cannot be written as JSON")
+	// ErrForeign means that a success had a body which no issuer sends.
+	ErrForeign = errors.New("did not answer as a Mintmark issuer does")
+)
+
+// Do is the method of that name in package client.
+type Do func(ctx context.Context, method, path string, body io.Reader, read func(io.Reader) error) error
+
+// Call sends in as JSON, unless it is nil, and decodes the answer.
+func Call[Out any](ctx context.Context, do Do, method, path string, in any) (out Out, err error) {
+	var body io.Reader
+	if in != nil {
+		text, err := json.Marshal(in)
+		if err != nil {
+			return out, fmt.Errorf("%w: %w", ErrNotJSON, err)
+		}
+		body = bytes.NewReader(text)
+	}
+	err = do(ctx, method, path, body, func(answer io.Reader) error {
+		text, err := io.ReadAll(io.LimitReader(answer, MaxAnswer))
+		if err == nil && json.Unmarshal(text, &out) != nil {
+			return ErrForeign
+		}
+		return err
+	})
+	return out, err
+}
