@@ -2,6 +2,7 @@ package verifier
 
 import (
 	"cmp"
+	"net/http"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -15,7 +16,8 @@ import (
 // A Request is what a token is presented for.
 type Request struct {
 	// Origin and IP say where the request comes from. A token that restricts one
-	// is refused if it is left out.
+	// is refused if it is left out. Under a limit for each caller, all requests with
+	// no IP are one caller, unless the token is derived.
 	Origin string
 	IP     netip.Addr
 	// Scopes are all required of the token.
@@ -28,21 +30,23 @@ type Request struct {
 
 	// Audience and Env, if set, replace those of the [Options].
 	Audience, Env string
+
+	// ResponseHeader, if set, is the header of the answer to this request. For a
+	// live token with a limit, passed or refused, the check sets X-RateLimit-Limit,
+	// -Remaining and -Reset in it, and adds them to Access-Control-Expose-Headers.
+	ResponseHeader http.Header
 }
 
 // Verify makes the whole check: the token, then the request. It counts towards
-// the token's usage and rate limit. The error is a [*Refusal] or [ErrStale].
+// the token's usage and limits. The error is a [*Refusal] or [ErrStale].
 func (v *Verifier) Verify(raw string, req Request) (*Token, error) { return v.verify(raw, &req, nil) }
 
 // verify refuses a good token with objection, if there is one.
 func (v *Verifier) verify(raw string, req *Request, objection error) (*Token, error) {
 	now := v.opts.Now()
 	t, cached, err := v.judgeToken(raw, now)
-	if err = cmp.Or(err, objection); err == nil {
-		err = v.judgeRequest(t, req)
-	}
 	if err == nil {
-		err = rateLimited(v.ledger.Admit(&t.account, now))
+		err = v.admit(t, req, objection, now)
 	} else if t != nil {
 		v.ledger.Refuse(&t.account, now)
 	}
@@ -79,8 +83,22 @@ func (v *Verifier) judgeToken(raw string, now time.Time) (t *Token, cached bool,
 	return t, cached, v.checkRevocation(s, t, now)
 }
 
-// judgeRequest is the second half, but for the rate, which only an otherwise
-// good request may use up.
+// admit is the second half, for a live token. Only an otherwise good request may
+// use up a limit.
+func (v *Verifier) admit(t *Token, req *Request, objection error, now time.Time) error {
+	if err := cmp.Or(objection, v.judgeRequest(t, req)); err != nil {
+		if v.ledger.Refuse(&t.account, now); req.ResponseHeader != nil {
+			tellRoom(req.ResponseHeader, v.room(t, req, now))
+		}
+		return err
+	}
+	room, ok := v.ledger.Admit(&t.account, new(t.caller(req)), now)
+	if tellRoom(req.ResponseHeader, room); !ok {
+		return checkRoom(room)
+	}
+	return nil
+}
+
 func (v *Verifier) judgeRequest(t *Token, req *Request) error {
 	return cmp.Or(
 		v.checkAudience(t, req),
@@ -188,13 +206,4 @@ func checkScopes(t *Token, req *Request) error {
 		}
 	}
 	return nil
-}
-
-func rateLimited(wait time.Duration) error {
-	if wait == 0 {
-		return nil
-	}
-	r := *ErrRateLimited
-	r.retryAfter = wait
-	return &r
 }

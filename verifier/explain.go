@@ -44,6 +44,6 @@ func (v *Verifier) Explain(raw string, req Request) Explanation {
 		{"address", checkAddress(t, &req)},
 		{"route", checkRoute(t, &req)},
 		{"scope", checkScopes(t, &req)},
-		{"rate", rateLimited(v.ledger.Wait(&t.account, now))},
+		{"rate", checkRoom(v.room(t, &req, now))},
 	}}
 }

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -16,13 +15,14 @@ import (
 
 // Require returns middleware that lets a request through only if its token
 // passes with all the scopes. The next handler finds it with [FromContext].
+// Answers for a limited token get the headers of [Request.ResponseHeader].
 //
 // A CORS preflight carries no token, so CORS middleware belongs outside it.
 func (v *Verifier) Require(scopes ...string) func(http.Handler) http.Handler {
 	scopes = slices.Clone(scopes)
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			t, err := v.VerifyHTTP(r, Request{Scopes: scopes})
+			t, err := v.VerifyHTTP(r, Request{Scopes: scopes, ResponseHeader: w.Header()})
 			if err != nil {
 				WriteError(w, err)
 				return
@@ -80,7 +80,7 @@ func WriteError(w http.ResponseWriter, err error) {
 	case r.scopes != nil:
 		h.Set("WWW-Authenticate", `Bearer realm="mintmark", error="insufficient_scope", scope=`+strconv.QuoteToASCII(r.scopes.all))
 	case r.retryAfter > 0:
-		h.Set("Retry-After", strconv.Itoa(int((r.retryAfter+time.Second-1)/time.Second)))
+		h.Set("Retry-After", wholeSeconds(r.retryAfter))
 	}
 	w.WriteHeader(r.status)
 

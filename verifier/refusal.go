@@ -77,7 +77,7 @@ func (r *Refusal) Code() string { return r.code }
 // Status is the HTTP status that goes with the refusal.
 func (r *Refusal) Status() int { return r.status }
 
-// RetryAfter is how long a rate-limited token must wait.
+// RetryAfter is how long a rate-limited token or caller must wait.
 func (r *Refusal) RetryAfter() time.Duration { return r.retryAfter }
 
 // codeOf names the result of a check.

@@ -23,7 +23,10 @@ type Ledger struct {
 	hurry chan struct{}
 	lost  atomic.Int64
 
-	// Locks are taken in the order mu, a meter's, spillMu.
+	makeCallers sync.Once // at the first token that limits them
+	callers     callers
+
+	// Locks are taken in the order a group of callers', mu, a meter's, spillMu.
 	mu     sync.Mutex
 	meters map[uint64]*meter
 

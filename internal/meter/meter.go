@@ -1,9 +1,9 @@
 // Package meter counts how tokens are used, enforces their rate limits, and
-// reports both to the issuer in batches.
+// reports both to the issuer in batches. It also enforces the limit for each
+// caller of a token, and reports nothing about callers.
 package meter
 
 import (
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -43,30 +43,6 @@ type meter struct {
 	retired bool
 }
 
-// Admit counts a request as accepted and returns zero or, if the token is over
-// its limit, counts it as refused and returns how long to wait.
-func (l *Ledger) Admit(a *Account, now time.Time) (wait time.Duration) {
-	m := l.lock(a, now.Unix())
-	if m.limit > 0 {
-		wait = m.window.take(now.UnixMilli(), m.limit)
-	}
-	if wait > 0 {
-		m.refused++
-	} else {
-		m.accepted++
-		m.lastUsed = m.touched
-	}
-	urgent := m.urgent()
-	m.mu.Unlock()
-	if urgent {
-		select {
-		case l.hurry <- struct{}{}:
-		default:
-		}
-	}
-	return wait
-}
-
 // Refuse counts a request as refused.
 func (l *Ledger) Refuse(a *Account, now time.Time) {
 	m := l.lock(a, now.Unix())
@@ -79,18 +55,6 @@ func (l *Ledger) Derive(a *Account, now time.Time) {
 	m := l.lock(a, now.Unix())
 	m.derived++
 	m.mu.Unlock()
-}
-
-// Wait is what Admit would return, with nothing counted.
-func (l *Ledger) Wait(a *Account, now time.Time) time.Duration {
-	if a.Limit == 0 {
-		return 0
-	}
-	m := l.lock(a, now.Unix())
-	defer m.mu.Unlock()
-	trial := m.window
-	trial.buckets = slices.Clone(trial.buckets)
-	return trial.take(now.UnixMilli(), m.limit)
 }
 
 // lock returns a's meter, locked and turned to the day of now.

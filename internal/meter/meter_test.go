@@ -68,6 +68,21 @@ func (f *fleet) join(backlog ...usage.Report) (*Ledger, *Reporter) {
 	return l, StartReporter(l, f, backlog, time.Now, slog.New(slog.DiscardHandler))
 }
 
+// admit returns zero for a request that is admitted, and otherwise how long to wait.
+func admit(l *Ledger, a *Account, now time.Time) time.Duration {
+	return admitCaller(l, a, Caller{}, now)
+}
+
+func admitCaller(l *Ledger, a *Account, c Caller, now time.Time) time.Duration {
+	room, ok := l.Admit(a, &c, now)
+	if ok {
+		return 0
+	} else if !room.Full() || room.Reset <= 0 {
+		panic("refused with room, or with nothing to wait for")
+	}
+	return room.Reset
+}
+
 // busiestMinute is the most of the sorted times that any minute holds.
 func busiestMinute(times []time.Time) (most int) {
 	first := 0
@@ -88,7 +103,7 @@ func TestABurstGetsExactlyTheLimit(t *testing.T) {
 		for range 8 {
 			wg.Go(func() {
 				for range 200 {
-					if l.Admit(a, now) == 0 {
+					if admit(l, a, now) == 0 {
 						admitted.Add(1)
 					}
 				}
@@ -106,7 +121,7 @@ func TestABurstGetsExactlyTheLimit(t *testing.T) {
 			t.Errorf("a burst after %s got %d, want %d", step.after, got, step.want)
 		}
 	}
-	if wait := l.Wait(a, start.Add(80*time.Second)); wait != 40*time.Second {
+	if wait := l.Room(a, &Caller{}, start.Add(80*time.Second)).Reset; wait != 40*time.Second {
 		t.Errorf("told to wait %s, want 40s", wait)
 	}
 }
@@ -119,10 +134,10 @@ func TestNoMinuteHoldsMoreThanTheLimit(t *testing.T) {
 		var admitted []time.Time
 		for range 5000 {
 			now = now.Add(time.Duration(r.ExpFloat64()*80) * time.Millisecond)
-			wait := l.Admit(a, now)
+			wait := admit(l, a, now)
 			if wait > 0 && r.IntN(200) == 0 {
 				now = now.Add(wait)
-				if wait = l.Admit(a, now); wait > 0 {
+				if wait = admit(l, a, now); wait > 0 {
 					t.Fatalf("seed %d: refused after waiting as told", seed)
 				}
 			}
@@ -138,9 +153,9 @@ func TestNoMinuteHoldsMoreThanTheLimit(t *testing.T) {
 
 func TestAClockSetBackNeitherFreesNorBlocksAToken(t *testing.T) {
 	l, a, now := NewLedger(), &Account{ID: 1, Limit: 1}, time.Unix(2e9, 0)
-	l.Admit(a, now)
+	admit(l, a, now)
 	now = now.Add(-time.Hour)
-	if l.Admit(a, now) == 0 || l.Admit(a, now.Add(time.Minute)) != 0 {
+	if admit(l, a, now) == 0 || admit(l, a, now.Add(time.Minute)) != 0 {
 		t.Error("want the token refused at once, and admitted a minute later")
 	}
 }
@@ -158,7 +173,7 @@ func TestAFleetStaysCloseToTheLimit(t *testing.T) {
 		}
 		var admitted []time.Time
 		for n := range 3 * 6000 {
-			if ledgers[n%3].Admit(&accounts[n%3], time.Now()) == 0 {
+			if admit(ledgers[n%3], &accounts[n%3], time.Now()) == 0 {
 				admitted = append(admitted, time.Now())
 			}
 			time.Sleep(10 * time.Millisecond)
@@ -188,7 +203,7 @@ func TestEachRequestCountsOnce(t *testing.T) {
 					f.away.Store(r.IntN(3) == 0)
 					f.dropReplies.Store(r.IntN(3) == 0)
 				}
-				if now := time.Now(); l.Admit(&accounts[r.IntN(len(accounts))], now) == 0 {
+				if now := time.Now(); admit(l, &accounts[r.IntN(len(accounts))], now) == 0 {
 					want[now.Unix()/daySeconds]++
 				} else {
 					refused++
@@ -214,14 +229,14 @@ func TestEachRequestCountsOnce(t *testing.T) {
 func TestAFloodIsBoundedAndResetsNoBusyToken(t *testing.T) {
 	l, now := NewLedger(), time.Unix(2e9, 0)
 	busy := &Account{ID: 1, Limit: 100}
-	for l.Admit(busy, now) == 0 {
+	for admit(l, busy, now) == 0 {
 		continue
 	}
 	const flood = 2 * (maxMeters + maxSpilled)
 	for id := range uint64(flood) {
-		l.Admit(&Account{ID: 2 + id, Limit: 100}, now)
+		admit(l, &Account{ID: 2 + id, Limit: 100}, now)
 	}
-	if l.Wait(busy, now) == 0 {
+	if !l.Room(busy, &Caller{}, now).Full() {
 		t.Error("the flood reset the busy token's window")
 	}
 	var counts []usage.Count

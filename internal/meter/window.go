@@ -3,7 +3,6 @@ package meter
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 )
@@ -21,7 +20,7 @@ const (
 type window struct {
 	total int64
 	// open takes the acceptances of the present second, so that most checks write
-	// nothing outside their meter. Whatever reads buckets closes it first.
+	// nothing outside their meter. Whatever changes buckets closes it first.
 	open    bucket
 	buckets []bucket // oldest first
 }
@@ -66,22 +65,34 @@ func (w *window) advance(now int64) {
 	}
 }
 
-// take admits one request and returns zero, or returns how long until it could.
-func (w *window) take(now, limit int64) time.Duration {
-	if w.total >= limit || w.open.second() != now/1000 {
+// take admits one request, if limit leaves room for it.
+func (w *window) take(now, limit int64) bool {
+	if w.total >= limit || w.open.second() != now/1000 || len(w.buckets) > 0 && w.buckets[0].last+minuteMS <= now {
 		w.advance(now)
 	}
-	if excess := w.total - limit; excess >= 0 {
-		for _, b := range w.buckets {
-			if excess -= int64(b.n); excess < 0 {
-				return time.Duration(min(b.last+minuteMS-now, minuteMS)) * time.Millisecond
-			}
-		}
+	if w.total >= limit {
+		return false
 	}
 	w.open.last = max(w.open.last, now)
 	w.open.n++
 	w.total++
-	return 0
+	return true
+}
+
+// room is what limit leaves of a window that take or advance has moved to now.
+func (w *window) room(now, limit int64) Room {
+	r := Room{Limit: limit, Remaining: max(limit-w.total, 0)}
+	excess := max(w.total-limit, 0)
+	for i := range w.buckets {
+		if excess -= int64(w.buckets[i].n); excess < 0 {
+			r.Reset = until(w.buckets[i].last+minuteMS, now)
+			return r
+		}
+	}
+	if w.open.n > 0 {
+		r.Reset = until(w.open.last+minuteMS, now)
+	}
+	return r
 }
 
 // send returns the hits that no report has carried, and marks them as carried.

@@ -14,7 +14,6 @@ import (
 const (
 	allowCredentials = "Access-Control-Allow-Credentials"
 	allowOrigin      = "Access-Control-Allow-Origin"
-	exposeHeaders    = "Access-Control-Expose-Headers"
 )
 
 func isPreflight(r *http.Request, method string) bool {
@@ -43,7 +42,7 @@ func allowAnyPage(h http.Header) {
 	if h.Get(allowCredentials) == "" { // browsers refuse * with cookies
 		h.Set(allowOrigin, "*")
 	}
-	h.Set(exposeHeaders, "X-Token-Error, Retry-After, WWW-Authenticate")
+	request.Expose(h, "X-Token-Error, Retry-After, WWW-Authenticate")
 }
 
 // allowPage replaces the upstream's word on who may read its answer to r, a
@@ -51,7 +50,7 @@ func allowAnyPage(h http.Header) {
 // still chooses which of its headers that reader sees.
 func (p *Proxy) allowPage(h http.Header, r *http.Request, t *verifier.Token) {
 	for name := range h {
-		if strings.HasPrefix(name, "Access-Control-") && name != exposeHeaders {
+		if strings.HasPrefix(name, "Access-Control-") && name != request.ExposeHeaders {
 			delete(h, name)
 		}
 	}

@@ -51,7 +51,7 @@ func (g *Gate) check(w http.ResponseWriter, r *http.Request, rest string) {
 	}
 	var t *verifier.Token
 	if !q.isPreflight(r, routes) {
-		if t, err = g.judge(q.asked(r), routes, q.method, q.path); err != nil {
+		if t, err = g.judge(w.Header(), q.asked(r), routes, q.method, q.path); err != nil {
 			writeRefusal(w, err)
 			return
 		}

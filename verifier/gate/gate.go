@@ -36,8 +36,9 @@ var errUnnamed = errors.New("no route matches without the method and the path; t
 	"both X-Forwarded-Method and X-Forwarded-Uri, or X-Original-Method with X-Original-URL or X-Original-URI")
 
 // judge returns a request's token, which is nil on a public route, or an error
-// for [writeRefusal]. An empty method or uri is one that is not known.
-func (g *Gate) judge(r *http.Request, routes *route.Table, method, uri string) (t *verifier.Token, err error) {
+// for [writeRefusal]. An empty method or uri is one that is not known. What is
+// left of the token's limit goes into answer.
+func (g *Gate) judge(answer http.Header, r *http.Request, routes *route.Table, method, uri string) (t *verifier.Token, err error) {
 	// With no routes nothing depends on the path, so none is ambiguous.
 	match := route.Match{Found: routes.Empty()}
 	if !match.Found && uri != "" {
@@ -46,7 +47,9 @@ func (g *Gate) judge(r *http.Request, routes *route.Table, method, uri string) (
 	if err != nil || match.Public {
 		return nil, err
 	}
-	t, err = g.verifier.VerifyHTTP(r, verifier.Request{Scopes: match.Scopes, Store: match.Store, NoRoute: !match.Found, Env: g.env})
+	t, err = g.verifier.VerifyHTTP(r, verifier.Request{
+		Scopes: match.Scopes, Store: match.Store, NoRoute: !match.Found, Env: g.env, ResponseHeader: answer,
+	})
 	if (method == "" || uri == "") && errors.Is(err, verifier.ErrNoRoute) {
 		return nil, errUnnamed
 	}

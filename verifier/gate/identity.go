@@ -8,14 +8,14 @@ import (
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
-// setIdentity sets all five X-Token headers, also for no token: some proxies
+// setIdentity sets all six X-Token headers, also for no token: some proxies
 // keep the client's own value of one that is left out.
 func setIdentity(h http.Header, t *verifier.Token) {
-	values := make([]string, 5)
+	values := make([]string, 6)
 	if t != nil {
-		copy(values, []string{t.ID(), t.StoreID(), t.Subject(), t.Env(), t.Scope()})
+		copy(values, []string{t.ID(), t.StoreID(), t.Subject(), t.Env(), t.Scope(), t.Parent()})
 	}
-	for n, name := range [...]string{"X-Token-Id", "X-Token-Store", "X-Token-Subject", "X-Token-Env", "X-Token-Scopes"} {
+	for n, name := range [...]string{"X-Token-Id", "X-Token-Store", "X-Token-Subject", "X-Token-Env", "X-Token-Scopes", "X-Token-Parent"} {
 		values[n] = headerValue(values[n])
 		h[name] = values[n : n+1 : n+1]
 	}

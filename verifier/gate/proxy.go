@@ -95,8 +95,10 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		writeRefusal(w, err)
 		return
 	}
-	t, err := p.gate.judge(r, routes, r.Method, uri)
+	limits := http.Header{} // apart from w's, which a 1xx from the upstream clears
+	t, err := p.gate.judge(limits, r, routes, r.Method, uri)
 	if err != nil {
+		setLimits(w.Header(), limits)
 		p.allowRefusedPage(w.Header(), r, err)
 		writeRefusal(w, err)
 		return
@@ -116,6 +118,7 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	reverse.ModifyResponse = func(resp *http.Response) error {
 		p.rewriteAnswer(resp.Header, r, t)
+		setLimits(resp.Header, limits)
 		w.Header()["Content-Type"] = nil // if the upstream names none, do not guess
 		if isEndless(resp) {
 			stop := context.AfterFunc(p.open, cancel)
@@ -124,6 +127,7 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return nil
 	}
 	reverse.ErrorHandler = func(_ http.ResponseWriter, _ *http.Request, err error) {
+		setLimits(w.Header(), limits)
 		p.allowRefusedPage(w.Header(), r, err)
 		p.fail(ctx, client, err)
 	}

@@ -81,7 +81,7 @@ func TestProxyKeepsTheTarget(t *testing.T) {
 
 func TestProxyReplacesHeaders(t *testing.T) {
 	forged := []string{
-		"X-Token-Store: forged", "x-token-other: forged", "X_Token_Store: forged", "X-Token.Id: forged",
+		"X-Token-Store: forged", "X-Token-Parent: forged", "x-token-other: forged", "X_Token_Store: forged", "X-Token.Id: forged",
 		"X-Forwarded-Uri: /forged", "X_Forwarded_For: forged", "Forwarded: for=forged", "X-Real-IP: forged",
 		"X-HTTP-Method-Override: forged", "X-Original-URL: /forged", "X-Original-URI: /forged", "X-Original-Method: forged",
 		"X_API_Key: forged", "X-Custom_Token: forged", "CF-Connecting-IP: forged", "True-Client-IP: forged", "Client_IP: forged", "X-Cluster-Client-IP: forged", "X-Original-Forwarded-For: forged",
@@ -90,7 +90,7 @@ func TestProxyReplacesHeaders(t *testing.T) {
 		"X-Request-Id: kept",
 	}
 	const want = "X-Forwarded-For: %s\nX-Forwarded-Host: %s\nX-Forwarded-Proto: %s\nX-Request-Id: kept\n" +
-		"X-Token-Env: %s\nX-Token-Id: %s\nX-Token-Scopes: %s\nX-Token-Store: %s\nX-Token-Subject: %[7]s\n"
+		"X-Token-Env: %s\nX-Token-Id: %s\nX-Token-Parent: -\nX-Token-Scopes: %s\nX-Token-Store: %s\nX-Token-Subject: %[7]s\n"
 	upstream := serve(t, http.HandlerFunc(mirror))
 	seen := func(s *httptest.Server, request string) string {
 		return strings.ReplaceAll(open(t, s, request, forged...).answer().want(t, 200, "").text(t), "\r", "")

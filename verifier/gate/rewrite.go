@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mintmark-auth/mintmark/verifier"
+	"github.com/mintmark-auth/mintmark/verifier/internal/request"
 )
 
 // rewrite makes the upstream's request say what the gate has judged. It runs
@@ -43,6 +44,17 @@ func (p *Proxy) rewriteAnswer(h http.Header, r *http.Request, t *verifier.Token)
 	for _, name := range [...]string{"Location", "Content-Location"} {
 		for i, location := range h[name] {
 			h[name][i] = p.relocate(location, r)
+		}
+	}
+}
+
+// setLimits puts what the check has said of a limit in place of the upstream's word.
+func setLimits(h, limits http.Header) {
+	for name, values := range limits {
+		if name == request.ExposeHeaders {
+			request.Expose(h, values[0])
+		} else {
+			h[name] = values
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"log/slog"
 	"net/http/httptest"
 	"path/filepath"
@@ -82,13 +83,14 @@ type Grant struct {
 	StoreID, Subject, Audience, Env    string
 	Scopes, AllowedOrigins, AllowedIPs []string
 	RateLimitPerMinute                 int64
+	CallerLimitPerMinute               int64
 	TTL                                time.Duration
 	NotBefore                          time.Time
 	// Config is a JSON object.
 	Config string
 }
 
-// A Token is a minted token.
+// A Token is a minted or derived token.
 type Token struct {
 	ID string
 	// Raw is the text that a client presents.
@@ -101,10 +103,18 @@ func (i *Issuer) Mint(g Grant) Token {
 	m, err := i.issuer.Mint(context.Background(), i.root, issuer.MintRequest{
 		Store: given(g.StoreID), Subject: given(g.Subject), Audience: given(g.Audience), Env: given(g.Env),
 		Scopes: g.Scopes, Origins: g.AllowedOrigins, IPs: g.AllowedIPs, RateLimit: given(g.RateLimitPerMinute),
-		TTL: given(g.TTL), NotBefore: given(g.NotBefore), Config: []byte(g.Config),
+		CallerLimit: given(g.CallerLimitPerMinute), TTL: given(g.TTL), NotBefore: given(g.NotBefore), Config: []byte(g.Config),
 	})
 	i.must(err)
 	return Token{ID: strconv.FormatUint(m.ID, 10), Raw: m.Raw}
+}
+
+// Derive makes a token for one subject, with its parent's scopes, for 15 minutes.
+func (i *Issuer) Derive(parent Token, subject string) Token {
+	i.t.Helper()
+	d, err := i.issuer.Derive(context.Background(), i.root, parent.ID, issuer.DeriveRequest{Subject: &subject})
+	i.must(err)
+	return Token{ID: d.Claims.ID, Raw: d.Raw}
 }
 
 func given[T comparable](v T) *T {
@@ -115,10 +125,14 @@ func given[T comparable](v T) *T {
 	return &v
 }
 
-// Revoke ends a token, and returns once every verifier refuses it.
+// Revoke ends a token and those derived from it, and returns once every verifier
+// refuses them.
 func (i *Issuer) Revoke(t Token) {
 	i.t.Helper()
 	r, err := i.issuer.Revoke(context.Background(), i.root, t.ID)
+	if errors.Is(err, issuer.ErrNotFound) && t.Raw != "" { // a derived token has no record
+		r, err = i.issuer.RevokePresented(context.Background(), i.root, t.Raw)
+	}
 	i.confirmed(r.Receipt, err)
 }
 

@@ -62,3 +62,16 @@ func IsSameOrigin(h http.Header) bool {
 func Vary(h http.Header, names string) {
 	h.Set("Vary", strings.Join(append(h["Vary"], names), ", "))
 }
+
+// ExposeHeaders is the header that lists what a page of another origin may read.
+const ExposeHeaders = "Access-Control-Expose-Headers"
+
+// Expose adds names to an answer's [ExposeHeaders], and leaves one line.
+func Expose(h http.Header, names string) {
+	switch listed := strings.Join(h[ExposeHeaders], ", "); {
+	case listed == "":
+		h.Set(ExposeHeaders, names)
+	case !strings.Contains(listed, names):
+		h.Set(ExposeHeaders, listed+", "+names)
+	}
+}
