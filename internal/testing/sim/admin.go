@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,8 @@ import (
 const (
 	// everybody stands for no subject in a step.
 	everybody = "-"
+	// compatibleAPI is the one that tokens are minted through, if any.
+	compatibleAPI = "other"
 	// requestTimeout is when an admin hangs up.
 	requestTimeout = 10 * time.Second
 )
@@ -33,13 +36,15 @@ func (w *world) request(n *node, work func(ctx context.Context, p *process)) {
 	}
 }
 
-// withToken is request for work on a storefront token that a step picks.
-func (w *world) withToken(n *node, arg string, work func(context.Context, *process, *token)) {
-	var minted []*token
-	w.locked(func() {
-		minted = slices.DeleteFunc(slices.Clone(w.tokens), func(t *token) bool { return t.credential != "" })
-	})
-	if t, ok := recent(minted, arg); ok {
+// tokensOf returns the tokens of one kind, oldest first.
+func (w *world) tokensOf(kind func(*token) bool) (tokens []*token) {
+	w.locked(func() { tokens = slices.DeleteFunc(slices.Clone(w.tokens), func(t *token) bool { return !kind(t) }) })
+	return tokens
+}
+
+// withToken is request for work on the token that a step picks among those of one kind.
+func (w *world) withToken(n *node, kind func(*token) bool, arg string, work func(context.Context, *process, *token)) {
+	if t, ok := recent(w.tokensOf(kind), arg); ok {
 		w.request(n, func(ctx context.Context, p *process) { work(ctx, p, t) })
 	}
 }
@@ -64,6 +69,7 @@ func (w *world) end(p *process, o *order, revoke func() (issuer.Receipt, error))
 	w.locked(func() {
 		w.orders = append(w.orders, o)
 		w.noteUnlisted(o)
+		o.nearLoss = w.mayBeCallingRoll()
 	})
 	receipt, err := revoke()
 	err = errors.Join(err, p.proceed())
@@ -72,25 +78,50 @@ func (w *world) end(p *process, o *order, revoke func() (issuer.Receipt, error))
 }
 
 func tokenOf(m issuer.Minted, err error) (*token, error) {
-	return &token{raw: m.Raw, id: m.ID, store: m.Store, subject: m.Subject, kid: m.KeyID, expires: time.Unix(m.Expires, 0)}, err
+	return &token{raw: m.Raw, id: m.ID, store: m.Store, subject: m.Subject, api: m.API, kid: m.KeyID, expires: time.Unix(m.Expires, 0)}, err
 }
 
-func (t *token) is(other *token) bool { return t == other }
-func (t *token) jti() string          { return strconv.FormatUint(t.id, 10) }
+// readToken fills in the id, the key and the expiry from t's text.
+func readToken(t *token) (*token, error) {
+	var claims jwt.RegisteredClaims
+	parsed, _, err := jwt.NewParser().ParseUnverified(t.raw, &claims)
+	if err != nil {
+		return nil, err
+	}
+	t.kid, t.expires = fmt.Sprint(parsed.Header["kid"]), claims.ExpiresAt.Time
+	t.id, err = strconv.ParseUint(claims.ID, 10, 64)
+	return t, err
+}
+
+// subjectOf reads a step's argument.
+func subjectOf(arg string) string {
+	if arg == everybody {
+		return ""
+	}
+	return arg
+}
 
 func (w *world) mint(n *node, args []string) {
-	w.request(n, func(ctx context.Context, p *process) { _, _ = w.mintAt(ctx, p, args[0], args[1], duration(args[2])) })
+	w.request(n, func(ctx context.Context, p *process) {
+		_, _ = w.mintAt(ctx, p, scope{store: args[0], subject: subjectOf(args[1])}, duration(args[2]))
+	})
 }
 
-func (w *world) mintAt(ctx context.Context, p *process, storeID, subject string, ttl time.Duration) (*token, error) {
-	w.locked(func() { w.asked = append(w.asked, mint{storeID, subject, ttl}) })
+func (w *world) mintThroughAPI(n *node, args []string) {
+	w.request(n, func(ctx context.Context, p *process) {
+		_, _ = w.mintAt(ctx, p, scope{store: args[0], api: compatibleAPI}, duration(args[1]))
+	})
+}
+
+func (w *world) mintAt(ctx context.Context, p *process, s scope, ttl time.Duration) (*token, error) {
+	defer w.noteWish(wish{store: s.store, subject: cmp.Or(s.subject, s.store), ttl: ttl})()
 	return w.issue(p, func() (*token, error) {
-		return tokenOf(p.issuer.Mint(ctx, p.root, issuer.MintRequest{Store: &storeID, Subject: &subject, TTL: &ttl}))
+		return tokenOf(p.issuer.Mint(ctx, p.root.Through(s.api), issuer.MintRequest{Store: &s.store, Subject: s.subjectOrNil(), TTL: &ttl}))
 	})
 }
 
 func (w *world) rotate(n *node, args []string) {
-	w.withToken(n, args[0], func(ctx context.Context, p *process, old *token) {
+	w.withToken(n, (*token).stored, args[0], func(ctx context.Context, p *process, old *token) {
 		o := &order{what: fmt.Sprint("rotate ", old), covers: old.is, grace: duration(args[1])}
 		w.end(p, o, func() (issuer.Receipt, error) {
 			var receipt *issuer.Receipt
@@ -110,7 +141,7 @@ func (w *world) rotate(n *node, args []string) {
 var errNoReceipt = errors.New("there is no receipt")
 
 func (w *world) revoke(n *node, args []string) {
-	w.withToken(n, args[0], func(ctx context.Context, p *process, t *token) { w.revokeAt(ctx, p, t) })
+	w.withToken(n, (*token).stored, args[0], func(ctx context.Context, p *process, t *token) { w.revokeAt(ctx, p, t) })
 }
 
 func (w *world) revokeAt(ctx context.Context, p *process, t *token) *order {
@@ -123,24 +154,29 @@ func (w *world) revokeAt(ctx context.Context, p *process, t *token) *order {
 }
 
 func (w *world) revokePresented(n *node, args []string) {
-	w.withToken(n, args[0], func(ctx context.Context, p *process, t *token) {
-		w.end(p, &order{what: fmt.Sprint("revoke ", t), covers: t.is}, func() (issuer.Receipt, error) {
-			r, err := p.issuer.RevokePresented(ctx, p.root, t.raw)
-			return r.Receipt, err
-		})
+	w.withToken(n, (*token).stored, args[0], w.presentAt)
+}
+
+func (w *world) presentAt(ctx context.Context, p *process, t *token) {
+	w.end(p, &order{what: fmt.Sprint("revoke ", t), covers: t.is}, func() (issuer.Receipt, error) {
+		r, err := p.issuer.RevokePresented(ctx, p.root, t.raw)
+		return r.Receipt, err
 	})
 }
 
 func (w *world) revokeAll(n *node, args []string) {
-	cut := issuer.Cutoff{Store: args[0]}
-	if args[1] != everybody {
-		cut.Subject = &args[1]
-	}
-	covers := func(t *token) bool { return t.store == cut.Store && (cut.Subject == nil || t.subject == *cut.Subject) }
 	w.request(n, func(ctx context.Context, p *process) {
-		w.end(p, &order{what: fmt.Sprint("revoke all of ", args), covers: covers, cutoff: true}, func() (issuer.Receipt, error) {
-			return p.issuer.RevokeAll(ctx, p.root, cut)
-		})
+		w.cutOffAt(ctx, p, scope{store: args[0], subject: subjectOf(args[1])})
+	})
+}
+
+func (w *world) revokeAPI(n *node, args []string) {
+	w.request(n, func(ctx context.Context, p *process) { w.cutOffAt(ctx, p, scope{store: args[0], api: compatibleAPI}) })
+}
+
+func (w *world) cutOffAt(ctx context.Context, p *process, cut scope) {
+	w.end(p, &order{what: fmt.Sprint("revoke all of ", cut), covers: cut.holds, cut: cut}, func() (issuer.Receipt, error) {
+		return p.issuer.RevokeAll(ctx, p.root.Through(cut.api), issuer.Cutoff{Store: cut.store, Subject: cut.subjectOrNil()})
 	})
 }
 
@@ -149,7 +185,7 @@ func (w *world) rotateKey(n *node, args []string) {
 }
 
 func (w *world) revokeKey(n *node, args []string) {
-	w.withToken(n, args[0], func(ctx context.Context, p *process, signed *token) {
+	w.withToken(n, (*token).storefront, args[0], func(ctx context.Context, p *process, signed *token) {
 		o := &order{what: "revoke the key " + signed.kid, covers: func(t *token) bool { return t.kid == signed.kid }}
 		w.end(p, o, func() (issuer.Receipt, error) { return p.issuer.RevokeKey(ctx, p.root, signed.kid) })
 	})
@@ -172,28 +208,15 @@ func (w *world) addCredential(n *node, _ []string) {
 			if err != nil {
 				return nil, err
 			}
-			var claims jwt.RegisteredClaims
-			parsed, _, err := jwt.NewParser().ParseUnverified(session.Raw, &claims)
-			if err != nil {
-				return nil, err
-			}
-			t := &token{raw: session.Raw, kid: fmt.Sprint(parsed.Header["kid"]), expires: claims.ExpiresAt.Time, credential: c.ID, secret: c.Secret}
-			t.id, err = strconv.ParseUint(claims.ID, 10, 64)
-			return t, err
+			return readToken(&token{raw: session.Raw, credential: c.ID, secret: c.Secret})
 		})
 	})
 }
 
 func (w *world) deleteCredential(n *node, args []string) {
-	var sessions []*token
-	w.locked(func() {
-		sessions = slices.DeleteFunc(slices.Clone(w.tokens), func(t *token) bool { return t.credential == "" })
-	})
-	if t, ok := recent(sessions, args[0]); ok {
-		w.request(n, func(ctx context.Context, p *process) {
-			w.end(p, &order{what: "delete the credential " + t.credential, covers: t.is, deletes: t}, func() (issuer.Receipt, error) {
-				return p.issuer.DeleteCredential(ctx, p.root, t.credential)
-			})
+	w.withToken(n, (*token).session, args[0], func(ctx context.Context, p *process, t *token) {
+		w.end(p, &order{what: "delete the credential " + t.credential, covers: t.is, deletes: t}, func() (issuer.Receipt, error) {
+			return p.issuer.DeleteCredential(ctx, p.root, t.credential)
 		})
-	}
+	})
 }

@@ -65,8 +65,8 @@ func (w *world) cutoffMayHaveLapsed(t *token) bool {
 		if !o.end.IsZero() {
 			_, knew = o.runs[t.by]
 		}
-		unnoticed := w.rewoundAt.After(t.start) && t.by.node.troubledAt.After(t.start)
-		return o.oldCutoffOf(t) && (!knew && w.lostAt.After(t.start) || unnoticed)
+		unnoticed := w.rewoundAt.After(t.reserved) && t.by.node.troubledAt.After(t.reserved)
+		return o.oldCutoffOf(t) && (!knew && w.lostAt.After(t.reserved) || unnoticed)
 	})
 }
 
@@ -95,13 +95,20 @@ func (w *world) mayBeNews(at time.Time) bool {
 // graceMayBeUnsaved: a check does not wait for the disk, so the end of a grace period
 // is saved a moment after the check that found it.
 func (w *world) graceMayBeUnsaved(n *node, t *token) bool {
-	return !n.said[t].revoked && slices.ContainsFunc(w.orders, func(o *order) bool { return o.grace > 0 && o.covers(t) })
+	return !n.said[t].revoked && slices.ContainsFunc(w.orders, func(o *order) bool { return o.grace > 0 && t.orParent(o.covers) })
 }
 
-// expiriesMayBeUnknown: a cutoff takes a safe bound after a loss, and a token's
-// expiry follows its replica's clock.
-func (w *world) expiriesMayBeUnknown() bool {
-	return !w.lostAt.IsZero() || slices.ContainsFunc(w.replicas, func(n *node) bool { return n.newcomer || n.clockSet })
+// expiriesMayBeUnknown: a cutoff takes a safe bound around a loss, and for good if a
+// replica has crashed or does not answer. A token's expiry follows its replica's clock.
+func (w *world) expiriesMayBeUnknown(cut scope) bool {
+	return slices.ContainsFunc(w.replicas, func(n *node) bool {
+		return n.newcomer || n.clockSet || !w.lostAt.IsZero() && (n.restarted || n.longAway)
+	}) || slices.ContainsFunc(w.orders, func(o *order) bool { return o.cut == cut && o.nearLoss })
+}
+
+// mayBeCallingRoll: a roll call lasts until every replica is back in touch.
+func (w *world) mayBeCallingRoll() bool {
+	return time.Since(w.lostAt) < recovery || slices.ContainsFunc(w.replicas, func(n *node) bool { return n.missedLoss })
 }
 
 // inGrace: a grace period ends by the clocks of the replica that began it and of

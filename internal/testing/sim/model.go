@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/issuer"
@@ -19,7 +20,7 @@ const (
 	receiptsHold     Promise = "no pass at a verifier that a receipt did not name"
 	revokedStays     Promise = "no revoked token comes back"
 	goodStays        Promise = "no good token is lost"
-	idsRise          Promise = "ids rise, and never repeat"
+	idsRise          Promise = "ids never repeat, and minted ones rise"
 	freshnessIsTrue  Promise = "no verifier is fresher than is true"
 	revokingGoesOn   Promise = "a replica that is in touch with the store can revoke"
 	cutoffsLapse     Promise = "a cutoff is kept no longer than its tokens"
@@ -37,47 +38,75 @@ func (f *Failure) String() string { return fmt.Sprintf("%s: %s", f.Promise, f.De
 // The model is what admins asked for and were told, and what faults were dealt.
 // Its times are true ones.
 type model struct {
-	asked  []mint
+	wishes []*wish
 	tokens []*token
 	orders []*order
 	dealt
 	failure *Failure
 }
 
-// A mint was asked for, and may or may not have been answered.
-type mint struct {
-	store, subject string
-	ttl            time.Duration
-}
-
-// A token is a storefront token, or the session of a credential.
+// A token is a storefront token, minted or derived, or the session of a credential.
 type token struct {
-	raw                 string
-	id                  uint64
-	store, subject, kid string
-	credential, secret  string
-	expires             time.Time
+	raw                      string
+	id                       uint64
+	store, subject, api, kid string
+	credential, secret       string
+	expires                  time.Time
+	parent                   *token
 
 	// start and end are those of its request, which by answered.
 	start, end time.Time
 	by         *process
-	// blind is [world.blind] for its replica, at its end.
+	// reserved is when its id was asked for, which for a derived token can be long before.
+	reserved time.Time
+	// blind is [world.blind] for its replica, when it took the id or at its end.
 	blind bool
 	// saved says that its replica's disk was working.
 	saved bool
 }
 
+func (t *token) session() bool        { return t.credential != "" }
+func (t *token) storefront() bool     { return !t.session() }
+func (t *token) derived() bool        { return t.parent != nil }
+func (t *token) stored() bool         { return t.storefront() && !t.derived() }
+func (t *token) is(other *token) bool { return t == other }
+func (t *token) jti() string          { return strconv.FormatUint(t.id, 10) }
+
+// orParent reports whether something is true of t, or of its parent.
+func (t *token) orParent(is func(*token) bool) bool { return is(t) || t.derived() && is(t.parent) }
+
 func (t *token) String() string {
-	return fmt.Sprintf("token %d (%s/%s, from %s)", t.id, t.store, t.subject, t.by.node.place)
+	text := fmt.Sprintf("token %d (%s/%s, from %s)", t.id, t.store, t.subject, t.by.node.place)
+	if t.derived() {
+		text += " of " + t.parent.String()
+	}
+	return text
 }
 
-// An order is a request to end tokens.
+// A scope is a store, or one subject or API in it.
+type scope struct{ store, subject, api string }
+
+func (s scope) holds(t *token) bool {
+	return t.store == s.store && (s.subject == "" || t.subject == s.subject) && (s.api == "" || t.api == s.api)
+}
+
+// signsOut reports whether s is a subject other than its store.
+func (s scope) signsOut() bool { return s.subject != "" && s.subject != s.store }
+
+func (s scope) subjectOrNil() *string {
+	if s.subject == "" {
+		return nil
+	}
+	return &s.subject
+}
+
+// An order is a request to end tokens, and with them those derived from them.
 type order struct {
 	what   string
 	covers func(*token) bool
-	// cutoff says that it ends only earlier tokens.
-	cutoff bool
-	grace  time.Duration
+	// cut is set for a cutoff, which ends only earlier tokens.
+	cut   scope
+	grace time.Duration
 	// deletes is the session of the credential that it deletes.
 	deletes *token
 
@@ -89,21 +118,36 @@ type order struct {
 	pending    []string
 	// unlisted holds the verifiers that its replica may not have known of, at its start or end.
 	unlisted map[*node]bool
+	// nearLoss says that a roll call may have taken it for one made after a loss.
+	nearLoss bool
 	circumstances
+}
+
+func (o *order) cutoff() bool { return o.cut != scope{} }
+
+// confirms reports whether o's receipt surely counted a process.
+func (o *order) confirms(p *process) bool {
+	return o.serving[p.node] == p.disk && !o.unlisted[p.node] && !slices.Contains(o.pending, p.name)
 }
 
 // mustEnd reports whether o was acknowledged, and surely applies to t.
 func (o *order) mustEnd(t *token) bool {
-	return !o.end.IsZero() && o.covers(t) && (!o.cutoff || t.end.Before(o.start) && !o.blind)
+	return !o.end.IsZero() && t.orParent(func(t *token) bool {
+		return o.covers(t) && (!o.cutoff() || t.end.Before(o.start) && !o.blind)
+	})
 }
 
+// mayEnd allows for a replica that has not confirmed a cutoff, and derives with ids from before it.
 func (o *order) mayEnd(t *token) bool {
-	return o.covers(t) && (!o.cutoff || o.end.IsZero() || t.start.Before(o.end) || t.blind)
+	return t.orParent(func(t *token) bool {
+		return o.covers(t) && (!o.cutoff() || o.end.IsZero() || t.start.Before(o.end) || t.blind ||
+			t.reserved.Before(o.end) && !o.confirms(t.by))
+	})
 }
 
 // oldCutoffOf reports whether o is a cutoff that covers t, and is old enough to lapse.
 func (o *order) oldCutoffOf(t *token) bool {
-	return o.cutoff && o.covers(t) && time.Since(o.start) > revocation.Linger*time.Second
+	return o.cutoff() && o.covers(t) && time.Since(o.start) > revocation.Linger*time.Second
 }
 
 // A history is what the model knows of a node, for as long as it keeps its disk.
@@ -126,9 +170,11 @@ func (w *world) fail(p Promise, format string, args ...any) {
 }
 
 func (w *world) noteToken(t *token) {
-	t.blind, t.saved = w.blind(t.by.node), w.saves(t.by.node)
+	b := t.by.blockOf(t)
+	t.reserved, t.blind, t.saved = b.asked, b.blind || w.blind(t.by.node), w.saves(t.by.node)
 	for _, earlier := range w.tokens {
-		if !t.blind && !earlier.blind && (earlier.id == t.id || earlier.id > t.id && earlier.end.Before(t.start)) {
+		fell := !t.derived() && earlier.id > t.id && earlier.end.Before(t.start)
+		if !t.blind && !earlier.blind && (earlier.id == t.id || fell) {
 			w.fail(idsRise, "%s came after %s", t, earlier)
 		}
 	}
@@ -193,10 +239,10 @@ func (w *world) check() {
 
 // checkPass judges a verifier that has accepted a token.
 func (w *world) checkPass(n *node, t *token) {
-	if w.cutoffMayHaveLapsed(t) {
+	if t.orParent(w.cutoffMayHaveLapsed) {
 		return
 	}
-	if n.said[t].revoked && !w.mayBeCaughtUntilLapse(t) {
+	if n.said[t].revoked && !t.orParent(w.mayBeCaughtUntilLapse) {
 		w.fail(revokedStays, "%s accepts %s, which it has refused as revoked", n.name, t)
 	}
 	for _, o := range w.orders {

@@ -44,6 +44,7 @@ type node struct {
 // A process is one run of the product on a node.
 type process struct {
 	node     *node
+	name     string
 	disk     *disk
 	launched time.Time
 	// dead is closed when it is killed, after which it reaches no disk or network.
@@ -56,6 +57,7 @@ type process struct {
 	issuer     *issuer.Issuer     // nil for an edge
 	root       issuer.Caller
 	recollects recollection
+	blocks     []block
 }
 
 // proceed holds a frozen process up, and fails for a dead one. Processes come by
@@ -95,7 +97,7 @@ func (n *node) up() *process {
 // launch starts a process. Like a supervisor, it tries again until that works.
 func (n *node) launch() {
 	ctx, stop := context.WithCancel(context.Background())
-	p := &process{node: n, disk: n.disk, launched: time.Now(), dead: make(chan struct{}), stop: stop, recollects: n.recall()}
+	p := &process{node: n, name: n.name, disk: n.disk, launched: time.Now(), dead: make(chan struct{}), stop: stop, recollects: n.recall()}
 	p.kill = sync.OnceFunc(func() { close(p.dead); stop() })
 	n.process = p
 	o := verifier.Options{Name: n.name, MaxStaleness: n.w.Staleness, CacheSize: 1 << 18, Now: p.now, Logger: n.w.log.With("at", n.name)}

@@ -20,8 +20,10 @@ var plant = flag.Bool("plant", false, "plant each bug in turn, and see how soon 
 type bug struct{ name, file, right, wrong string }
 
 const (
-	replicaDir = "issuer/internal/replica/"
-	fleetDir   = "issuer/internal/fleet/"
+	replicaDir  = "issuer/internal/replica/"
+	fleetDir    = "issuer/internal/fleet/"
+	parents     = "issuer/internal/parents/parents.go"
+	reservation = "internal/store/reservation.go"
 )
 
 func bugs() []bug {
@@ -30,7 +32,7 @@ func bugs() []bug {
 		{"a leap of the serials is not announced", fleetDir + "fleet.go", "if err != nil || f.told", "if true || f.told"},
 		{"a crash is not allowed for", replicaDir + "loss.go", "if s.crashed {", "if false {"},
 		{"a roll call waits for nobody", replicaDir + "loss.go", "return len(c.unheard) == 0", "return true"},
-		{"cutoffs outlast all stores' tokens", replicaDir + "write.go", "store.Latest{Expiry: t.Expires,", "store.Latest{Stray: t.Expires, Expiry: t.Expires,"},
+		{"cutoffs outlast all stores' tokens", reservation, "l.Expiry, l.Keys = t.Expires,", "l.Stray, l.Expiry, l.Keys = t.Expires, t.Expires,"},
 		{"revocations are not written back", replicaDir + "missing.go", "if !stored.Covers(e) {", "if false {"},
 		{"credentials are not written back", replicaDir + "missing.go", "return present[c.ID]", "return true"},
 		{"verifiers are not remembered", replicaDir + "verifiers.go", "slices.Concat(l.stored, l.absent, l.outdated)", "l.stored"},
@@ -42,6 +44,17 @@ func bugs() []bug {
 		{"the state file is not synced", "internal/follow/file.go", "len(news) > 0 || !extra.empty()", "false"},
 		{"an edge prunes by its own clock", "internal/follow/follow.go", "f.opts.Now(), next.feedNow}", "f.opts.Now()}"},
 		{"a replica forgets keys that the store lacks", "issuer/internal/keyring/ring.go", "onlyOurs[k.ID] && merged.obsolete(k.ID, latest, now)", "onlyOurs[k.ID]"},
+		{"a block ignores cutoffs", parents, "&& !ends", "&& (!ends || true)"},
+		{"a block is used beyond its expiry", parents, "&& t.Expires <= b.expires", ""},
+		{"a block is used with another key", parents, "&& t.KeyID == b.keyID", ""},
+		{"a block lasts as long as its parent", parents, "min(t.Expires+headroom, p.Expires)", "p.Expires"},
+		{"a block gives one id twice", parents, "b.next++\n\treturn b.next - 1, nil", "return b.next, nil"},
+		{"a verifier forgets the parent", "verifier/check.go", "case t.parent != nil &&", "case false &&"},
+		{"a verifier forgets the parent's key", "verifier/parse.go", "cmp.Or(c.ParentKeyID, own.KeyID)", "own.KeyID"},
+		{"a block does not raise SubjectExpiry", reservation, "r.Block > 0 || r.Grows()", "r.Grows()"},
+		{"a mint does not raise SubjectExpiry", reservation, " || r.Grows() && t.Subject != t.Store", ""},
+		{"a crash does not raise SubjectExpiry", "internal/store/latest.go", "SubjectExpiry: expiry, ", ""},
+		{"after a loss, sign-outs outlast parents", "internal/store/latest.go", "min(l.Stray, l.SubjectExpiry)", "l.Stray"},
 	}
 }
 

@@ -6,14 +6,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
 // checkRecovered is for when the faults have ended: everyone agrees, and each replica
-// can mint, revoke, and tell the credentials that are left from those that are not.
+// can mint, derive, revoke, and tell the credentials that are left from those that are not.
 func (w *world) checkRecovered() {
 	w.locked(w.checkAgreement)
+	w.signOutAnother()
 	w.checkLapses()
 	for _, n := range w.replicas {
 		if p := n.serving(); p != nil {
@@ -43,7 +43,7 @@ func (w *world) checkAgreement() {
 				w.checkRefusal(n, t, err)
 			}
 			for _, o := range w.orders {
-				if err == nil && o.mustEnd(t) && !w.inGrace(o, n) && !w.mayBeGone(o) && !w.cutoffMayHaveLapsed(t) {
+				if err == nil && o.mustEnd(t) && !w.inGrace(o, n) && !w.mayBeGone(o) && !t.orParent(w.cutoffMayHaveLapsed) {
 					w.fail(revokedStays, "%s accepts %s, after %q", n.name, t, o.what)
 				}
 			}
@@ -52,11 +52,7 @@ func (w *world) checkAgreement() {
 }
 
 func (w *world) checkCredentials(p *process) {
-	var sessions []*token
-	w.locked(func() {
-		sessions = slices.DeleteFunc(slices.Clone(w.tokens), func(t *token) bool { return t.credential == "" })
-	})
-	for _, t := range sessions {
+	for _, t := range w.tokensOf((*token).session) {
 		_, err := p.issuer.Authenticate(context.Background(), "", t.secret)
 		w.locked(func() {
 			session := w.ask(p, t)
@@ -73,9 +69,12 @@ func (w *world) checkCredentials(p *process) {
 }
 
 func (w *world) checkWork(p *process) {
-	t, err := w.mintAt(context.Background(), p, "after", p.node.place, time.Hour)
+	t, err := w.mintAt(context.Background(), p, scope{store: "after", subject: p.node.place}, time.Hour)
+	if err == nil {
+		_, err = w.deriveAt(context.Background(), p, t, t.subject, time.Minute)
+	}
 	if err != nil {
-		w.locked(func() { w.fail(everyoneRecovers, "%s cannot mint: %v", p.node.name, err) })
+		w.locked(func() { w.fail(everyoneRecovers, "%s cannot mint and derive: %v", p.node.name, err) })
 		return
 	}
 	w.locked(w.checkAgreement)
@@ -87,29 +86,21 @@ func (w *world) checkWork(p *process) {
 	})
 }
 
-// checkLapses holds each stored cutoff to the tokens that were asked for under it,
-// unless a fault has left that unknown.
-func (w *world) checkLapses() {
-	var cutoffs []revocation.Entry
-	_ = w.store.Entries(context.Background(), func(entries []revocation.Entry) error {
-		cutoffs = append(cutoffs, entries...)
-		return nil
-	})
-	w.locked(func() {
-		for _, e := range cutoffs {
-			if e.Kind != revocation.KindCutoff || w.expiriesMayBeUnknown() {
-				continue
+// signOutAnother makes a sign-out that is clear of any loss. It takes a subject that
+// has had none, so as not to prolong one that would lapse too soon.
+func (w *world) signOutAnother() {
+	var cut scope
+	for _, t := range w.tokensOf((*token).derived) {
+		w.locked(func() {
+			next := scope{store: t.store, subject: t.subject}
+			if !slices.ContainsFunc(w.orders, func(o *order) bool { return o.cut == next }) {
+				cut = next
+			} else if cut.store == "" {
+				cut = scope{store: t.store, subject: "nobody"}
 			}
-			// A rotation gives a token its whole life again.
-			var longest time.Duration
-			for _, t := range w.asked {
-				if t.store == e.Store && (e.Subject == "" || e.Subject == t.subject) {
-					longest = max(longest, t.ttl)
-				}
-			}
-			if e.Lapse > time.Now().Add(longest).Unix()+revocation.Linger {
-				w.fail(cutoffsLapse, "that of %s/%s lasts until %s", e.Store, e.Subject, time.Unix(e.Lapse, 0).UTC())
-			}
-		}
-	})
+		})
+	}
+	if p := w.replicas[0].serving(); p != nil && cut.store != "" {
+		w.cutOffAt(context.Background(), p, cut)
+	}
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -106,8 +107,12 @@ func Generate(seed uint64) Schedule {
 		Seed: seed, Replicas: pick(g.Rand, 0, 1, 2, 2, 2, 2, 3, 3), Edges: pick(g.Rand, 1, 2),
 		Staleness: pick(g.Rand, 0, 4*time.Second, 10*time.Second, 5*time.Minute),
 	}
+	shop := g.IntN(2) == 0
 	// Each schedule leaves out about half of the verbs, so that the rest meet more often.
 	for _, v := range verbs() {
+		if shop && !v.fault {
+			v.weight = v.shop
+		}
 		if len(g.places(v.at)) == 0 || v.weight == 0 {
 			continue
 		}
@@ -120,6 +125,10 @@ func Generate(seed uint64) Schedule {
 	if g.Replicas > 0 && g.IntN(4) == 0 {
 		// A master with a fast clock has left the serials ahead.
 		g.Steps = []Step{{0, "set-clock", atStore, []string{"1h"}}, {2 * time.Second, "mend-clock", atStore, nil}}
+	}
+	if shop {
+		g.Steps = append(g.Steps, Step{0, "mint", "r0", []string{"a", pick(g.Rand, everybody, everybody, everybody, "ann"), "7200h"}})
+		g.follow("derive", pick(g.Rand, g.places(onReplica)...), 10*time.Millisecond)
 	}
 	g.admins(2 + g.IntN(3))
 	if g.Replicas > 1 && g.IntN(5) == 0 {
@@ -171,8 +180,21 @@ func (g *generator) storm(faults int) {
 
 func (g *generator) admins(count int) {
 	for range count {
-		g.Steps = append(g.Steps, g.step(pick(g.Rand, g.work...)))
+		last := g.busy
+		step := g.step(pick(g.Rand, g.work...))
+		// After a sign-out, a shopper comes back: often to a replica that holds older ids.
+		if g.Steps = append(g.Steps, step); step.Verb == "sign-out" && g.IntN(3) > 0 {
+			g.follow("derive-again", pick(g.Rand, cmp.Or(last, step.At), pick(g.Rand, g.places(onReplica)...)), 0)
+		}
 	}
+}
+
+// follow adds a step for the newest token, which comes no sooner than after a delay.
+func (g *generator) follow(name, at string, delay time.Duration) {
+	v, _ := verbNamed(name)
+	step := g.step(v)
+	step.After, step.At, step.Args[0], g.busy = step.After+delay, at, "0", at
+	g.Steps = append(g.Steps, step)
 }
 
 func (g *generator) step(v verb) Step {

@@ -35,7 +35,12 @@ type timed[T any] struct {
 }
 
 func (l storeLink) Reserve(ctx context.Context, floor store.Latest, r store.Reservation) (uint64, error) {
-	return call(ctx, l, func() (uint64, error) { return l.s.Reserve(context.WithoutCancel(ctx), floor, r) })
+	asked := time.Now()
+	first, err := call(ctx, l, func() (uint64, error) { return l.s.Reserve(context.WithoutCancel(ctx), floor, r) })
+	if err == nil && r.Block > 0 {
+		l.p.noteBlock(first, r, asked)
+	}
+	return first, err
 }
 
 func (l storeLink) Commit(ctx context.Context, c store.Change) (store.Cursor, error) {

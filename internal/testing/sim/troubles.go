@@ -27,12 +27,16 @@ type dealt struct {
 type troubles struct {
 	// troubledAt is when it was last down, frozen, or had a bad link or disk.
 	troubledAt, diskFailedAt time.Time
+	// spellBegan is when those troubles began, after a calm.
+	spellBegan time.Time
 	// polledAt is when its latest poll reached the store.
 	polledAt time.Time
 	// mishapAt is when the network last did harm to a request of its own.
 	mishapAt time.Time
 
 	newcomer, started, restarted, clockSet, missedLeap bool
+	// longAway says that a spell of its troubles was long enough for a roll call to give up.
+	longAway bool
 	// missedLoss says that it has been in trouble ever since a loss.
 	missedLoss bool
 	// knowsLeap is the latest leap of the serials that it has had time to hear of.
@@ -63,7 +67,10 @@ func (w *world) noteTroubles() {
 			n.diskFailedAt = now
 		}
 		if n.up() == nil || n.frozen.isShut() || n.cut || n.garbled || n.disk.faulty() || w.storeCut.Load() {
-			n.troubledAt = now
+			if w.calm(n, now) {
+				n.spellBegan = now
+			}
+			n.troubledAt, n.longAway = now, n.longAway || now.Sub(n.spellBegan) > store.Silence-recovery
 		} else if w.saves(n) {
 			if heard := now.Add(-hearsay); heard.After(n.troubledAt) && heard.After(w.leaptAt) && w.leaptAt.After(w.lostAt) {
 				n.knowsLeap = w.leaptAt
@@ -87,6 +94,14 @@ func (w *world) noteLoss() {
 	w.lostAt = time.Now()
 	for _, n := range w.replicas {
 		n.missedLeap = n.missedLeap || n.knowsLeap.Before(w.leaptAt) && !n.troubledAt.Before(w.leaptAt)
+		// A replica cannot tell which of the cutoffs since it last looked came after the loss.
+		looked := w.lostAt
+		if !w.calm(n, looked) {
+			looked = n.spellBegan
+		}
+		for _, o := range w.orders {
+			o.nearLoss = o.nearLoss || o.end.IsZero() || o.end.After(looked.Add(-hearsay))
+		}
 	}
 }
 
@@ -106,6 +121,9 @@ func (w *world) noteClock(c *clock, offset time.Duration) {
 
 func (w *world) notePause(d time.Duration) {
 	w.aheadForADay = w.aheadForADay || d >= 24*time.Hour && w.storeClock.offset.Load() > 0
+	for _, n := range w.nodes {
+		n.longAway = true
+	}
 }
 
 func (w *world) notePoll(v store.Verifier) {

@@ -16,7 +16,9 @@ type verb struct {
 	do func(w *world, n *node, args []string)
 	// weight is how often it is chosen. It is zero for the end of a fault.
 	weight int
-	fault  bool
+	// shop is its weight in a schedule that derives tokens.
+	shop  int
+	fault bool
 	// end names the verb that ends a fault which lasts.
 	end string
 }
@@ -36,7 +38,10 @@ const (
 func verbs() []verb {
 	var (
 		stores   = []string{"a", "a", "b"}
-		subjects = []string{"ann", "bob"}
+		subjects = []string{"ann", "bob", everybody}
+		ttls     = []string{"10m", "24h", "7200h", "87600h"}
+		shoppers = []string{"ann", "ann", "ann", "bob", "bob", "cy", "a"}
+		visits   = []string{"5s", "15m", "15m", "4h", "24h", "24h"}
 		recent   = []string{"0", "0", "1", "2", "3"}
 		parts    []string
 	)
@@ -44,13 +49,19 @@ func verbs() []verb {
 		parts = append(parts, part.String())
 	}
 	return []verb{
-		{name: "mint", at: onReplica, weight: 8, do: (*world).mint, args: [][]string{stores, subjects, {"10m", "24h", "7200h", "87600h"}}},
-		{name: "rotate", at: onReplica, weight: 1, do: (*world).rotate, args: [][]string{recent, {"0s", "3s"}}},
-		{name: "revoke", at: onReplica, weight: 2, do: (*world).revoke, args: [][]string{recent}},
+		{name: "mint", at: onReplica, weight: 8, shop: 1, do: (*world).mint, args: [][]string{stores, subjects, ttls}},
+		{name: "mint-through-api", at: onReplica, weight: 1, shop: 1, do: (*world).mintThroughAPI, args: [][]string{stores, ttls}},
+		{name: "rotate", at: onReplica, weight: 1, shop: 1, do: (*world).rotate, args: [][]string{recent, {"0s", "3s", "3s"}}},
+		{name: "revoke", at: onReplica, weight: 2, shop: 1, do: (*world).revoke, args: [][]string{recent}},
 		{name: "revoke-presented", at: onReplica, weight: 1, do: (*world).revokePresented, args: [][]string{recent}},
-		{name: "revoke-all", at: onReplica, weight: 4, do: (*world).revokeAll, args: [][]string{stores, {everybody, everybody, "ann"}}},
-		{name: "rotate-key", at: onReplica, weight: 1, do: (*world).rotateKey, args: [][]string{{"now", "later"}}},
-		{name: "revoke-key", at: onReplica, weight: 1, do: (*world).revokeKey, args: [][]string{recent}},
+		{name: "revoke-all", at: onReplica, weight: 4, shop: 1, do: (*world).revokeAll, args: [][]string{stores, {everybody, everybody, "ann"}}},
+		{name: "revoke-api", at: onReplica, shop: 1, do: (*world).revokeAPI, args: [][]string{stores}},
+		{name: "derive", at: onReplica, shop: 8, do: (*world).derive, args: [][]string{recent, shoppers, visits}},
+		{name: "derive-again", at: onReplica, shop: 2, do: (*world).deriveAgain, args: [][]string{recent, visits}},
+		{name: "revoke-derived", at: onReplica, shop: 1, do: (*world).revokeDerived, args: [][]string{recent}},
+		{name: "sign-out", at: onReplica, shop: 5, do: (*world).signOut, args: [][]string{recent}},
+		{name: "rotate-key", at: onReplica, weight: 1, shop: 2, do: (*world).rotateKey, args: [][]string{{"now", "later"}}},
+		{name: "revoke-key", at: onReplica, weight: 1, shop: 1, do: (*world).revokeKey, args: [][]string{recent}},
 		{name: "add-credential", at: onReplica, weight: 1, do: (*world).addCredential},
 		{name: "delete-credential", at: onReplica, weight: 1, do: (*world).deleteCredential, args: [][]string{{"0", "1"}}},
 

@@ -3,7 +3,8 @@
 // overlapping faults. A model beside them checks the promises of docs/security.md.
 //
 // Only the store, the network, the disks and the clocks are made up. To add an
-// operation, give it a line in verbs.go and a function in admin.go. What the model
+// operation, give it a line in verbs.go and a function in admin.go or
+// shoppers.go. What the model
 // lets a fault cost is in limits.go, and must be on that page too.
 package sim
 
