@@ -31,14 +31,23 @@ linters:
       rules:
         product:
           list-mode: lax
-          files: ["${config-path}/{cmd,config,internal,issuer,keys,revocation,verifier}/**", "!${config-path}/internal/testing/**", "!$test"]
+          files: ["${config-path}/{client,cmd,config,internal,issuer,keys,revocation,verifier}/**", "!${config-path}/internal/testing/**", "!$test"]
           deny:
             - pkg: github.com/mintmark-auth/mintmark/internal/testing
         server:
           list-mode: lax
           files: ["${config-path}/internal/server/**", "!$test"]
           deny:
-            - pkg: github.com/mintmark-auth/mintmark/internal/client
+            - pkg: github.com/mintmark-auth/mintmark/client
+        client:
+          list-mode: strict
+          files: ["${config-path}/client/**", "!$test"]
+          allow:
+            - $gostd
+            - github.com/go-json-experiment/json
+            - github.com/mintmark-auth/mintmark/internal/input
+            - github.com/mintmark-auth/mintmark/internal/protocol/api
+            - github.com/mintmark-auth/mintmark/internal/protocol/requestid
         config:
           list-mode: lax
           files: ["${config-path}/config/**", "!$test"]
@@ -115,7 +124,7 @@ linters:
           files: ["${config-path}/{verifier,internal/follow,internal/meter}/**", "!${config-path}/verifier/verifiertest/**", "!$test"]
           deny:
             - pkg: github.com/mintmark-auth/mintmark/config
-            - pkg: github.com/mintmark-auth/mintmark/internal/client
+            - pkg: github.com/mintmark-auth/mintmark/client
             - pkg: github.com/mintmark-auth/mintmark/internal/server
             - pkg: github.com/mintmark-auth/mintmark/internal/store
             - pkg: github.com/mintmark-auth/mintmark/issuer

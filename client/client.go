@@ -93,10 +93,13 @@ func (c *Client) Do(ctx context.Context, method, path string, body io.Reader, re
 	watchdog := time.AfterFunc(c.timeout, func() { cancel(errSilent) })
 	defer watchdog.Stop()
 	defer func() {
-		if err != nil && errors.Is(context.Cause(ctx), errSilent) {
+		switch e, _ := errors.AsType[*Error](err); {
+		case err != nil && errors.Is(context.Cause(ctx), errSilent):
 			err = c.silent()
-		} else if errors.Is(err, api.ErrForeign) {
+		case errors.Is(err, api.ErrForeign):
 			err = c.foreign()
+		case e != nil && e.cause != nil:
+			e.cause = errors.Join(e.cause, ctx.Err()) // net/http gives only the context's own cause
 		}
 	}()
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mintmark-auth/mintmark/client"
 	"github.com/mintmark-auth/mintmark/internal/atomicfile"
-	"github.com/mintmark-auth/mintmark/internal/client"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
@@ -36,10 +36,10 @@ func saveBackup(cmd *cobra.Command, path string) error {
 	progress := func(so api.Counts) { m.show("Saving: %d items, of which %d are tokens", so.Total(), so.Tokens) }
 	var counts api.Counts
 	if path == "-" {
-		counts, err = c.Backup(cmd.Context(), cmd.OutOrStdout(), progress)
+		counts, err = download(cmd.Context(), c, cmd.OutOrStdout(), progress)
 	} else if err = checkTarget(path); err == nil {
 		err = atomicfile.Write(path, func(f *os.File) (err error) {
-			counts, err = c.Backup(cmd.Context(), f, progress)
+			counts, err = download(cmd.Context(), c, f, progress)
 			return err
 		})
 	}
@@ -75,7 +75,7 @@ A damaged backup is refused before anything is written. A restore removes nothin
 revives nothing that the issuer knows to be revoked, and is safe to repeat.`,
 		Args: takes("FILE"),
 		RunE: ask(restore, func(p *printer, last api.RestoreStep) {
-			tell(p.line, fmt.Sprintf("Restored (%s).", last.Done), *last.Receipt)
+			tell(p.line, fmt.Sprintf("Restored (%s).", last.Done), client.Receipt{Confirmed: last.Receipt.Confirmed, Pending: last.Receipt.Pending})
 		}),
 	})
 }
@@ -88,7 +88,7 @@ func restore(cmd *cobra.Command, c *client.Client, args []string) (api.RestoreSt
 	defer file.Close()
 	m := newMeter(cmd.ErrOrStderr())
 	defer m.clear()
-	return c.Restore(cmd.Context(), &meteredReader{from: file, meter: m}, func(s api.RestoreStep) {
+	return upload(cmd.Context(), c, &meteredReader{from: file, meter: m}, func(s api.RestoreStep) {
 		done, total := s.Done.Total(), s.Total.Total()
 		m.show("Restoring: %d%% (%d of %d items)", 100*done/max(total, 1), done, total)
 	})

@@ -8,9 +8,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/mintmark-auth/mintmark/client"
 	"github.com/mintmark-auth/mintmark/config"
-	"github.com/mintmark-auth/mintmark/internal/client"
 	"github.com/mintmark-auth/mintmark/internal/input/duration"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/server"
 )
 
@@ -65,7 +66,15 @@ func connect(cmd *cobra.Command) (*client.Client, error) {
 		return nil, err
 	}
 	timeout, err := duration.Parse(cmd.Flag("timeout").Value.String())
-	return client.New(to.server, to.secret, to.http.Transport, timeout), err
+	if err != nil {
+		return nil, err
+	}
+	return client.New(client.Options{Server: to.server, Secret: to.secret, HTTPClient: to.http, Timeout: timeout})
+}
+
+// call is for the routes that package client has no method for.
+func call[Out any](cmd *cobra.Command, c *client.Client, method, path string, in any) (Out, error) {
+	return api.Call[Out](cmd.Context(), c.Do, method, path, in)
 }
 
 // ask is the body of a command that makes one request and prints the answer:

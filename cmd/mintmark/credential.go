@@ -2,11 +2,13 @@ package main
 
 import (
 	"cmp"
+	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/client"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
@@ -15,8 +17,8 @@ func credentialCommand() *cobra.Command {
 		createCredentialCommand(), listCredentialsCommand(),
 		&cobra.Command{
 			Use: "delete ID", Short: "End a credential, named by its id or client id, and its admin tokens", Args: takes("ID"),
-			RunE: ask(func(cmd *cobra.Command, c *client.Client, args []string) (api.Receipt, error) {
-				return c.DeleteCredential(cmd.Context(), args[0])
+			RunE: ask(func(cmd *cobra.Command, c *client.Client, args []string) (client.Receipt, error) {
+				return call[client.Receipt](cmd, c, http.MethodDelete, "/v1/credentials/"+url.PathEscape(args[0]), nil)
 			}, receipt("Deleted the credential.")),
 		},
 	)
@@ -26,22 +28,24 @@ func createCredentialCommand() *cobra.Command {
 	var in api.CreateCredential
 	cmd := &cobra.Command{
 		Use: "create", Short: "Create a credential, and print its secret this once",
-		Long: `Create a credential, and print its secret this once. No permission implies another:
+		Long: `Create a credential, and print its secret this once. TRANSACT includes DERIVE, and no
+other permission implies another:
 
   VIEW      read tokens, usage, credentials, keys, verifiers and the audit log
-  TRANSACT  mint, rotate and revoke tokens
+  TRANSACT  mint, derive, rotate and revoke tokens
+  DERIVE    derive tokens, and nothing else
   MANAGE    create and delete credentials; rotate and revoke keys
   VERIFY    follow the feed and verify tokens, as an edge does`,
 		Example: "  mintmark credential create --name backend --store 42 --permission VIEW,TRANSACT",
 		Args:    takes(),
 		PreRunE: func(*cobra.Command, []string) error {
 			if len(in.Permissions) == 0 {
-				return usagef("--permission is required: one or more of VIEW, TRANSACT, MANAGE and VERIFY")
+				return usagef("--permission is required: one or more of VIEW, TRANSACT, DERIVE, MANAGE and VERIFY")
 			}
 			return nil
 		},
 		RunE: ask(func(cmd *cobra.Command, c *client.Client, _ []string) (api.Credential, error) {
-			return c.CreateCredential(cmd.Context(), in)
+			return call[api.Credential](cmd, c, http.MethodPost, "/v1/credentials", in)
 		}, func(p *printer, c api.Credential) {
 			p.fields([][2]string{
 				{"ID", c.ID},
@@ -59,22 +63,26 @@ func createCredentialCommand() *cobra.Command {
 	f.Var(single(&in.Name, "text", asText), "name", "a label for people")
 	f.Var(several(&in.Permissions, "name"), "permission", "a permission to give; repeat for more")
 	f.Var(optional(&in.StoreID, "id", asText), "store", "confine it to this store")
-	choices(cmd, "permission", "VIEW", "TRANSACT", "MANAGE", "VERIFY")
+	choices(cmd, "permission", "VIEW", "TRANSACT", "DERIVE", "MANAGE", "VERIFY")
 	return cmd
 }
 
 func listCredentialsCommand() *cobra.Command {
-	var r client.Range
+	var s span
 	cmd := &cobra.Command{
 		Use: "list", Short: "List credentials, newest first", Args: takes(),
-		RunE: ask(func(cmd *cobra.Command, c *client.Client, _ []string) (api.Credentials, error) {
-			return c.Credentials(cmd.Context(), r)
+		RunE: ask(func(cmd *cobra.Command, c *client.Client, _ []string) (all api.Credentials, err error) {
+			all.Credentials, all.NextCursor, err = collect(s, func(cursor string, size int) ([]api.Credential, string, error) {
+				page, err := getPage[api.Credentials](cmd, c, "/v1/credentials", cursor, size)
+				return page.Credentials, orZero(page.NextCursor), err
+			})
+			return all, err
 		}, func(p *printer, all api.Credentials) {
 			list(p, "credentials", "ID,CLIENT ID,PERMISSIONS,STORE,NAME", all.Credentials, all.NextCursor, func(c api.Credential) []string {
 				return []string{c.ID, c.ClientID, strings.Join(c.Permissions, ","), cmp.Or(orZero(c.StoreID), "(all)"), c.Name}
 			})
 		}),
 	}
-	rangeFlags(cmd, &r)
+	spanFlags(cmd, &s)
 	return cmd
 }

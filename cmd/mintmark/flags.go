@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"strconv"
@@ -11,7 +12,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/client"
 	"github.com/mintmark-auth/mintmark/internal/input/duration"
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 )
@@ -79,6 +79,21 @@ func several(into *[]string, kind string) *flagValue {
 	}}
 }
 
+// The client leaves out a zero value, and the issuer would apply its default. So
+// for an empty text or a 0, these give the nearest value that the issuer refuses.
+
+func asNeededText(text string) (string, error) { return cmp.Or(text, " "), nil }
+
+func asLimit(text string) (int64, error) {
+	n, err := asCount[int64](text)
+	return cmp.Or(n, -1), err
+}
+
+func asLifetime(text string) (time.Duration, error) {
+	d, err := duration.Parse(text)
+	return cmp.Or(d, time.Nanosecond), err
+}
+
 func asText[T ~string](text string) (T, error) { return T(text), nil }
 
 func asCount[T int | int64](text string) (T, error) {
@@ -89,34 +104,21 @@ func asCount[T int | int64](text string) (T, error) {
 	return T(n), nil
 }
 
-func asDuration[T ~int64](text string) (T, error) {
-	d, err := duration.Parse(text)
-	return T(d), err
-}
-
 // asTime takes RFC 3339, a date, or a duration from now. That needs its unit,
 // as a bare number could be a year or a Unix time.
-func asTime(text string) (t jsonbody.Time, err error) {
+func asTime(text string) (time.Time, error) {
 	text = strings.TrimSpace(text)
 	if d, err := duration.Parse(text); err == nil && strings.ContainsFunc(text, unicode.IsLetter) {
-		return jsonbody.Time(time.Now().Add(d)), nil
+		return time.Now().Add(d), nil
 	}
 	if len(text) == len(time.DateOnly) {
 		text += "T00:00:00Z"
 	}
+	var t jsonbody.Time
 	if t.UnmarshalJSON([]byte(strconv.Quote(text))) != nil {
-		return t, errors.New("must be a time such as 2030-01-31T09:00:00Z, a date (midnight UTC), or a time from now such as 7d")
+		return time.Time{}, errors.New("must be a time such as 2030-01-31T09:00:00Z, a date (midnight UTC), or a time from now such as 7d")
 	}
-	return t, nil
-}
-
-// rangeFlags gives a list its --limit and --cursor.
-func rangeFlags(cmd *cobra.Command, r *client.Range) {
-	r.Limit = 50
-	limit := single(&r.Limit, "count", asCount)
-	limit.preset = strconv.Itoa(r.Limit)
-	cmd.Flags().Var(limit, "limit", "the most to list; 0 is all")
-	cmd.Flags().Var(single(&r.Cursor, "cursor", asText), "cursor", "go on where an earlier list stopped")
+	return time.Time(t), nil
 }
 
 // choices tells the shell's completion what a flag takes.

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"net/http"
+	"net/url"
+
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/client"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
@@ -15,13 +18,13 @@ func keyCommand() *cobra.Command {
 		&cobra.Command{
 			Use: "list", Short: "List the keys, newest first", Args: takes(),
 			RunE: ask(func(cmd *cobra.Command, c *client.Client, _ []string) (api.Keys, error) {
-				return c.Keys(cmd.Context())
+				return call[api.Keys](cmd, c, http.MethodGet, "/v1/keys", nil)
 			}, showKeys),
 		},
 		&cobra.Command{
 			Use: "revoke KID", Short: "End a key, and every token that it has signed", Args: takes("KID"),
-			RunE: ask(func(cmd *cobra.Command, c *client.Client, args []string) (api.Receipt, error) {
-				return c.RevokeKey(cmd.Context(), args[0])
+			RunE: ask(func(cmd *cobra.Command, c *client.Client, args []string) (client.Receipt, error) {
+				return call[client.Receipt](cmd, c, http.MethodDelete, "/v1/keys/"+url.PathEscape(args[0]), nil)
 			}, receipt("Revoked the key and its tokens.")),
 		},
 	)
@@ -32,7 +35,7 @@ func rotateKeyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "rotate", Short: "Make a new signing key; tokens of the old one stay valid", Args: takes(),
 		RunE: ask(func(cmd *cobra.Command, c *client.Client, _ []string) (api.Key, error) {
-			return c.RotateKey(cmd.Context(), in)
+			return call[api.Key](cmd, c, http.MethodPost, "/v1/keys/rotate", in)
 		}, showNewKey),
 	}
 	cmd.Flags().Var(single(&in.Alg, "name", asText), "alg", "ES256, ES384, ES512, EdDSA or RS256 (default the present one)")
@@ -49,7 +52,7 @@ func importKeyCommand() *cobra.Command {
 			if in.Key, err = readText(cmd, args[0]); err != nil {
 				return api.Key{}, err
 			}
-			return c.ImportKey(cmd.Context(), in)
+			return call[api.Key](cmd, c, http.MethodPost, "/v1/keys", in)
 		}, showNewKey),
 	}
 	cmd.Flags().BoolVar(&in.Immediate, "immediate", false, immediateUsage)

@@ -1,82 +1,69 @@
 package main
 
 import (
+	"context"
+	"encoding/json"
 	"fmt"
 
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/client"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
-	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/issuer"
 )
 
 func mintCommand() *cobra.Command {
-	var in api.Mint
+	var in client.MintRequest
 	var cfgFile *string
 	cmd := &cobra.Command{
 		Use: "mint", Short: "Mint a token, and print it this once",
 		Example: "  mintmark token mint --store 42 --scope read_products --origin https://shop.example.com --ttl 30d",
 		Args:    takes(),
 		PreRunE: func(cmd *cobra.Command, _ []string) error {
-			switch {
-			case in.TTL != nil && in.ExpiresAt != nil:
+			if in.TTL != 0 && !in.ExpiresAt.IsZero() {
 				return usagef("give --ttl or --expires-at, not both")
-			case cfgFile == nil:
-				return nil
-			case in.Config != nil:
-				return usagef("give --cfg or --cfg-file, not both")
 			}
-			text, err := readText(cmd, *cfgFile)
-			if err != nil {
-				return err
-			}
-			if in.Config, err = asObject(text); err != nil {
-				return fmt.Errorf("--cfg-file: %w", err)
-			}
-			return nil
+			return readConfigFile(cmd, cfgFile, &in.Config)
 		},
-		RunE: ask(func(cmd *cobra.Command, c *client.Client, _ []string) (api.Token, error) {
+		RunE: ask(func(cmd *cobra.Command, c *client.Client, _ []string) (client.Record, error) {
 			return c.Mint(cmd.Context(), in)
 		}, showMinted),
 	}
 	f := cmd.Flags()
 	f.SortFlags = false
-	f.Var(optional(&in.StoreID, "id", asText), "store", "the store (default the credential's, else default_store)")
+	f.Var(single(&in.StoreID, "id", asNeededText), "store", "the store (default the credential's, else default_store)")
 	f.Var(single(&in.Name, "text", asText), "name", "a label for people")
 	f.Var(several(&in.Scopes, "scope"), "scope", "a scope to grant; repeat for more")
 	f.Var(several(&in.Origins, "origin"), "origin", "allow only this origin, such as https://*.example.com; repeat for more")
 	f.Var(several(&in.IPs, "address"), "ip", "allow only this address or CIDR range; repeat for more")
-	f.Var(optional(&in.RateLimit, "count", asCount), "rate-limit", "the most requests a minute")
-	f.Var(optional(&in.TTL, "duration", asDuration), "ttl", "how long it lives, such as 12h, 30d or 1y (default default_ttl)")
-	f.Var(optional(&in.ExpiresAt, "time", asTime), "expires-at", "when it expires, in place of --ttl")
-	f.Var(optional(&in.NotBefore, "time", asTime), "not-before", "when it becomes valid")
-	f.Var(optional(&in.Subject, "text", asText), "subject", "whom it is for (default the store)")
-	f.Var(optional(&in.Audience, "text", asText), "audience", "what it is for (default storefront)")
-	f.Var(optional(&in.Env, "name", asText), "env", "live or test (default live)")
+	f.Var(single(&in.RateLimit, "count", asLimit), "rate-limit", "the most requests a minute")
+	f.Var(single(&in.CallerLimit, "count", asLimit), "caller-limit", "the most requests a minute of one address, or of one derived token's subject")
+	f.Var(single(&in.TTL, "duration", asLifetime), "ttl", "how long it lives, such as 12h, 30d or 1y (default default_ttl)")
+	f.Var(single(&in.ExpiresAt, "time", asTime), "expires-at", "when it expires, in place of --ttl")
+	f.Var(single(&in.NotBefore, "time", asTime), "not-before", "when it becomes valid")
+	f.Var(single(&in.Subject, "text", asNeededText), "subject", "whom it is for (default the store)")
+	f.Var(single(&in.Audience, "text", asNeededText), "audience", "what it is for (default storefront)")
+	f.Var(single(&in.Env, "name", asNeededText), "env", "live or test (default live)")
 	f.Var(single(&in.Config, "json", asObject), "cfg", "a JSON object of your own, which the token carries")
 	f.Var(optional(&cfgFile, "path", asText), "cfg-file", "read --cfg from this file, or - for standard input")
-	f.Var(optional(&in.Alg, "name", asText), "alg", "HS256, HS384 or HS512, to sign with hs_secret")
+	f.Var(single(&in.Alg, "name", asNeededText), "alg", "HS256, HS384 or HS512, to sign with hs_secret")
 	choices(cmd, "env", "live", "test")
 	choices(cmd, "alg", "HS256", "HS384", "HS512")
 	return cmd
 }
 
 func rotateCommand() *cobra.Command {
-	var in api.Rotate
+	grace := issuer.DefaultGrace
 	cmd := &cobra.Command{
 		Use: "rotate ID", Short: "Replace a token with a new one of the same grant, and print it",
 		Args: takes("ID"),
-		RunE: ask(func(cmd *cobra.Command, c *client.Client, args []string) (api.Token, error) {
-			id, err := readID(cmd, args[0])
-			if err != nil {
-				return api.Token{}, err
-			}
-			return c.Rotate(cmd.Context(), id, in)
-		}, func(p *printer, t api.Token) {
+		RunE: ask(byID(func(ctx context.Context, c *client.Client, id string) (client.Record, error) {
+			return c.Rotate(ctx, id, grace)
+		}), func(p *printer, t client.Record) {
 			showMinted(p, t)
 			done := "The old token ends after its grace period."
-			if in.Grace != nil && *in.Grace == 0 {
+			if grace == 0 {
 				done = "The old token is revoked."
 			}
 			if t.Receipt == nil {
@@ -86,16 +73,34 @@ func rotateCommand() *cobra.Command {
 			}
 		}),
 	}
-	cmd.Flags().Var(optional(&in.Grace, "duration", asDuration), "grace", "how long the old token lives on; 0 ends it at once (default 24h)")
+	cmd.Flags().Var(single(&grace, "duration", duration.Parse), "grace", "how long the old token lives on; 0 ends it at once (default 24h)")
 	return cmd
 }
 
-func asObject(text string) (jsontext.Value, error) {
-	return jsonbody.Object([]byte(text))
+func asObject(text string) (json.RawMessage, error) {
+	object, err := jsonbody.Object([]byte(text))
+	return json.RawMessage(object), err
+}
+
+// readConfigFile fills in --cfg from --cfg-file, if that is given.
+func readConfigFile(cmd *cobra.Command, path *string, cfg *json.RawMessage) error {
+	if path == nil {
+		return nil
+	} else if *cfg != nil {
+		return usagef("give --cfg or --cfg-file, not both")
+	}
+	text, err := readText(cmd, *path)
+	if err != nil {
+		return err
+	}
+	if *cfg, err = asObject(text); err != nil {
+		return fmt.Errorf("--cfg-file: %w", err)
+	}
+	return nil
 }
 
 // showMinted keeps standard output for the token alone.
-func showMinted(p *printer, t api.Token) {
+func showMinted(p *printer, t client.Record) {
 	p.line("%s", t.Token)
 	p.note("Minted token %s for store %s, until %s. It is shown only this once.", t.ID, t.StoreID, when(t.ExpiresAt))
 	p.warn(t.Warnings)

@@ -16,7 +16,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/client"
 )
 
 // output prints a result: as JSON with --json, else through show.
@@ -116,11 +116,11 @@ func list[T any](p *printer, what, headings string, items []T, next *string, row
 }
 
 // receipt returns a way to show a receipt, after a sentence on what was done.
-func receipt(done string) func(*printer, api.Receipt) {
-	return func(p *printer, r api.Receipt) { tell(p.line, done, r) }
+func receipt(done string) func(*printer, client.Receipt) {
+	return func(p *printer, r client.Receipt) { tell(p.line, done, r) }
 }
 
-func tell(say func(string, ...any), done string, r api.Receipt) {
+func tell(say func(string, ...any), done string, r client.Receipt) {
 	if len(r.Pending) == 0 {
 		say("%s Confirmed by %s, with none pending.", done, count(r.Confirmed, "verifier"))
 		return
@@ -144,11 +144,11 @@ func when(t time.Time) string {
 }
 
 // number is empty for zero.
-func number[N int64 | uint64](n N) string {
+func number(n int64) string {
 	if n == 0 {
 		return ""
 	}
-	return fmt.Sprint(n)
+	return strconv.FormatInt(n, 10)
 }
 
 func orZero[T any](p *T) T { return *cmp.Or(p, new(T)) }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"regexp"
 	"runtime/debug"
 	"strings"
 	"testing"
@@ -8,7 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/go-json-experiment/json"
+
+	"github.com/mintmark-auth/mintmark/client"
 )
 
 func TestPrintable(t *testing.T) {
@@ -26,9 +29,33 @@ func TestPrintable(t *testing.T) {
 
 func TestReceiptNamesThePending(t *testing.T) {
 	var out strings.Builder
-	receipt("Revoked.")(&printer{out: &out}, api.Receipt{Confirmed: 2, Pending: []string{"edge-7", "\x1b[1m"}})
+	receipt("Revoked.")(&printer{out: &out}, client.Receipt{Confirmed: 2, Pending: []string{"edge-7", "\x1b[1m"}})
 	if want := "Revoked. Confirmed by 2 verifiers, but NOT by: edge-7, \\u001b[1m.\n"; !strings.HasPrefix(out.String(), want) {
 		t.Errorf("got %q", out.String())
+	}
+}
+
+func TestVerifiersThatAreTooOld(t *testing.T) {
+	for member, marked := range map[string]bool{`,"too_old":true`: true, `,"too_old":false`: false, "": false} {
+		var all fleet
+		if err := json.Unmarshal([]byte(`{"verifiers":[{"name":"edge-7"`+member+`}]}`), &all); err != nil {
+			t.Fatal(err)
+		}
+		var out strings.Builder
+		p := &printer{out: &out}
+		if showVerifiers(p, all); strings.HasSuffix(out.String(), "edge-7 (too old)\n") != marked || strings.Contains(p.notes.String(), "Upgrade") != marked {
+			t.Errorf("%s: got %q and %q", member, &out, &p.notes)
+		}
+		if text, _ := json.Marshal(all); !strings.HasSuffix(string(text), `Z"`+member+"}]}") {
+			t.Errorf("%s: the JSON is %s", member, text)
+		}
+	}
+}
+
+func TestShowCountsTheDerived(t *testing.T) {
+	var out strings.Builder
+	if showToken(&printer{out: &out}, client.Record{DerivedCount: 3}); !regexp.MustCompile(`(?m)^Derived +3$`).MatchString(out.String()) {
+		t.Errorf("got %q", &out)
 	}
 }
 

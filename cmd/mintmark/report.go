@@ -1,11 +1,12 @@
 package main
 
 import (
+	"context"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"maps"
-	"net/http"
+	"net"
 	"regexp"
 	"slices"
 	"strconv"
@@ -13,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/mintmark-auth/mintmark/client"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 )
 
@@ -21,6 +22,8 @@ const (
 	exitFailure = 1
 	exitUsage   = 2
 )
+
+const startAdvice = `Is it running? Start it with "mintmark serve", or name another with --server or MINTMARK_SERVER.`
 
 // errReported fails a command that has already printed why.
 var errReported = errors.New("reported")
@@ -56,21 +59,23 @@ func report(cmd *cobra.Command, err error, args []string) int {
 
 // explain words an error, with what to do about it.
 func explain(cmd *cobra.Command, err error) string {
-	refusal, refused := errors.AsType[*client.Error](err)
+	failure, asked := errors.AsType[*client.Error](err)
 	_, untrusted := errors.AsType[x509.UnknownAuthorityError](err)
 	var advice string
 	switch {
-	case errors.Is(err, client.ErrUnfinished):
+	case errors.Is(err, errUnfinished):
 		advice = "What was merged is sound. Run the same command again to finish."
 	case cmd.Context() != nil && cmd.Context().Err() != nil && errors.Is(err, cmd.Context().Err()):
 		return "interrupted"
-	case refused && len(refusal.Fields) > 0:
-		return describeFields(cmd, refusal.Fields)
-	case refused && refusal.Status == http.StatusUnauthorized, errors.Is(err, feed.ErrRefused):
+	case asked && len(failure.Fields) > 0:
+		return describeFields(cmd, failure.Fields)
+	case errors.Is(err, client.ErrUnauthorized), errors.Is(err, feed.ErrRefused):
 		advice = "The credential comes from --secret-file or MINTMARK_SECRET, else from root.secret in --data-dir."
-	case errors.Is(err, client.ErrUnreachable):
-		advice = `Is it running? Start it with "mintmark serve", or name another with --server or MINTMARK_SERVER.`
-	case errors.Is(err, client.ErrSilent):
+	case errors.Is(err, client.ErrNotFound) && cmd.CommandPath() == "mintmark token revoke" && cmd.Flags().NArg() > 0:
+		advice = "A derived token has no record: give the token itself, or its --store and --subject."
+	case asked && dialFailure(err) != nil:
+		advice = startAdvice
+	case asked && errors.Is(err, context.DeadlineExceeded):
 		advice = "The request may still take effect. --timeout sets how long to wait."
 	case untrusted:
 		advice = "Name the certificate's authority with --tls-ca-file."
@@ -78,11 +83,19 @@ func explain(cmd *cobra.Command, err error) string {
 	return strings.TrimSpace(err.Error() + "\n" + advice)
 }
 
+// dialFailure returns why no connection was made, if that is what err says.
+func dialFailure(err error) error {
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
+		return op.Err
+	}
+	return nil
+}
+
 // describeFields lists the API's bad fields under the names of their flags.
 func describeFields(cmd *cobra.Command, fields map[string]string) string {
 	renamed := map[string]string{
 		"store_id": "store", "scopes": "scope", "allowed_origins": "origin", "allowed_ips": "ip",
-		"rate_limit_per_minute": "rate-limit", "permissions": "permission", "q": "search",
+		"rate_limit_per_minute": "rate-limit", "caller_limit_per_minute": "caller-limit", "permissions": "permission", "q": "search",
 	}
 	lines := []string{"the issuer refused the request:"}
 	for _, field := range slices.Sorted(maps.Keys(fields)) {
@@ -90,7 +103,9 @@ func describeFields(cmd *cobra.Command, fields map[string]string) string {
 		if flag, ok := renamed[name]; ok {
 			name = flag
 		}
-		if flag := strings.ReplaceAll(name, "_", "-"); cmd.Flags().Lookup(flag) != nil {
+		if member, ok := strings.CutPrefix(field, "cfg."); ok {
+			name, index = fmt.Sprintf("--cfg (member %q)", member), ""
+		} else if flag := strings.ReplaceAll(name, "_", "-"); cmd.Flags().Lookup(flag) != nil {
 			name = "--" + flag
 		}
 		if n, err := strconv.Atoi(index); err == nil {

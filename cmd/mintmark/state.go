@@ -1,13 +1,10 @@
 package main
 
 import (
-	"errors"
 	"fmt"
-	"net"
 
 	"github.com/spf13/cobra"
 
-	"github.com/mintmark-auth/mintmark/internal/client"
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 )
@@ -43,8 +40,8 @@ func saveState(cmd *cobra.Command, path string) error {
 		return err
 	}
 	s, err := follow.Save(cmd.Context(), source, path)
-	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
-		return fmt.Errorf("%w at %s: %w", client.ErrUnreachable, to.server, op.Err)
+	if cause := dialFailure(err); cause != nil {
+		return fmt.Errorf("cannot reach the issuer at %s: %w\n%s", to.server, cause, startAdvice)
 	} else if err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"log/slog"
+	"net/http"
 	"net/netip"
 	"strings"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mintmark-auth/mintmark/config"
+	"github.com/mintmark-auth/mintmark/internal/input/duration"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/server"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -40,7 +42,7 @@ network and no credential; then --hs-secret-file, --leeway, --gate-audiences and
 	f.Var(several(&v.request.Scopes, "scope"), "scope", "a scope that it must have; repeat for more")
 	f.Var(single(&v.request.Audience, "text", asText), "audience", "the audience that it must have (default gate.audiences)")
 	f.Var(optional(&v.state, "path", asText), "state", `work offline, from a file of "mintmark state save"`)
-	f.Var(single(&v.maxAge, "duration", asDuration), "max-age", "with --state, fail if the file is older than this")
+	f.Var(single(&v.maxAge, "duration", duration.Parse), "max-age", "with --state, fail if the file is older than this")
 	return cmd
 }
 
@@ -87,7 +89,7 @@ func (v *verification) online(cmd *cobra.Command, token string) (api.Verdict[ver
 	if v.request.IP.IsValid() {
 		in.IP = v.request.IP.String()
 	}
-	return c.Verify(cmd.Context(), in)
+	return call[api.Verdict[verifier.Claims]](cmd, c, http.MethodPost, "/v1/verify", in)
 }
 
 func (v *verification) offline(cmd *cobra.Command, token string) (api.Verdict[verifier.Claims], error) {
@@ -121,6 +123,7 @@ func showVerdict(p *printer, v api.Verdict[verifier.Claims]) {
 	p.line("valid")
 	p.fields([][2]string{
 		{"ID", c.ID},
+		{"Parent", c.Parent},
 		{"Store", c.StoreID},
 		{"Subject", c.Subject},
 		{"Audience", strings.Join(c.Audience, " ")},

@@ -59,10 +59,14 @@ func TestGoInstallAndImport(t *testing.T) {
 		t.Fatal(err)
 	}
 	user.run(goProgram, "mod", "init", "example.com/outside")
-	user.run(goProgram, "get", module+"/verifier@HEAD")
-	user.run(goProgram, "install", ".")
+	user.run(goProgram, "get", module+"/verifier@HEAD", module+"/client@HEAD")
+	user.run(goProgram, "install", "./...")
 	s.env = append(s.env, "MINTMARK_SECRET="+s.run("cat", "data/root.secret"))
 	if got, want := s.run(filepath.Join(bin, "outside"), good, revoked), "store 7\nrevoked"; got != want {
 		t.Errorf("the outside program says %q, want %q", got, want)
+	}
+	tokens := strings.Fields(s.run(filepath.Join(bin, "backend")))
+	if got, want := s.run(filepath.Join(bin, "outside"), tokens...), "revoked\nstore 9"; got != want {
+		t.Errorf("of the outside backend's tokens it says %q, want %q", got, want)
 	}
 }

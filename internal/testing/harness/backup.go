@@ -1,35 +1,33 @@
 package harness
 
 import (
-	"bytes"
-	"io"
 	"net/http"
-	"time"
+	"strings"
 
-	"github.com/mintmark-auth/mintmark/internal/client"
+	"github.com/go-json-experiment/json"
+
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
 )
 
-func (n *Node) admin() *client.Client {
-	return client.New(n.URL, RootSecret, &http.Transport{DisableKeepAlives: true}, time.Minute)
-}
-
-// Backup returns an issuer's backup.
+// Backup returns an issuer's backup, which it has found whole.
 func (n *Node) Backup() []byte {
 	n.t.Helper()
-	var b bytes.Buffer
-	if _, err := n.admin().Backup(n.t.Context(), &b, func(api.Counts) {}); err != nil {
+	data := n.Root(http.MethodGet, "/v1/backup", "").Want(http.StatusOK).Body
+	if _, err := backupfile.Read(strings.NewReader(data), func(store.Change) error { return nil }); err != nil {
 		n.t.Fatal(err)
 	}
-	return b.Bytes()
+	return []byte(data)
 }
 
-// Restore streams a whole backup into an issuer, and returns the last step.
-func (n *Node) Restore(data []byte) api.RestoreStep {
+// Restore sends a whole backup to an issuer, and returns the last step.
+func (n *Node) Restore(data []byte) (last api.RestoreStep) {
 	n.t.Helper()
-	last, err := n.admin().Restore(n.t.Context(), io.MultiReader(bytes.NewReader(data)), func(api.RestoreStep) {})
-	if err != nil || last.Done != last.Total {
-		n.t.Fatalf("restored (%s) of (%s): %v", last.Done, last.Total, err)
+	steps := strings.Split(strings.TrimSpace(n.Root(http.MethodPost, "/v1/restore", string(data)).Want(http.StatusOK).Body), "\n")
+	line := steps[len(steps)-1]
+	if err := json.Unmarshal([]byte(line), &last); err != nil || last.Receipt == nil || last.Done != last.Total {
+		n.t.Fatalf("the restore ended with %s (%v)", line, err)
 	}
 	return last
 }

@@ -1,4 +1,4 @@
-package client
+package main
 
 import (
 	"context"
@@ -10,17 +10,18 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mintmark-auth/mintmark/client"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
 )
 
-// ErrUnfinished means that a restore began to write, and did not report its end.
-var ErrUnfinished = errors.New("the restore did not finish")
+// errUnfinished means that a restore began to write, and did not report its end.
+var errUnfinished = errors.New("the restore did not finish")
 
-// Backup copies a backup to w, and fails unless what it copied is whole.
-func (c *Client) Backup(ctx context.Context, w io.Writer, progress func(api.Counts)) (counts api.Counts, err error) {
-	err = c.do(ctx, http.MethodGet, "/v1/backup", nil, func(body io.Reader) error {
+// download copies a backup to w, and fails unless what it copied is whole.
+func download(ctx context.Context, c *client.Client, w io.Writer, progress func(api.Counts)) (counts api.Counts, err error) {
+	err = c.Do(ctx, http.MethodGet, "/v1/backup", nil, func(body io.Reader) error {
 		_, err := backupfile.Read(io.TeeReader(body, w), func(batch store.Change) error {
 			backupfile.Count(&counts, &batch)
 			progress(counts)
@@ -34,10 +35,10 @@ func (c *Client) Backup(ctx context.Context, w io.Writer, progress func(api.Coun
 	return counts, err
 }
 
-// Restore sends a backup, and returns the last step, which has a receipt.
-func (c *Client) Restore(ctx context.Context, from io.Reader, progress func(api.RestoreStep)) (step api.RestoreStep, err error) {
+// upload sends a backup, and returns the last step, which has a receipt.
+func upload(ctx context.Context, c *client.Client, from io.Reader, progress func(api.RestoreStep)) (step api.RestoreStep, err error) {
 	begun := false
-	err = c.do(ctx, http.MethodPost, "/v1/restore", from, func(body io.Reader) error {
+	err = c.Do(ctx, http.MethodPost, "/v1/restore", from, func(body io.Reader) error {
 		begun = true
 		for lines := jsontext.NewDecoder(body); step.Receipt == nil; progress(step) {
 			if json.UnmarshalDecode(lines, &step) != nil {
@@ -50,7 +51,7 @@ func (c *Client) Restore(ctx context.Context, from io.Reader, progress func(api.
 		return nil
 	})
 	if err != nil && begun {
-		err = fmt.Errorf("%w: %w", ErrUnfinished, err)
+		err = fmt.Errorf("%w: %w", errUnfinished, err)
 	}
 	return step, err
 }
