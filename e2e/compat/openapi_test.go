@@ -38,9 +38,11 @@ func TestOpenAPIStatesWhatTheIssuerDemands(t *testing.T) {
 	t.Parallel()
 	iss := harness.Issuer(t)
 	doc := loadOpenAPI(t, iss)
-	highest := int64(*doc.Components.Schemas["Mint"].Value.Properties["rate_limit_per_minute"].Value.Max)
-	iss.Mint(fmt.Sprintf(`{"rate_limit_per_minute": %d}`, highest))
-	iss.Root("POST", "/v1/tokens", fmt.Sprintf(`{"rate_limit_per_minute": %d}`, highest+1)).Want(422)
+	for _, limit := range []string{"rate_limit_per_minute", "caller_limit_per_minute"} {
+		highest := int64(*doc.Components.Schemas["Mint"].Value.Properties[limit].Value.Max)
+		iss.Mint(fmt.Sprintf(`{%q: %d}`, limit, highest))
+		iss.Root("POST", "/v1/tokens", fmt.Sprintf(`{%q: %d}`, limit, highest+1)).Want(422)
+	}
 
 	iss.Root("DELETE", "/v1/feed", "").Want(422)
 	if id := operations(doc)["DELETE /v1/feed"].Parameters.GetByInAndName("query", "id"); id == nil || !id.Required {
@@ -70,6 +72,7 @@ func TestTrafficFollowsOpenAPI(t *testing.T) {
 	edge := harness.Edge(t, iss.URL)
 
 	tokenTraffic(t, iss, edge)
+	shopperTraffic(iss)
 	operatorTraffic(t, iss)
 	edge.Stop()
 	for _, path := range []string{"/healthz", "/readyz", "/openapi.json", "/.well-known/jwks.json", "/.well-known/oauth-authorization-server", "/.well-known/openid-configuration"} {
@@ -121,6 +124,23 @@ func tokenTraffic(t *testing.T, iss caller, edge *harness.Node) {
 	iss.call(404, "GET /v1/tokens/1", "")
 	iss.call(413, "POST /v1/tokens", strings.Repeat(" ", 65<<10))
 	iss.call(422, "POST /v1/tokens", `{"env": "staging"}`)
+}
+
+func shopperTraffic(iss caller) {
+	iss.call(201, "POST /v1/credentials", `{"permissions": ["DERIVE"]}`)
+	iss.call(200, "POST /oauth/token", "grant_type=client_credentials&scope=DERIVE")
+	parent := harness.Decode[api.Token](iss.call(201, "POST /v1/tokens", `{"subject": "ada", "scopes": ["a", "b"], "caller_limit_per_minute": 1}`))
+	iss.call(201, "POST /v1/keys/rotate", `{"immediate": true}`) // for a parent_kid
+	route := "POST /v1/tokens/" + parent.ID + "/derive"
+	shopper := harness.Decode[api.Derived](iss.call(201, route, `{"subject": "ada", "scopes": [], "ttl": "5m", "cfg": {"cart": 7}}`))
+	iss.call(200, "POST /oauth/introspect", "token="+shopper.Token)
+	iss.As(shopper.Token, "GET", "/v1/check", "").Want(200)
+	iss.As(shopper.Token, "GET", "/v1/check", "").Want(429)
+	iss.call(201, "POST /v1/tokens/"+harness.Decode[api.Token](iss.call(201, "POST /v1/tokens", `{}`)).ID+"/derive", `{"subject": 1}`) // with a warning
+	iss.call(422, route, `{"subject": "bob"}`)
+	iss.call(404, "POST /v1/tokens/"+shopper.ID+"/derive", `{"subject": "ada"}`)
+	iss.call(200, "DELETE /v1/tokens/"+parent.ID, "")
+	iss.call(409, route, `{"subject": "ada"}`)
 }
 
 func operatorTraffic(t *testing.T, iss caller) {

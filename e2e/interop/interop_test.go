@@ -41,23 +41,32 @@ func everyAlgorithm(t *testing.T, program, script string) {
 		t.Run(alg, func(t *testing.T) {
 			t.Parallel()
 			issuer := harness.IssuerProcess(t, "--keys-alg", alg, "--hs-secret", secret)
-			token := issuer.Mint(`{"store_id":"42","subject":"zoë","scopes":["a","b"],"allowed_origins":["https://*.example.com"]}`)
-			spliced := splice(token, issuer.Mint(`{}`))
+			const grant = `"store_id":"42","subject":"zoë","scopes":["a","b"],"allowed_origins":["https://*.example.com"]`
+			plain, limited := issuer.Mint(`{`+grant+`}`), issuer.Mint(`{`+grant+`,"caller_limit_per_minute":60}`)
+			derived := harness.Decode[api.Derived](issuer.Root("POST", "/v1/tokens/"+plain.ID+"/derive", `{"subject":"zoë"}`).Want(201))
 
-			cmd := testenv.Command(program, script, issuer.URL, alg, secret, token.Token, spliced)
+			// The limited and the derived token have "ver": 2 in their header.
+			cmd := testenv.Command(program, script, issuer.URL, alg, secret, plain.Token, limited.Token, derived.Token, splice(plain, issuer.Mint(`{}`)))
 			cmd.Stderr = t.Output()
 			out, err := cmd.Output()
-			if err != nil {
-				t.Fatal(err)
+			lines := strings.Split(strings.TrimSpace(string(out)), "\n")
+			if err != nil || len(lines) != 4 {
+				t.Fatalf("the library said %q: %v", out, err)
 			}
-			claims, refusal, _ := strings.Cut(string(out), "\n")
-			var got verifier.Claims
-			if err := json.Unmarshal([]byte(claims), &got); err != nil || got.ID != token.ID || got.StoreID != "42" || got.Subject != "zoë" ||
-				got.Scope != "a b" || !slices.Equal(got.AllowedOrigins, token.Origins) || got.Expires != token.ExpiresAt.Unix() {
-				t.Errorf("the library read %s: %v", claims, err)
+			for n, want := range []verifier.Claims{
+				{ID: plain.ID, Expires: plain.ExpiresAt.Unix()},
+				{ID: limited.ID, Expires: limited.ExpiresAt.Unix(), CallerLimit: 60},
+				{ID: derived.ID, Expires: derived.ExpiresAt.Unix(), Parent: plain.ID},
+			} {
+				var got verifier.Claims
+				if err := json.Unmarshal([]byte(lines[n]), &got); err != nil || got.StoreID != "42" || got.Subject != "zoë" || got.Scope != "a b" ||
+					!slices.Equal(got.AllowedOrigins, plain.Origins) ||
+					got.ID != want.ID || got.Expires != want.Expires || got.CallerLimit != want.CallerLimit || got.Parent != want.Parent {
+					t.Errorf("the library read %s: %v", lines[n], err)
+				}
 			}
-			if refusal != "bad signature\n" {
-				t.Errorf("with another token's signature, the library said %q", refusal)
+			if lines[3] != "bad signature" {
+				t.Errorf("with another token's signature, the library said %q", lines[3])
 			}
 		})
 	}

@@ -37,6 +37,7 @@ func FuzzBodies(f *testing.F) {
 		{"/oauth/token", `grant_type=client_credentials&scope=VIEW&scope=MANAGE`},
 		{"/oauth/introspect", `token={token}`},
 		{"/oauth/revoke", `token={token}`},
+		{"/v1/tokens/{id}/derive", `{"subject": 7, "scope": "a", "ttl": "1h", "cfg": {"b": {"c": null}, "a": 1}}`},
 	}
 	for n, r := range routes {
 		f.Add(uint8(n), []byte(r.seed))
@@ -53,7 +54,7 @@ func FuzzBodies(f *testing.F) {
 			}
 			defer iss.Close()
 			root, _ := iss.Authenticate(t.Context(), "", harness.RootSecret)
-			minted, err := iss.Mint(t.Context(), root, issuer.MintRequest{})
+			minted, err := iss.Mint(t.Context(), root, issuer.MintRequest{Scopes: []string{"a", "b"}, Config: []byte(`{"a": 1}`)})
 			if err != nil {
 				t.Fatal(err)
 			}

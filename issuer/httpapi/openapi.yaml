@@ -50,7 +50,7 @@ paths:
     parameters: &id [{name: id, in: path, required: true, schema: {type: string}}]
     get:
       operationId: getToken
-      summary: Read a token's record. Needs VIEW.
+      summary: Read a token's record. A derived token has none. Needs VIEW.
       responses:
         "200":
           description: The record.
@@ -58,7 +58,7 @@ paths:
         default: *error
     delete:
       operationId: revokeToken
-      summary: Revoke a token. It may be repeated. Needs TRANSACT.
+      summary: Revoke a token, and those derived from it. It may be repeated. Needs TRANSACT.
       responses: &receipt
         "200":
           description: Who has the revocation.
@@ -68,7 +68,7 @@ paths:
     parameters: *id
     get:
       operationId: getUsage
-      summary: Read a token's usage. Needs VIEW.
+      summary: Read a token's usage, with that of the tokens derived from it. Needs VIEW.
       responses:
         "200":
           description: The totals, and the last 30 days, oldest first.
@@ -88,6 +88,31 @@ paths:
               description: The old token lives on for grace, which is 24h by default.
               properties: {grace: {$ref: "#/components/schemas/Duration"}}
       responses: {"201": *minted, default: *error}
+  /v1/tokens/{id}/derive:
+    parameters: *id
+    post:
+      operationId: deriveToken
+      summary: Make a short token for one subject, which ends with its parent. Nothing is stored. Needs DERIVE or TRANSACT.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Derive"}}}
+      responses:
+        "201":
+          description: The token. It has no record, and so no Location.
+          headers: {X-Request-Id: *requestID}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Derived"}}}
+        "404":
+          description: The id is unknown, or another store's, or a derived token's.
+          content: &failure {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "409":
+          description: >-
+            The parent is revoked or expired, or would not yet be valid when the token expires, or was signed with an
+            hs_secret that is no longer accepted.
+          content: *failure
+        "422":
+          description: The request has a bad field, such as one that asks for more than the parent has.
+          content: *failure
+        default: *error
   /v1/revocations:
     post:
       operationId: revoke
@@ -103,7 +128,9 @@ paths:
               properties:
                 token:
                   type: string
-                  description: An HS token must match its record, if it has one or the credential is bound to a store.
+                  description: >-
+                    An HS token must match its record, if it has one or the credential is bound to a store. A derived
+                    token has none.
                 store_id: &text {$ref: "#/components/schemas/TextOrInteger"}
                 subject: *text
       responses:
@@ -126,7 +153,7 @@ paths:
               properties:
                 token: {type: string}
                 origin: {type: string}
-                ip: {type: string}
+                ip: {type: string, description: "For allowed_ips, and for the caller limit of a token that is not derived."}
                 scopes: &strings {type: array, items: {type: string}}
                 scope: &scope {$ref: "#/components/schemas/Scope"}
                 audience: {type: string, description: "By default, any of gate.audiences."}
@@ -157,7 +184,12 @@ paths:
                       allowed_origins: *strings
                       allowed_ips: *strings
                       rate_limit_per_minute: *integer
+                      caller_limit_per_minute: *integer
                       cfg: {type: object}
+                      parent: {type: string, description: The id of the token that this one was derived from.}
+                      parent_exp: *integer
+                      parent_kid: {type: string, description: Absent if it is this token's own kid.}
+                      parent_sub: {type: string, description: Absent if it is the store.}
                       credential: {type: string}
                       api: {type: string}
                       prefix: {type: string}
@@ -183,7 +215,7 @@ paths:
                 permissions: &permissions
                   type: array
                   minItems: 1
-                  items: {type: string, enum: [VIEW, TRANSACT, MANAGE, VERIFY]}
+                  items: {type: string, enum: [VIEW, TRANSACT, MANAGE, VERIFY, DERIVE]}
                 store_id: *text
       responses:
         "201":
@@ -253,7 +285,7 @@ paths:
         default: *error
     post:
       operationId: importKey
-      summary: Import a private key. Needs all four permissions.
+      summary: Import a private key. Needs VIEW, TRANSACT, MANAGE and VERIFY.
       requestBody:
         required: true
         content:
@@ -300,6 +332,10 @@ paths:
         - {name: id, in: query, description: The verifier's identity. A poll with none is not listed., schema: *label}
         - &run {name: run, in: query, description: Random for each process. A verifier with none is listed too., schema: *label}
         - {name: name, in: query, schema: *label}
+        - name: token_version
+          in: query
+          description: The highest ver in a token's header that the verifier can judge. Without 2 or more it is listed as too_old.
+          schema: {type: integer, minimum: 0, maximum: 65535}
         - {name: cursor, in: query, schema: *label}
         - {name: unsaved, in: query, schema: {type: boolean}}
         - {name: trust, in: query, schema: *label}
@@ -367,7 +403,7 @@ paths:
   /v1/backup:
     get:
       operationId: backup
-      summary: Download a backup. Needs all four permissions.
+      summary: Download a backup. Needs VIEW, TRANSACT, MANAGE and VERIFY.
       responses:
         "200":
           description: The file. The connection is broken if it cannot be finished.
@@ -376,7 +412,7 @@ paths:
   /v1/restore:
     post:
       operationId: restore
-      summary: Merge a backup into the store. Needs all four permissions.
+      summary: Merge a backup into the store. Needs VIEW, TRANSACT, MANAGE and VERIFY.
       requestBody: {required: true, content: *archive}
       responses:
         "200":
@@ -409,12 +445,21 @@ paths:
             X-Token-Subject: *identity
             X-Token-Env: *identity
             X-Token-Scopes: *identity
+            X-Token-Parent: *identity
+            X-RateLimit-Limit: &limited
+              description: For a limited token, of whichever limit is nearer. Reset is in seconds.
+              schema: {type: integer, minimum: 0}
+            X-RateLimit-Remaining: *limited
+            X-RateLimit-Reset: *limited
             X-Request-Id: *requestID
         default:
           description: A refusal.
           headers:
             X-Token-Error: {required: true, description: The error's code., schema: {type: string}}
             Retry-After: {schema: {type: integer}}
+            X-RateLimit-Limit: *limited
+            X-RateLimit-Remaining: *limited
+            X-RateLimit-Reset: *limited
             WWW-Authenticate: {schema: {type: string}}
             X-Request-Id: *requestID
           content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
@@ -568,9 +613,10 @@ components:
           tokenUrl: /oauth/token
           scopes:
             VIEW: Read tokens, usage, credentials, keys, verifiers and the audit log.
-            TRANSACT: Mint, rotate and revoke tokens.
+            TRANSACT: Mint, rotate and revoke tokens. It includes DERIVE.
             MANAGE: Create and delete credentials. Rotate and revoke keys.
             VERIFY: Follow the feed, report usage, verify and introspect.
+            DERIVE: Derive tokens, and nothing else.
     customToken: {type: apiKey, in: header, name: X-Custom-Token}
     apiKey: {type: apiKey, in: header, name: X-API-Key}
     storefront: {type: http, scheme: bearer, bearerFormat: JWT, description: The token that the gate is to judge.}
@@ -595,7 +641,7 @@ components:
       headers: &failed
         X-Request-Id: *requestID
         WWW-Authenticate: {$ref: "#/components/headers/Challenge"}
-      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+      content: *failure
     OAuthError:
       description: An error of RFC 6749, section 5.2.
       headers: *failed
@@ -636,7 +682,8 @@ components:
     Warnings:
       description: >-
         What was doubtful in the request, each after the name of its field. Only in the answer that makes the thing,
-        and absent if there are none. With the setting strict, each is a bad field of a 422 instead.
+        and absent if there are none. With the setting strict, each is a bad field of a 422 instead. One that starts
+        with "token:" names verifiers that are too old for the token, and is a warning even then.
       type: array
       minItems: 1
       items: {type: string}
@@ -656,16 +703,47 @@ components:
         scope: *scope
         allowed_origins: *list
         allowed_ips: *list
-        rate_limit_per_minute: {type: integer, format: int64, minimum: 1, maximum: 1000000000}
+        rate_limit_per_minute: &perMinute {type: integer, format: int64, minimum: 1, maximum: 1000000000}
+        caller_limit_per_minute:
+          <<: *perMinute
+          description: For each subject of a derived token, and otherwise for each address. Each verifier counts for itself.
         ttl: {$ref: "#/components/schemas/Duration"}
         expires_at: *time
         not_before: *time
         cfg: {type: object, description: "Any object, nested at most 8 deep."}
         alg: {type: string, description: "The signing key's, or an HS one if hs_secret is set."}
+    Derive:
+      type: object
+      additionalProperties: false
+      description: >-
+        The subject must be the parent's own, if that is not its store. The ttl is 15m by default and at most
+        max_derived_ttl, and is cut to the parent's end. Store, audience, environment, origins, addresses and limits
+        are the parent's.
+      required: [subject]
+      properties:
+        subject: *text
+        scopes:
+          <<: *list
+          description: Some of the parent's. By default, all of them.
+        scope: *scope
+        ttl: {$ref: "#/components/schemas/Duration"}
+        cfg: {type: object, description: Members to add to the parent's. None may override one of those.}
+    Derived:
+      type: object
+      required: [id, token, parent, subject, scopes, expires_at]
+      properties:
+        id: {type: string, description: The token's jti. No route takes it.}
+        token: {type: string, maxLength: 7000}
+        parent: {type: string}
+        subject: {type: string}
+        scopes: *strings
+        expires_at: *time
+        warnings: &warnings {$ref: "#/components/schemas/Warnings"}
     Token:
       type: object
       required: [id, status, store_id, name, subject, audience, env, scopes, allowed_origins, allowed_ips,
-        rate_limit_per_minute, cfg, alg, kid, suffix, created_at, not_before, expires_at, usage_count, last_used_at]
+        rate_limit_per_minute, caller_limit_per_minute, cfg, alg, kid, suffix, created_at, not_before, expires_at,
+        usage_count, last_used_at, derived_count]
       properties:
         id: {type: string}
         token: {type: string, maxLength: 7000, description: Only in the answer that mints it.}
@@ -678,7 +756,8 @@ components:
         scopes: *strings
         allowed_origins: *strings
         allowed_ips: *strings
-        rate_limit_per_minute: {type: integer, format: int64, nullable: true}
+        rate_limit_per_minute: &integerOrNull {type: integer, format: int64, nullable: true}
+        caller_limit_per_minute: *integerOrNull
         cfg: {type: object, nullable: true}
         alg: {type: string}
         kid: {type: string}
@@ -689,10 +768,11 @@ components:
         ends_at: {type: string, format: date-time, description: When a rotated token's grace period ends.}
         usage_count: *integer
         last_used_at: *timeOrNull
+        derived_count: {type: integer, format: int64, description: "How many tokens were derived from it, about a second ago."}
         api: {type: string, description: The compatible API that minted it.}
         rotated_from: {type: string}
         receipt: {$ref: "#/components/schemas/Receipt"}
-        warnings: &warnings {$ref: "#/components/schemas/Warnings"}
+        warnings: *warnings
     Usage:
       type: object
       required: [count, refused, last_used_at, days]
@@ -719,7 +799,9 @@ components:
         <<: *receiptMembers
         matched:
           type: boolean
-          description: Only for a store or a subject. Whether any token, active or not, is known to fall under it.
+          description: >-
+            Only for a store or a subject. Whether any token, active or not, is known to fall under it. While a store
+            has derived tokens, it is true for any subject.
     Credential:
       type: object
       required: [id, client_id, name, permissions, store_id, created_at]
@@ -744,7 +826,7 @@ components:
         last_token_expires_at: *timeOrNull
     Verifier:
       type: object
-      required: [id, name, kind, state, lag, last_contact]
+      required: [id, name, kind, state, lag, last_contact, too_old]
       properties:
         id: {type: string}
         name: {type: string}
@@ -752,6 +834,7 @@ components:
         state: {type: string, enum: [current, behind, silent]}
         lag: {type: number, description: The age in seconds of the oldest event that it has not acknowledged.}
         last_contact: *time
+        too_old: {type: boolean, description: "It may refuse derived tokens, and those with a caller limit."}
     Event:
       type: object
       required: [id, time, actor, action]
@@ -781,6 +864,7 @@ components:
               accepted: *integer
               refused: *integer
               last_used: *integer
+              derived: {type: integer, format: int64, description: How many tokens a replica has derived from this one.}
               hits: {$ref: "#/components/schemas/Hits"}
               since: *integer
     Hits:
