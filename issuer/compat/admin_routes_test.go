@@ -62,6 +62,7 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 		store      = func() string { return home }
 		tokenID    = made("/v1/tokens", `{}`, "id")
 		token      = made("/v1/tokens", `{}`, "token")
+		derived    = func() string { return derive(iss, tokenID(), `{"subject": "ada"}`).Token }
 		credential = made("/v1/credentials", `{"permissions": ["MANAGE"], "store_id": 7}`, "id")
 		kid        = made("/v1/keys/rotate", `{}`, "kid")
 		rmzID      = made(rmzTokens, rmzBody("$", "development"), "data.id")
@@ -79,8 +80,10 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 		{"GET /v1/tokens/:id/usage", "VIEW", 200, hidden, tokenID, "", ""},
 		{"DELETE /v1/tokens/:id", "TRANSACT", 200, hidden, tokenID, "", ""},
 		{"POST /v1/tokens/:id/rotate", "TRANSACT", 201, hidden, tokenID, "", ""},
+		{"POST /v1/tokens/:id/derive", "DERIVE", 201, hidden, tokenID, "", `{"subject": "ada"}`},
 		{"POST /v1/revocations", "TRANSACT", 200, hidden, store, "", `{"store_id": $}`},
 		{"POST /v1/revocations", "TRANSACT", 200, hidden, token, "", `{"token": "$"}`},
+		{"POST /v1/revocations", "TRANSACT", 200, hidden, derived, "", `{"token": "$"}`},
 		{"POST /v1/verify", "VERIFY", 200, closed, token, "", `{"token": "$"}`},
 
 		{"POST /v1/credentials", "MANAGE", 201, hidden, store, "", `{"permissions": ["MANAGE"], "store_id": $}`},
@@ -104,6 +107,7 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 
 		{"POST /oauth/introspect", "VERIFY", 200, closed, token, "", "token=$"},
 		{"POST /oauth/revoke", "TRANSACT", 200, hidden, token, "", "token=$"},
+		{"POST /oauth/revoke", "TRANSACT", 200, hidden, derived, "", "token=$"},
 
 		{"POST /storefront_keys.json", "TRANSACT", 201, confined, none, "", `{"name": "a"}`},
 		{"GET /storefront_keys.json", "VIEW", 200, confined, neviosID, "", ""},

@@ -43,6 +43,7 @@ func TestAdminRoutes(t *testing.T) {
 	for name, check := range map[string]func(adminTest, adminRoute){
 		"refuse the unknown": adminTest.refusesTheUnknown, "need each permission": adminTest.needsEachPermission,
 		"keep stores apart": adminTest.keepsStoresApart, "take every presentation": adminTest.takesEveryPresentation,
+		"allow DERIVE nothing else": adminTest.allowsDeriveNothingElse,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -58,6 +59,8 @@ func newAdminTest(t *testing.T) adminTest {
 	iss := harness.Issuer(t, "--default-store", home)
 	a := adminTest{T: t, iss: iss, stranger: "Bearer " + storeAdmin(iss, "8")}
 	deleted := a.credential("VIEW", "TRANSACT", "MANAGE", "VERIFY")
+	// In a store of its own, which no cutoff of the test reaches.
+	storefront := iss.Mint(`{"store_id": 9, "scopes": ["MANAGE", "VIEW", "TRANSACT", "VERIFY", "DERIVE"]}`)
 	a.unknown = map[string]string{
 		"no credential":                      "",
 		"a wrong secret":                     "Bearer wrong",
@@ -65,8 +68,8 @@ func newAdminTest(t *testing.T) adminTest {
 		"a deleted credential":               basic(deleted.ClientID, deleted.ClientSecret),
 		"a deleted credential's secret":      "Bearer " + deleted.ClientSecret,
 		"a deleted credential's admin token": "Bearer " + adminToken(t, iss, deleted.ClientSecret),
-		// In a store of its own, which no cutoff of the test reaches.
-		"a storefront token": "Bearer " + iss.Mint(`{"store_id": 9, "scopes": ["MANAGE", "VIEW", "TRANSACT", "VERIFY"]}`).Token,
+		"a storefront token":                 "Bearer " + storefront.Token,
+		"a derived token":                    "Bearer " + derive(iss, storefront.ID, `{"subject": "root"}`).Token,
 	}
 	iss.Root(del, "/v1/credentials/"+deleted.ID, "").Want(200)
 	return a
@@ -104,11 +107,23 @@ func (a adminTest) refusesTheUnknown(r adminRoute) {
 
 func (a adminTest) needsEachPermission(r adminRoute) {
 	for missing := range strings.FieldsSeq(r.need) {
-		rest := strings.Fields(strings.Replace("VIEW TRANSACT MANAGE VERIFY", missing, "", 1))
+		rest := slices.DeleteFunc(strings.Fields("VIEW TRANSACT MANAGE VERIFY DERIVE"), func(p string) bool {
+			return p == missing || p == "TRANSACT" && missing == "DERIVE"
+		})
 		narrowed := field(a.T, a.iss.Root(post, "/oauth/token", grant+"&scope="+strings.Join(rest, "+")), "access_token")
 		a.want(403, r, r.target(), "a credential without "+missing, "Bearer "+a.credential(rest...).ClientSecret)
 		a.want(403, r, r.target(), "an admin token without "+missing, "Bearer "+narrowed)
 	}
+}
+
+func (a adminTest) allowsDeriveNothingElse(r adminRoute) {
+	if r.need == "DERIVE" {
+		return
+	}
+	target := r.target()
+	narrowed := field(a.T, a.iss.Root(post, "/oauth/token", grant+"&scope=DERIVE"), "access_token")
+	a.want(403, r, target, "a credential with DERIVE alone", "Bearer "+a.credential("DERIVE").ClientSecret)
+	a.want(403, r, target, "an admin token with DERIVE alone", "Bearer "+narrowed)
 }
 
 func (a adminTest) keepsStoresApart(r adminRoute) {
