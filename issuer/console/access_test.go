@@ -22,6 +22,7 @@ func TestEachCredentialSeesWhatItAllows(t *testing.T) {
 		`{"permissions": ["VIEW"]}`:                                        {"/tokens", "/inspector", "/credentials", "/keys", "/verifiers", "/audit"},
 		`{"permissions": ["TRANSACT"]}`:                                    {"/tokens/new", "/revoke"},
 		`{"permissions": ["MANAGE"]}`:                                      {"/credentials", "/keys"},
+		`{"permissions": ["VERIFY", "DERIVE"]}`:                            {"/inspector"},
 		`{"permissions": ["VERIFY"]}`:                                      {"/inspector"},
 		`{"permissions": ["VIEW", "TRANSACT", "MANAGE"], "store_id": "a"}`: {"/tokens", "/tokens/new", "/revoke", "/inspector", "/credentials", "/audit"},
 	} {
@@ -46,7 +47,7 @@ func TestEachCredentialSeesWhatItAllows(t *testing.T) {
 		}
 	}
 
-	viewer := signIn(t, node.URL, node.Credential(`{"permissions": ["VIEW"]}`).ClientSecret)
+	viewer := signIn(t, node.URL, node.Credential(`{"permissions": ["VIEW", "DERIVE"]}`).ClientSecret)
 	for _, path := range []string{
 		"/tokens/new", "/tokens/rotate", "/tokens/revoke", "/revoke/pasted", "/revoke/store",
 		"/credentials/new", "/credentials/delete", "/keys/rotate", "/keys/revoke", "/verifiers/forget",

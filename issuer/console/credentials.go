@@ -16,11 +16,13 @@ func describePermission(p issuer.Permission) permission {
 	case issuer.View:
 		words.Label, words.Allows = "View", "See tokens, usage, credentials and the audit log."
 	case issuer.Transact:
-		words.Label, words.Allows = "Transact", "Create, rotate and revoke tokens."
+		words.Label, words.Allows = "Transact", "Create, rotate and revoke tokens. Includes Derive."
 	case issuer.Manage:
 		words.Label, words.Allows = "Manage", "Create and delete credentials; rotate and revoke keys."
 	case issuer.Verify:
 		words.Label, words.Allows = "Verify", "Check tokens, as a verifier does. Cannot be limited to one store."
+	case issuer.Derive:
+		words.Label, words.Allows = "Derive", "Turn a token into short ones for single shoppers, and nothing else. For your shop's backend."
 	}
 	return words
 }

@@ -46,7 +46,7 @@ func (v *visit) confirmRevokeKey() error {
 		Title: "Revoke this key?", Target: v.form.Text("id"),
 		Button: "Revoke key and its tokens", Action: "/keys/revoke", Carry: []string{"id"}, Back: "/keys",
 		Consequences: []string{
-			"Every token that it signed stops working at once, in every store, for good.",
+			"Every token that it signed stops working at once, in every store, for good. So do the tokens derived from those.",
 			"If it is the signing key, a new one takes over, and you may have to sign in again.",
 			"Do this only if the key has leaked. Otherwise rotate it, which breaks nothing.",
 		},

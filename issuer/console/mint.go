@@ -42,15 +42,16 @@ func (v *visit) mint() error {
 }
 
 func mintRequest(f *form) issuer.MintRequest {
-	const date = "a date such as 2030-01-31"
+	const date, count = "a date such as 2030-01-31", "a whole number, such as 600"
 	problems := jsonbody.Fields{}
 	req := issuer.MintRequest{
 		Name: f.Text("name"), Store: f.optional("store_id"), Env: f.optional("env"),
 		Subject: f.optional("subject"), Audience: f.optional("audience"), Config: []byte(f.Text("cfg")),
 		Scopes: f.list("scopes"), Origins: f.list("allowed_origins"), IPs: f.list("allowed_ips"),
-		RateLimit: parsed(f, problems, "rate_limit_per_minute", "a whole number, such as 600", parseCount),
-		NotBefore: parsed(f, problems, "not_before", date, parseDate),
-		Problems:  problems,
+		RateLimit:   parsed(f, problems, "rate_limit_per_minute", count, parseCount),
+		CallerLimit: parsed(f, problems, "caller_limit_per_minute", count, parseCount),
+		NotBefore:   parsed(f, problems, "not_before", date, parseDate),
+		Problems:    problems,
 	}
 	if last := parsed(f, problems, "expires_at", date, parseDate); last != nil {
 		req.ExpiresAt = new(last.Add(day - time.Second))
@@ -102,6 +103,9 @@ func (v *visit) rotate() error {
 type mintedPage struct {
 	Minted      issuer.Minted
 	Curl, Fetch string
+	// Slips and TooOld are the token's warnings. Only a slip calls for another token.
+	Slips  []string
+	TooOld string
 	// Grace and Receipt concern the token that a rotation has replaced.
 	Grace   time.Duration
 	Receipt *issuer.Receipt
@@ -109,6 +113,13 @@ type mintedPage struct {
 
 // reveal shows a new token, this once.
 func (v *visit) reveal(p mintedPage) error {
+	for _, warning := range p.Minted.Warnings {
+		if text, ok := strings.CutPrefix(warning, "token: "); ok {
+			p.TooOld = text
+		} else {
+			p.Slips = append(p.Slips, warning)
+		}
+	}
 	bearer := "Bearer " + p.Minted.Raw
 	p.Curl = "curl -i " + shellQuote(strings.TrimSuffix(v.iss.Name(), "/")+"/v1/check")
 	if origins := p.Minted.Origins; len(origins) > 0 {

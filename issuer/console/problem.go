@@ -2,6 +2,7 @@ package console
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/labstack/echo/v4"
 
@@ -46,6 +47,8 @@ func explain(p *adapter.Problem) string {
 		return "The form is larger than the limit of 64 KiB. Go back and shorten it."
 	case p.Message == "not found":
 		return "There is no page at this address."
+	case strings.HasPrefix(p.Message, "no such token"):
+		return "No such token. A derived token has no record, so its ID does not find it: paste the whole token to inspect or revoke it."
 	}
 	return sentence(p.Message)
 }

@@ -43,7 +43,7 @@ func parsePages(root string, now func() time.Time) map[string]*template.Template
 		"unix":     adapter.Time,
 		"relative": func(t time.Time) string { return relative(t, now()) },
 		"standing": func(t issuer.Token) pill { return standing(&t, now()) },
-		"span":     span, "number": number, "sentence": sentence, "permission": describePermission,
+		"span":     span, "number": number, "plural": plural, "sentence": sentence, "permission": describePermission,
 	}).ParseFS(files, "templates/shared/*.html"))
 
 	pages := map[string]*template.Template{}

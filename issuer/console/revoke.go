@@ -14,10 +14,14 @@ import (
 
 func (v *visit) revokeForm() error { return v.show("revoke", nil) }
 
-func tokenConfirmation(name, action, field, back string) confirmation {
+func tokenConfirmation(name string, derived bool, action, field, back string) confirmation {
+	effect := "Every website and app that uses it is refused at once, and so is every token derived from it."
+	if derived {
+		effect = "Whoever uses it is refused at once. Its parent and the other tokens derived from that keep working."
+	}
 	return confirmation{
 		Title: "Revoke this token?", Target: name, Button: "Revoke token", Action: action, Carry: []string{field}, Back: back,
-		Consequences: []string{"Every website and app that uses it is refused at once.", "A revoked token can never be brought back."},
+		Consequences: []string{effect, "A revoked token can never be brought back."},
 	}
 }
 
@@ -34,7 +38,7 @@ func (v *visit) confirmRevoke() error {
 	if err != nil {
 		return err
 	}
-	return v.confirm(tokenConfirmation(name, "/tokens/revoke", "id", v.tokenPath()))
+	return v.confirm(tokenConfirmation(name, false, "/tokens/revoke", "id", v.tokenPath()))
 }
 
 func (v *visit) revoke() error {
@@ -45,31 +49,31 @@ func (v *visit) revoke() error {
 	return v.tokenRevoked(nameOf(&r.Token), v.tokenPath(), &r)
 }
 
-// pasted returns the name of the token in the form, if the caller may know of it.
-func (v *visit) pasted() (string, error) {
+// pasted returns the claims of the token in the form, if the caller may know of it.
+func (v *visit) pasted() (*verifier.Claims, error) {
 	e, err := v.examine(verifier.Request{})
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	if e.Claims == nil {
-		return "", jsonbody.Fields{"token": e.Err().Error()}
+		return nil, jsonbody.Fields{"token": e.Err().Error()}
 	}
-	return "Token " + e.Claims.ID, nil
+	return e.Claims, nil
 }
 
 func (v *visit) confirmRevokePasted() error {
 	if id := v.form.token("token"); id != "" && strings.Trim(id, "0123456789") == "" {
 		return v.redirect("/tokens/revoke?id=" + id)
 	}
-	name, err := v.pasted()
+	claims, err := v.pasted()
 	if err != nil {
 		return v.retry(err, v.revokeForm)
 	}
-	return v.confirm(tokenConfirmation(name, "/revoke/pasted", "token", "/revoke"))
+	return v.confirm(tokenConfirmation("Token "+claims.ID, claims.Parent != "", "/revoke/pasted", "token", "/revoke"))
 }
 
 func (v *visit) revokePasted() error {
-	name, err := v.pasted()
+	claims, err := v.pasted()
 	if err != nil {
 		return v.retry(err, v.revokeForm)
 	}
@@ -77,7 +81,7 @@ func (v *visit) revokePasted() error {
 	if err != nil {
 		return v.retry(err, v.revokeForm)
 	}
-	return v.tokenRevoked(name, "/", &r)
+	return v.tokenRevoked("Token "+claims.ID, "/", &r)
 }
 
 // cutoff reads which tokens to end, and says so in words.
@@ -93,20 +97,27 @@ func (v *visit) confirmRevokeStore() error {
 	cut, target := v.cutoff()
 	n, err := v.iss.CountActive(v.ctx(), v.caller, cut)
 	// A form that comes back has had its names looked up, and its tokens may be gone.
-	if typed := v.c.Request().Method == http.MethodGet; typed && n == 0 && !errors.Is(err, issuer.ErrUnavailable) && v.form.trim("store_id", "subject") {
+	// The inspector's link has a derived token's exact subject, which no record confirms.
+	typed := v.c.Request().Method == http.MethodGet && !v.form.Any("exact")
+	if typed && n == 0 && !errors.Is(err, issuer.ErrUnavailable) && v.form.trim("store_id", "subject") {
 		return v.confirmRevokeStore()
 	}
 	if err != nil {
 		return v.retry(err, v.revokeForm)
 	}
 	count := "This ends " + plural(int64(n), "active token") + " at once, for good."
-	if n == 0 {
+	if n == 0 && cut.Subject == nil {
 		count = "No active token is on record for it. Check the spelling before you go on."
+	} else if n == 0 {
+		count = "No active token is on record for it, as is usual for a shopper with derived tokens. Mintmark cannot check the spelling for you."
 	}
 	return v.confirm(confirmation{
 		Title: "Revoke all of its tokens?", Target: target, Button: "Revoke all tokens",
 		Action: "/revoke/store", Carry: []string{"store_id", "subject"}, Back: "/revoke",
-		Consequences: []string{count, "Tokens that you create afterwards work as usual."},
+		Consequences: []string{
+			count, "Its derived tokens end too. They have no record, and are not counted.",
+			"Tokens that you create or derive afterwards work as usual.",
+		},
 	})
 }
 
@@ -123,7 +134,7 @@ func (v *visit) revokeStore() error {
 	v.spendTicket()
 	o := outcome{
 		Title: "All tokens revoked", Target: target, Receipt: &receipt, Back: "/",
-		Message: "None of its earlier tokens can be used again. New ones work as usual.",
+		Message: "None of its earlier tokens can be used again, derived or not. New ones work as usual.",
 	}
 	if !v.iss.Matches(v.ctx(), v.caller, cut) {
 		o.Title, o.Doubtful, o.Back = "No token matched", true, "/revoke"

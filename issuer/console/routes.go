@@ -88,7 +88,7 @@ func navigation(c issuer.Caller) []link {
 	})
 }
 
-// home leads to the first section. Each permission opens at least one.
+// home leads to the first section. Whoever can sign in has at least one.
 func (v *visit) home() error { return v.redirect(navigation(v.caller)[0].Path) }
 
 // ifViewable returns path, or the home page for a caller who may not look.

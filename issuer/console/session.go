@@ -83,6 +83,11 @@ func (v *visit) signIn() error {
 		return v.signInForm()
 	}
 	caller, err := v.iss.Authenticate(v.ctx(), "", v.form.Text("secret"))
+	if err == nil && len(navigation(caller)) == 0 {
+		v.status = http.StatusForbidden
+		v.form.blame("secret", "", "this credential can only derive tokens, which a shop's backend does through the API. Sign in with one that may do more")
+		return v.signInForm()
+	}
 	var session issuer.AdminToken
 	if err == nil {
 		session, err = v.iss.StartSession(v.ctx(), caller)
