@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -39,7 +40,7 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 	needMachine(t, "wrk", "haproxy", "redis-server")
 	docs, scratch := t.TempDir(), t.TempDir()
 	page := filepath.Join(docs, "performance.md")
-	if err := os.WriteFile(page, []byte("above\n"+beginMarker+"outdated\n"+endMarker+"below\n"), 0o600); err != nil {
+	if err := os.WriteFile(page, []byte("above\n"+beginMarker+"outdated\n"+endMarker+derivingMarker+"outdated\n"+endMarker+"below\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	var out strings.Builder
@@ -76,15 +77,19 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 		"Receipt, 10 verifiers, Redis: p99 against bare long-polls",
 		"Durable mints, embedded: speed against only signing",
 		"Durable mints, Redis: speed against only signing",
+		"Deriving, embedded: speed against only signing",
+		"Deriving, Redis: speed against only signing",
+		"1,000 derived tokens, embedded: the store's growth",
+		"1,000 derived tokens, Redis: the store's growth",
 	}
 	var got []string
-	for _, g := range r.goals {
+	for _, g := range slices.Concat(r.goals, r.deriving.goals) {
 		got = append(got, g.name)
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("the goals are\n%s", strings.Join(got, "\n"))
 	}
-	for _, f := range r.figures {
+	for _, f := range slices.Concat(r.figures, r.deriving.figures) {
 		// At these sizes, a difference in memory is mostly noise.
 		if math.IsNaN(f.value) || math.IsInf(f.value, 0) || f.value < 0 && f.unit != byteCount {
 			t.Errorf("%s: %s is %v", f.group, f.name, f.value)
@@ -157,6 +162,29 @@ func TestVoidRounds(t *testing.T) {
 	}
 }
 
+func TestEachRequestHasItsOwnSubject(t *testing.T) {
+	needMachine(t, "wrk")
+	var seen sync.Map
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		if _, again := seen.LoadOrStore(string(body), true); again || len(body) != len(shopper) {
+			w.WriteHeader(http.StatusConflict)
+		}
+	}))
+	defer server.Close()
+	l, err := openLab(options{quick: true, scratch: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.close()
+	d := &load{core: l.otherCore, url: server.URL, method: http.MethodPost, body: shopper, bearers: []string{"secret"}, want: http.StatusOK}
+	for range 2 {
+		if err := l.wrk(t.Context(), d); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
 func TestUsageMustMatch(t *testing.T) {
 	d := &load{rounds: []outcome{{Sent: 60, Answered: 50}, {Sent: 50, Answered: 50}}}
 	for counted, ok := range map[int]bool{99: false, 100: true, 110: true, 111: false} {
@@ -184,8 +212,9 @@ func TestLaxContenderIsCaught(t *testing.T) {
 
 func TestWrongOptions(t *testing.T) {
 	for want, o := range map[string]options{
-		`no section "gates"`: {only: "verify, gates"},
-		"neither -only":      {only: "gate", write: true},
+		`no section "gates"`:     {only: "verify, gates"},
+		"neither -only":          {only: "gate", write: true},
+		"-only derive,footprint": {only: "derive", write: true},
 	} {
 		if _, err := run(t.Context(), o, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -194,13 +223,44 @@ func TestWrongOptions(t *testing.T) {
 }
 
 func TestPageWithoutMarkersIsKept(t *testing.T) {
-	dir := t.TempDir()
+	for _, text := range []string{
+		beginMarker + "prose",
+		beginMarker + "prose" + endMarker,
+		derivingMarker + "prose" + endMarker,
+		beginMarker + "prose" + derivingMarker + endMarker,
+	} {
+		dir := t.TempDir()
+		page := filepath.Join(dir, "performance.md")
+		if err := os.WriteFile(page, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if err := new(report).publish(dir, true); err == nil || errors.Is(err, os.ErrNotExist) || readFile(t, page) != text {
+			t.Errorf("got %v, and the page %q", err, readFile(t, page))
+		}
+	}
+}
+
+func TestDerivingIsPublishedAlone(t *testing.T) {
+	if _, err := (options{only: "footprint, derive", write: true}).choose(); err != nil {
+		t.Error(err)
+	}
+	dir, old := t.TempDir(), readFile(t, filepath.Join(testenv.Root(), "docs", "performance.md"))
 	page := filepath.Join(dir, "performance.md")
-	if err := os.WriteFile(page, []byte(beginMarker+"prose"), 0o600); err != nil {
+	if err := os.WriteFile(page, []byte(old), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if err := new(report).publish(dir); err == nil || errors.Is(err, os.ErrNotExist) || readFile(t, page) != beginMarker+"prose" {
-		t.Errorf("got %v, and the page %q", err, readFile(t, page))
+	var r report
+	r.deriving.atLeast("A new row", 0.5, 0.8, share)
+	if err := r.publish(dir, false); err != nil {
+		t.Fatal(err)
+	}
+	before, rest, _ := strings.Cut(old, derivingMarker)
+	_, after, _ := strings.Cut(rest, endMarker)
+	if text := readFile(t, page); !strings.HasPrefix(text, before) || !strings.HasSuffix(text, after) || !strings.Contains(text, "| A new row | 50% | ≥ 80% | **missed** |") {
+		t.Errorf("the page is\n%s", text)
+	}
+	if _, err := os.Stat(filepath.Join(dir, "performance.svg")); err == nil {
+		t.Error("the chart was drawn without its figures")
 	}
 }
 

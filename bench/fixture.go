@@ -35,6 +35,8 @@ type storeSize string
 
 const (
 	empty storeSize = "empty"
+	// A fresh store is empty too, and only ever derived from.
+	fresh storeSize = "fresh"
 	small storeSize = "small"
 	large storeSize = "large"
 )
@@ -61,6 +63,16 @@ type fixture struct {
 
 func (f *fixture) name() string { return fmt.Sprintf("issuer-%s-%s", f.kind, f.size) }
 
+func (f *fixture) boltPath(l *lab) string { return filepath.Join(l.dir, f.name(), "mintmark.db") }
+
+// core is the issuer's. Those of the fresh stores work at once, and so have one each.
+func (f *fixture) core(l *lab) int {
+	if f.shape == (shape{onRedis, fresh}) {
+		return l.otherCore
+	}
+	return l.issuerCore
+}
+
 func (f *fixture) open(ctx context.Context, l *lab) (err error) {
 	f.rootSecret, f.verifySecret = newSecret(), newSecret()
 	env := []string{
@@ -84,7 +96,7 @@ func (f *fixture) open(ctx context.Context, l *lab) (err error) {
 	if err != nil {
 		return err
 	}
-	if f.issuer, err = l.startMintmark(ctx, f.name(), "serve", addr, l.issuerCore, env...); err != nil {
+	if f.issuer, err = l.startMintmark(ctx, f.name(), "serve", addr, f.core(l), env...); err != nil {
 		return err
 	}
 	f.root = newClient(f.issuer.url(), f.rootSecret)
@@ -181,12 +193,26 @@ func (f *fixture) openStore(l *lab) (_ store.Store, size func(context.Context) (
 			return strconv.ParseFloat(info.Item("Memory", "used_memory"), 64)
 		}, err
 	}
-	path := filepath.Join(l.dir, f.name(), "mintmark.db")
+	path := f.boltPath(l)
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, nil, err
 	}
 	s, err := bolt.Open(path, time.Now)
 	return s, func(context.Context) (float64, error) { return fileSize(path) }, err
+}
+
+// dataSize is the size of a small store in use: the file's, or the memory of Redis's
+// keys, which leaves out the buffers that come and go with connections.
+func (f *fixture) dataSize(ctx context.Context, l *lab) (float64, error) {
+	if f.kind == embedded {
+		return fileSize(f.boltPath(l))
+	}
+	c := redisClient(f.redis.addr)
+	defer c.Close()
+	const sum = `local n = 0
+		for _, key in ipairs(redis.call("KEYS", "*")) do n = n + redis.call("MEMORY", "USAGE", key, "SAMPLES", 0) end
+		return n`
+	return c.Eval(ctx, sum, nil).Float64()
 }
 
 func fileSize(path string) (float64, error) {

@@ -40,8 +40,13 @@ func sections() []section {
 		{"receipt", measureReceipt, []shape{{embedded, empty}, {onRedis, empty}, {embedded, large}}},
 		{"mint", measureMint, []shape{{embedded, large}, {onRedis, large}}},
 		{"capacity", measureCapacity, []shape{{embedded, empty}, {onRedis, empty}, {embedded, large}, {onRedis, large}}},
+		{"derive", measureDerive, []shape{{embedded, small}, {onRedis, small}}},
+		{"footprint", measureFootprint, []shape{{embedded, fresh}, {onRedis, fresh}}},
 	}
 }
+
+// derivingSections have a part of the page to themselves, and can rewrite it alone.
+const derivingSections = "derive,footprint"
 
 type options struct {
 	only, profile, docs, scratch string
@@ -87,10 +92,11 @@ func sectionNames() (names []string) {
 
 // choose returns the sections that o asks for.
 func (o options) choose() ([]section, error) {
-	if o.write && (o.only != "" || o.profile != "") {
-		return nil, errors.New("-write publishes a whole run of the real binary, so it goes with neither -only nor -profile")
-	}
 	names := strings.Fields(strings.ReplaceAll(o.only, ",", " "))
+	slices.Sort(names)
+	if o.write && (o.profile != "" || o.only != "" && strings.Join(names, ",") != derivingSections) {
+		return nil, errors.New("-write publishes a whole run of the real binary, so it goes with neither -only nor -profile, except for -only " + derivingSections)
+	}
 	for _, name := range names {
 		if !slices.Contains(sectionNames(), name) {
 			return nil, fmt.Errorf("-only: there is no section %q; choose from %s", name, strings.Join(sectionNames(), ","))
@@ -138,5 +144,5 @@ func run(ctx context.Context, o options, out, progress io.Writer) (*report, erro
 	if void != nil || !o.write {
 		return r, void
 	}
-	return r, r.publish(o.docs)
+	return r, r.publish(o.docs, o.only == "")
 }

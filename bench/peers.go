@@ -89,16 +89,33 @@ func routeSigner(e *echo.Echo) error {
 		return err
 	}
 	g := grant{StoreID: "42", Env: "live", Scope: grantedScope, Origins: []string{shopOrigin}, IPs: []string{shopNetwork}, RateLimit: rateLimit}
-	e.POST("/v1/tokens", func(c echo.Context) error {
+	claims := func(subject string, ttl time.Duration) golangClaims {
 		now := time.Now()
-		raw, err := jwt.NewWithClaims(jwt.SigningMethodES256, &golangClaims{grant: g, RegisteredClaims: jwt.RegisteredClaims{
-			Issuer: issuerName, Audience: jwt.ClaimStrings{audience}, Subject: g.StoreID, ID: strconv.FormatInt(now.UnixMicro(), 10),
-			IssuedAt: jwt.NewNumericDate(now), ExpiresAt: jwt.NewNumericDate(now.Add(lifetime)),
-		}}).SignedString(key)
+		return golangClaims{grant: g, RegisteredClaims: jwt.RegisteredClaims{
+			Issuer: issuerName, Audience: jwt.ClaimStrings{audience}, Subject: subject, ID: strconv.FormatInt(now.UnixMicro(), 10),
+			IssuedAt: jwt.NewNumericDate(now), ExpiresAt: jwt.NewNumericDate(now.Add(ttl)),
+		}}
+	}
+	answer := func(c echo.Context, t *jwt.Token) error {
+		raw, err := t.SignedString(key)
 		if err != nil {
 			return err
 		}
 		return c.String(http.StatusCreated, raw)
+	}
+	e.POST("/v1/tokens", func(c echo.Context) error {
+		return answer(c, jwt.NewWithClaims(jwt.SigningMethodES256, new(claims(g.StoreID, lifetime))))
+	})
+	// This token has the header and the claims of a derived one.
+	kid, parentExpires := strings.Repeat("k", 43), time.Now().Add(lifetime).Unix()
+	e.POST("/v1/tokens/:id/derive", func(c echo.Context) error {
+		t := jwt.NewWithClaims(jwt.SigningMethodES256, &struct {
+			golangClaims
+			Parent        string `json:"parent"`
+			ParentExpires int64  `json:"parent_exp"`
+		}{claims(shopper, 15*time.Minute), c.Param("id"), parentExpires})
+		t.Header["kid"], t.Header["ver"] = kid, 2
+		return answer(c, t)
 	})
 	return nil
 }

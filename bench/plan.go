@@ -15,6 +15,9 @@ type plan struct {
 	// rotation is the number of tokens in use, and distinct that of tokens used once.
 	rotation, distinct int
 
+	// derived is the number of derived tokens between two weighings of a store.
+	derived int
+
 	// rounds is how often each contender runs, and briefRounds the same in process.
 	rounds, briefRounds int
 	// warmUps are the further rounds of wrk that come first.
@@ -33,7 +36,7 @@ type plan struct {
 
 func fullPlan() plan {
 	return plan{
-		revoked: 1_000_000, rotation: 1000, distinct: 250_000,
+		revoked: 1_000_000, rotation: 1000, distinct: 250_000, derived: 1_000_000,
 		rounds: 7, warmUps: 1, briefRounds: 21, hits: 500_000, signatures: 1000, macs: 10_000, calls: 100, pageSize: 50,
 		verifiers: 100, fleet: 1000, idle: feed.MaxWait,
 	}
@@ -41,7 +44,7 @@ func fullPlan() plan {
 
 func quickPlan() plan {
 	return plan{
-		revoked: 10_000, rotation: 100, distinct: 40_000,
+		revoked: 10_000, rotation: 100, distinct: 40_000, derived: 1000,
 		rounds: 1, briefRounds: 3, hits: 10_000, signatures: 50, macs: 500, calls: 10, pageSize: 5,
 		verifiers: 10, fleet: 30, idle: 200 * time.Millisecond,
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -9,44 +8,58 @@ import (
 )
 
 const (
-	beginMarker = "<!-- Begin: written by the benchmark. -->\n"
-	endMarker   = "<!-- End: written by the benchmark. -->\n"
+	beginMarker    = "<!-- Begin: written by the benchmark. -->\n"
+	derivingMarker = "<!-- Begin: written by the benchmark, on deriving. -->\n"
+	endMarker      = "<!-- End: written by the benchmark. -->\n"
 )
 
-// publish rewrites the marked part of performance.md, and the chart.
-func (r *report) publish(dir string) error {
+// publish rewrites the marked part of performance.md that is on deriving and, after
+// a whole run, the other part and the chart.
+func (r *report) publish(dir string, whole bool) error {
 	path := filepath.Join(dir, "performance.md")
-	page, err := os.ReadFile(path)
+	text, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	before, rest, _ := strings.Cut(string(page), beginMarker)
-	_, after, ok := strings.Cut(rest, endMarker)
-	if !ok {
-		return fmt.Errorf("%s needs the line %q, and later %q", path, beginMarker, endMarker)
+	page, err := rewrite(string(text), derivingMarker, r.conditions+"\n", r.deriving.goalTable(), r.deriving.figureTable())
+	if err == nil && whole {
+		page, err = rewrite(page, beginMarker, r.conditions+"\n",
+			"![Mintmark beside its peers, and against each target](performance.svg)\n",
+			"## Targets\n", r.goalTable(), "## Figures\n", r.figureTable(),
+			"## 1,000 edges and 100 million tokens\n", r.costs.needs())
 	}
-	return errors.Join(
-		os.WriteFile(path, []byte(before+beginMarker+r.markdown()+endMarker+after), 0o644),
-		os.WriteFile(filepath.Join(dir, "performance.svg"), []byte(r.chart()), 0o644))
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	if err := os.WriteFile(path, []byte(page), 0o644); err != nil || !whole {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, "performance.svg"), []byte(r.chart()), 0o644)
 }
 
-func (r *report) markdown() string {
-	var goals [][]string
+// rewrite puts paragraphs in place of what stands between begin and its end.
+func rewrite(page, begin string, paragraphs ...string) (string, error) {
+	before, rest, _ := strings.Cut(page, begin)
+	old, after, ok := strings.Cut(rest, endMarker)
+	if !ok || strings.Contains(old, "<!-- Begin") {
+		return "", fmt.Errorf("it needs the line %q, and later %q", begin, endMarker)
+	}
+	return before + begin + "\n" + strings.TrimSpace(strings.Join(paragraphs, "\n")) + "\n\n" + endMarker + after, nil
+}
+
+func (r *findings) goalTable() string {
+	var rows [][]string
 	for _, g := range r.goals {
 		verdict := g.verdict()
 		if !g.met() {
 			verdict = "**" + verdict + "**"
 		}
-		goals = append(goals, []string{g.name, g.unit.format(g.value), g.target(), verdict})
+		rows = append(rows, []string{g.name, g.unit.format(g.value), g.target(), verdict})
 	}
-	return strings.Join([]string{
-		"", r.conditions + "\n",
-		"![Mintmark beside its peers, and against each target](performance.svg)\n",
-		"## Targets\n", table([]string{"What", "Measured", "Target", "Result"}, goals),
-		"## Figures\n", table([]string{"What", "Of", "Measured"}, r.rows()),
-		"## 1,000 edges and 100 million tokens\n", r.costs.needs(),
-	}, "\n")
+	return table([]string{"What", "Measured", "Target", "Result"}, rows)
 }
+
+func (r *findings) figureTable() string { return table([]string{"What", "Of", "Measured"}, r.rows()) }
 
 func table(head []string, rows [][]string) string {
 	var b strings.Builder

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"text/tabwriter"
 )
@@ -11,9 +12,16 @@ import (
 // A report is what a run found.
 type report struct {
 	conditions string
-	goals      []goal
-	figures    []figure
-	costs      costs
+	findings
+	costs costs
+	// deriving holds the findings of [derivingSections].
+	deriving findings
+}
+
+// findings are what one part of the page shows.
+type findings struct {
+	goals   []goal
+	figures []figure
 }
 
 // A figure is an absolute measurement.
@@ -32,15 +40,15 @@ type goal struct {
 	floor bool
 }
 
-func (r *report) figure(group, name string, value float64, u unit) {
+func (r *findings) figure(group, name string, value float64, u unit) {
 	r.figures = append(r.figures, figure{group, name, value, u})
 }
 
-func (r *report) atLeast(name string, value, bound float64, u unit) {
+func (r *findings) atLeast(name string, value, bound float64, u unit) {
 	r.goals = append(r.goals, goal{name, value, bound, u, true})
 }
 
-func (r *report) atMost(name string, value, bound float64, u unit) {
+func (r *findings) atMost(name string, value, bound float64, u unit) {
 	r.goals = append(r.goals, goal{name, value, bound, u, false})
 }
 
@@ -72,7 +80,7 @@ func (g goal) margin() float64 {
 }
 
 // rows returns the figures as group, name and value, with each group named once.
-func (r *report) rows() (rows [][]string) {
+func (r *findings) rows() (rows [][]string) {
 	for n, f := range r.figures {
 		if n > 0 && f.group == r.figures[n-1].group {
 			f.group = ""
@@ -85,14 +93,14 @@ func (r *report) rows() (rows [][]string) {
 func (r *report) print(out io.Writer) {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	defer w.Flush()
-	for _, row := range r.rows() {
+	for _, row := range slices.Concat(r.rows(), r.deriving.rows()) {
 		if row[0] != "" {
 			fmt.Fprintf(w, "\n%s\n", row[0])
 		}
 		fmt.Fprintf(w, "  %s\t%s\n", row[1], row[2])
 	}
 	fmt.Fprint(w, "\nWhat\tMeasured\tTarget\n")
-	for _, g := range r.goals {
+	for _, g := range slices.Concat(r.goals, r.deriving.goals) {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", g.name, g.unit.format(g.value), g.target(), g.verdict())
 	}
 	fmt.Fprintf(w, "\n%s\n", r.conditions)

@@ -20,6 +20,8 @@ const (
 	connections = 64
 	// mostNewPerRound is more ES256 signatures than a core can check in a round.
 	mostNewPerRound = 40_000
+	// serialMark in a body stands for a number of as many digits, new in each request.
+	serialMark = "NNNNNNNNN"
 )
 
 //go:embed wrk.lua
@@ -63,7 +65,12 @@ func (l *lab) checks(gate *process, bearers []string) *load {
 // wrk runs a load for one second, and adds the round to it.
 func (l *lab) wrk(ctx context.Context, d *load) error {
 	bearers := d.bearers[:min(len(d.bearers), mostNewPerRound)]
-	script, list := filepath.Join(l.dir, "wrk.lua"), filepath.Join(l.dir, "bearers")
+	dir, err := os.MkdirTemp(l.dir, "wrk-") // of its own, as loads may run at once
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	script, list := filepath.Join(dir, "wrk.lua"), filepath.Join(dir, "bearers")
 	if err := errors.Join(os.WriteFile(script, wrkScript, 0o600), os.WriteFile(list, []byte(strings.Join(bearers, "\n")), 0o600)); err != nil {
 		return err
 	}
@@ -71,8 +78,9 @@ func (l *lab) wrk(ctx context.Context, d *load) error {
 	if err != nil {
 		return err
 	}
+	_, sent := d.totals()
 	p, err := l.start("wrk", d.core, nil, "wrk", "-t1", "-c"+strconv.Itoa(connections), "-d1s", "--timeout", "10s", "-s", script, d.url,
-		"--", list, strconv.Itoa(d.want), shopOrigin, d.method, d.body)
+		"--", list, strconv.Itoa(d.want), shopOrigin, d.method, d.body, serialMark, strconv.Itoa(sent))
 	if err != nil {
 		return err
 	}
@@ -141,6 +149,11 @@ func (d *load) rate() float64 {
 }
 
 func (d *load) p99() float64 { return d.median(func(o outcome) float64 { return o.P99Micros / 1e6 }) }
+
+// cpuEach is the server's processor time for an answer, in seconds.
+func (d *load) cpuEach() float64 {
+	return d.median(func(o outcome) float64 { return o.serverBusy * o.Micros / 1e6 / float64(o.Answered) })
+}
 
 // totals counts the requests of every round. Those in flight at the end of one
 // were sent and not answered.

@@ -1,7 +1,8 @@
 -- Sends one request for each bearer in a file, round and round, and prints a
--- line of JSON. Arguments: the file, the wanted status, origin, method, body.
+-- line of JSON. Arguments: the file, the wanted status, origin, method, body, and
+-- a mark in the body that stands for a serial number, with the last one used.
 
-local requests, want, thread = {}, nil, nil
+local requests, want, thread, mark, digits, serial = {}
 -- Globals, so that done() can read them from the thread.
 sent, unexpected, example = 0, 0, 0
 
@@ -10,6 +11,9 @@ function setup(t) thread = t end
 function init(args)
   want = tonumber(args[2])
   local body = args[5] ~= "" and args[5] or nil
+  if body and body:find(args[6], 1, true) then
+    mark, digits, serial = args[6], "%0" .. #args[6] .. "d", tonumber(args[7])
+  end
   for bearer in io.lines(args[1]) do
     requests[#requests + 1] = wrk.format(args[4], nil, { Authorization = "Bearer " .. bearer, Origin = args[3] }, body)
   end
@@ -17,7 +21,10 @@ end
 
 function request()
   sent = sent + 1
-  return requests[(sent - 1) % #requests + 1]
+  local text = requests[(sent - 1) % #requests + 1]
+  if not mark then return text end
+  local from, to = text:find(mark, 1, true)
+  return text:sub(1, from - 1) .. digits:format(serial + sent) .. text:sub(to + 1)
 end
 
 -- By itself, wrk takes any status under 400 for a success.
