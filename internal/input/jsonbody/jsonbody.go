@@ -77,6 +77,10 @@ func Lenient(body []byte, into any) error { return decode(body, into, false) }
 // Nulls names the top-level fields that are null, for a route where taking them
 // as absent would do harm. A malformed body has none.
 func Nulls(body []byte) (names []string) {
+	// Most bodies need no second reading. Only UTF-16, which has zeros, hides the word.
+	if !bytes.Contains(body, []byte("null")) && !slices.Contains(body, 0) {
+		return nil
+	}
 	object, _ := soleObject(body)
 	for name, member := range children(object) {
 		if member.Kind() == 'n' {

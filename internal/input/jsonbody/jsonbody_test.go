@@ -66,6 +66,21 @@ func TestNothingGiven(t *testing.T) {
 	}
 }
 
+func TestNullsAreNamed(t *testing.T) {
+	for text, want := range map[string]string{
+		`{"ttl": null, "name": "a", "cfg": null}`: "ttl cfg",
+		`{"name": "null", "cfg": {"a": null}}`:    "",
+		`{"name": "a"}`:                           "",
+	} {
+		utf16 := strings.Join(strings.Split(text, ""), "\x00") + "\x00"
+		for _, body := range []string{text, utf16} {
+			if got := strings.Join(jsonbody.Nulls([]byte(body)), " "); got != want {
+				t.Errorf("%q gives %q, want %q", body, got, want)
+			}
+		}
+	}
+}
+
 func TestEveryBadField(t *testing.T) {
 	text := []byte(`{"name": null, "name": "b", "store_id": 1.5, "allowed_origins": ["a", 1, null, "d"], "rate": "hunter2",
 		"now": 1, "ttl": -1, "grace": "5s", "at": "hunter2", "cfg": {"a": 1, "a": 2}, "TTL": 1,

@@ -128,7 +128,9 @@ func children(raw jsontext.Value) iter.Seq2[string, jsontext.Value] {
 // fieldsOf returns the JSON names and the tagged fields of a struct, with those
 // of the structs that it embeds.
 func fieldsOf(v reflect.Value) (names []string, fields []reflect.Value) {
-	for info, field := range v.Fields() {
+	names, fields = make([]string, 0, v.NumField()), make([]reflect.Value, 0, v.NumField())
+	for n := range v.NumField() {
+		info, field := v.Type().Field(n), v.Field(n)
 		if name, _, _ := strings.Cut(info.Tag.Get("json"), ","); name != "" && name != "-" {
 			names, fields = append(names, name), append(fields, field)
 		} else if name == "" && info.Anonymous && field.Kind() == reflect.Struct {

@@ -10,8 +10,6 @@ import (
 var (
 	// ${X}, #{x}, {{x}} and $(x) anywhere; $X, %X%, {x} and <x> alone.
 	placeholder = regexp.MustCompile(`[$#{]\{|\$\(|^(\$[A-Z_a-z]\w*|%\w+%|%[dsv]|\{\w*\}|<[\w -]+>)$`)
-	// What languages print for no value, alone or after a prefix such as "customer-".
-	nothing = regexp.MustCompile(`(^|[-_:/])(undefined|null|NULL|None|nil|<nil>|NaN|\[object Object\])$`)
 	// A whole number that has been through a float: 88.0, or a spreadsheet's 8.8E+15.
 	float = regexp.MustCompile(`^\d+\.0$|^\d(\.\d+)?[eE]\+\d+$`)
 	// What is left of the text that a value was copied from.
@@ -31,18 +29,35 @@ func Doubt(name string) string {
 	switch {
 	case name != strings.TrimSpace(name):
 		return "starts or ends with a space, and will not match the same text without it; remove the space"
-	case nothing.MatchString(name):
+	case nothing(name):
 		return "is what a program prints for a missing value, such as null or undefined; check the variable that it came from"
+	case float.MatchString(name):
+		return "looks like a whole number that was written as a decimal, and will not match it; give its digits alone"
+	case !strings.ContainsFunc(name, odd):
+		return "" // the patterns below are slow, and every derived token's subject comes here
 	case placeholder.MatchString(name):
 		return "looks like a placeholder that was not filled in; put the value in its place"
 	case wrapped.MatchString(name):
 		return "has quotes or brackets, which count as a part of it; remove them"
 	case listed.MatchString(name):
 		return "has a comma or a semicolon, and still counts as one name; give one, with nothing after it"
-	case float.MatchString(name):
-		return "looks like a whole number that was written as a decimal, and will not match it; give its digits alone"
 	}
 	return ""
+}
+
+// nothing reports whether name is what a language prints for no value, alone or after
+// a prefix such as "customer-".
+func nothing(name string) bool {
+	switch name[strings.LastIndexAny(name, "-_:/")+1:] {
+	case "undefined", "null", "NULL", "None", "nil", "<nil>", "NaN", "[object Object]":
+		return true
+	}
+	return false
+}
+
+// odd reports whether r is unusual in an id or an email address.
+func odd(r rune) bool {
+	return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_:/|.+@", r)
 }
 
 // unseen finds a character that nobody can tell from a space or from nothing.
