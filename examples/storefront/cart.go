@@ -4,8 +4,6 @@ import (
 	"net/http"
 	"slices"
 	"sync"
-
-	"github.com/go-json-experiment/json"
 )
 
 type product struct {
@@ -28,15 +26,18 @@ type line struct {
 	Quantity int     `json:"quantity"`
 }
 
-// A cartAPI keeps a cart for each store. It has no code for tokens or CORS: it
-// believes the X-Token-Store that the edge sets.
+// An owner includes the store, since two stores may use the same subject.
+type owner struct{ store, subject string }
+
+// A cartAPI keeps a cart for each shopper. It has no code for tokens or CORS: it
+// believes the X-Token-* headers that the edge sets.
 type cartAPI struct {
 	mu    sync.Mutex
-	carts map[string][]line
+	carts map[owner][]line
 }
 
 func (c *cartAPI) handler() http.Handler {
-	c.carts = map[string][]line{}
+	c.carts = map[owner][]line{}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /cart", func(w http.ResponseWriter, r *http.Request) {
 		c.update(w, r, func(cart []line) []line { return cart })
@@ -65,16 +66,12 @@ func (c *cartAPI) add(w http.ResponseWriter, r *http.Request) {
 	})
 }
 
-// update changes the store's cart, and answers with it.
+// update changes the shopper's cart, and answers with it.
 func (c *cartAPI) update(w http.ResponseWriter, r *http.Request, change func([]line) []line) {
-	store := r.Header.Get("X-Token-Store")
+	who := owner{r.Header.Get("X-Token-Store"), r.Header.Get("X-Token-Subject")}
 	c.mu.Lock()
-	cart := change(slices.Clone(c.carts[store]))
-	c.carts[store] = cart
+	cart := change(slices.Clone(c.carts[who]))
+	c.carts[who] = cart
 	c.mu.Unlock()
-
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
-	// A failure here is the client going away.
-	_ = json.MarshalWrite(w, cart)
+	reply(w, http.StatusOK, cart)
 }

@@ -1,22 +1,23 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"net/http"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/spf13/pflag"
 
+	"github.com/mintmark-auth/mintmark/client"
 	"github.com/mintmark-auth/mintmark/config"
-	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
 const anyPort = "127.0.0.1:0"
@@ -88,24 +89,16 @@ func (s *stack) mintmark(role config.Role, run command, args ...string) (node, e
 	return node{url: cfg.Issuer, secret: cfg.RootSecret}, nil
 }
 
-func mint(ctx context.Context, issuer node, grant api.Mint) (token api.Token, err error) {
-	body, err := json.Marshal(grant)
+// connect creates a credential with one permission in one store, as "mintmark
+// credential create" does, and returns a client that uses it.
+func connect(ctx context.Context, root *client.Client, server, permission string) (*client.Client, error) {
+	var created struct {
+		Secret string `json:"client_secret"`
+	}
+	body := fmt.Sprintf(`{"name": "demo backend", "store_id": %q, "permissions": [%q]}`, storeID, permission)
+	err := root.Do(ctx, http.MethodPost, "/v1/credentials", strings.NewReader(body), func(r io.Reader) error { return json.UnmarshalRead(r, &created) })
 	if err != nil {
-		return token, err
+		return nil, err
 	}
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, issuer.url+"/v1/tokens", bytes.NewReader(body))
-	if err != nil {
-		return token, err
-	}
-	req.Header.Set("Authorization", "Bearer "+string(issuer.secret))
-	resp, err := http.DefaultClient.Do(req)
-	if err != nil {
-		return token, err
-	}
-	defer resp.Body.Close()
-	if resp.StatusCode != http.StatusCreated {
-		return token, fmt.Errorf("mint a token: the issuer answered %s", resp.Status)
-	}
-	err = json.UnmarshalRead(resp.Body, &token)
-	return token, err
+	return client.New(client.Options{Server: server, Secret: created.Secret, Timeout: 5 * time.Second})
 }

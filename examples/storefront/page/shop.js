@@ -1,46 +1,95 @@
-const { edge, token } = document.body.dataset;
-const $ = (selector) => document.querySelector(selector);
-const money = (cents) => (cents / 100).toLocaleString("en", { style: "currency", currency: "EUR" });
+import { log, showCart, showProblem, showRemaining, showShopper } from "./view.js";
 
-async function call(method, path) {
-  let status = "–";
-  let problem;
+const { edge } = document.body.dataset;
+// The token stays in memory. What outlives the page is the session's cookie, which no script can read.
+let grant, renewal;
+
+// Steps run one at a time, so that a renewal cannot overtake a sign-out.
+let queue = Promise.resolve();
+function inTurn(step) {
+  queue = queue.then(step).catch(reportError);
+}
+
+// send resolves to { status, headers, body }, with an error if the request was refused.
+async function send(method, url, headers) {
+  let answer;
   try {
-    const response = await fetch(edge + path, { method, headers: { Authorization: `Bearer ${token}` } });
-    status = response.status;
-    const body = await response.json();
-    if (response.ok) showCart(body);
-    else problem = body.error; // any page may read the edge's refusals
+    const response = await fetch(url, { method, headers, signal: AbortSignal.timeout(30_000) });
+    const body = response.status === 204 ? {} : await response.json();
+    answer = { status: response.status, headers: response.headers, body, error: body.error };
   } catch {
-    problem = { code: "unreachable", message: "the edge gave no answer that this page may read" };
+    answer = { error: { code: "unreachable", message: "There was no answer that this page may read." } };
   }
-
-  $("#refusal").hidden = !problem;
-  $("#refusal code").textContent = problem?.code ?? "";
-  $("#refusal span").textContent = problem?.message ?? "";
-  const entry = row(`${method} ${path}`, `${status} ${problem?.code ?? "ok"}`);
-  entry.className = problem ? "refused" : "passed";
-  $("#calls").replaceChildren(entry, ...[...$("#calls").children].slice(0, 7));
+  log(`${method} ${new URL(url, location).pathname}`, answer);
+  return answer;
 }
 
-function showCart(lines) {
-  const cost = (line) => line.quantity * line.product.cents;
-  $("#cart").replaceChildren(...lines.map((line) => row(`${line.quantity} × ${line.product.name}`, money(cost(line)))));
-  $("#total").textContent = money(lines.reduce((sum, line) => sum + cost(line), 0));
+// hold keeps a token, or none, and renews it halfway through its life.
+function hold(next) {
+  grant = next;
+  clearTimeout(renewal);
+  if (grant) renewIn(grant.expires_in / 2);
+  showShopper(grant);
 }
 
-function row(...cells) {
-  const item = document.createElement("li");
-  item.append(...cells.map((textContent) => Object.assign(document.createElement("span"), { textContent })));
-  return item;
+function renewIn(seconds) {
+  clearTimeout(renewal);
+  renewal = setTimeout(inTurn, Math.max(seconds, 1) * 1000, () => grant && refresh());
 }
 
-for (const link of document.querySelectorAll("nav a")) {
-  if (link.origin === location.origin) link.ariaCurrent = "page";
+// renew asks the shop's backend for a token, and returns the error if there is none.
+async function renew() {
+  const { status, body, error } = await send("POST", "/account/token");
+  if (!error || status < 500) hold(error ? undefined : body);
+  else renewIn(3); // an outage: the token in hand is good until it expires
+  return error;
 }
-for (const button of document.querySelectorAll("[data-product]")) {
-  button.append(` · ${money(button.dataset.cents)}`);
-  button.addEventListener("click", () => call("POST", `/cart/${button.dataset.product}`));
+
+// refresh renews, and fetches the cart if the shopper is a new one.
+async function refresh() {
+  const before = grant?.shopper;
+  const error = await renew();
+  if (!error && grant.shopper !== before) await cart("GET", "/cart");
+  else if (error && (before || error.code !== "signed_out")) showProblem(error);
 }
-$("#empty").addEventListener("click", () => call("DELETE", "/cart"));
-call("GET", "/cart");
+
+async function cart(method, path) {
+  if (!grant) return;
+  const call = () => send(method, edge + path, { Authorization: `Bearer ${grant.token}` });
+  let answer = await call();
+  if (answer.status === 401) {
+    // The token has expired while the device slept, or was revoked. The backend knows which.
+    const { shopper } = grant;
+    const error = await renew();
+    if (error) return showProblem(error);
+    if (grant.shopper !== shopper) [method, path] = ["GET", "/cart"]; // another tab has signed in
+    answer = await call();
+  }
+  showProblem(answer.error);
+  showRemaining(answer.headers);
+  if (!answer.error) showCart(answer.body);
+}
+
+async function signIn(shopper) {
+  const { error } = await send("POST", `/account/sign-in/${shopper}`);
+  showProblem(error);
+  if (!error) await refresh();
+}
+
+async function signOutEverywhere() {
+  const { status, error } = await send("POST", "/account/sign-out");
+  if (status) hold(undefined);
+  showProblem(error);
+}
+
+function onClick(selector, step) {
+  for (const button of document.querySelectorAll(selector)) {
+    button.addEventListener("click", () => inTurn(() => step(button.dataset)));
+  }
+}
+
+onClick("[data-shopper]", ({ shopper }) => signIn(shopper));
+onClick("#sign-out", signOutEverywhere);
+onClick("[data-product]", ({ product }) => cart("POST", `/cart/${product}`));
+onClick("#empty", () => cart("DELETE", "/cart"));
+inTurn(refresh);
