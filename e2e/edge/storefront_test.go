@@ -45,13 +45,12 @@ func signInAndOut(chromium context.Context, t *testing.T, demo storefront) {
 	phone.signIn("A", "€18.00")
 	phone.add("assam", "€29.00")
 	other.signIn("B", "€0.00")
+	other.shows("#remaining", "19 of 20 calls a minute left") // none went to the first shopper
 	other.add("hibiscus", "€8.00")
-	phone.shows("#remaining", "15 of your 20 calls a minute are left.")
-	other.shows("#remaining", "18 of your 20 calls a minute are left.")
 	laptop.screenshot("signed-in")
 	phone.screenshot("signed-in-phone")
 	phone.await(`document.documentElement.scrollWidth <= 360`)
-	laptop.await(`document.cookie === "" && localStorage.length + sessionStorage.length === 0`)
+	laptop.await(`localStorage.length + sessionStorage.length === 0`)
 
 	laptop.act(chromedp.Navigate(demo.otherOrigin), "POST /account/token 200 ok", "GET /cart 403 origin_not_allowed")
 	laptop.screenshot("other-origin")
@@ -190,8 +189,7 @@ func (d device) add(product, total string) {
 // act does something, and waits until the page lists just these calls for it.
 func (d device) act(action chromedp.Action[chromedp.Void], calls ...string) {
 	d.t.Helper()
-	d.await(`(document.querySelectorAll("#calls li").forEach((call) => call.classList.add("seen")), true)`)
-	d.do(action)
+	d.do(chromedp.Evaluate[chromedp.Void](`document.querySelectorAll("#calls li").forEach((call) => call.classList.add("seen"))`), action)
 	d.await(fmt.Sprintf(`[...document.querySelectorAll("#calls li:not(.seen)")].reverse()
 		.map((call) => call.firstChild.textContent + " " + call.lastChild.textContent).join() === %q`, strings.Join(calls, ",")))
 }

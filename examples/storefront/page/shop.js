@@ -34,7 +34,7 @@ function hold(next) {
 
 function renewIn(seconds) {
   clearTimeout(renewal);
-  renewal = setTimeout(inTurn, Math.max(seconds, 1) * 1000, () => grant && refresh());
+  renewal = setTimeout(inTurn, Math.max(seconds, 1) * 1000, refresh);
 }
 
 // renew asks the shop's backend for a token, and returns the error if there is none.
@@ -50,7 +50,7 @@ async function refresh() {
   const before = grant?.shopper;
   const error = await renew();
   if (!error && grant.shopper !== before) await cart("GET", "/cart");
-  else if (error && (before || error.code !== "signed_out")) showProblem(error);
+  else if (!grant && (before || error.code !== "signed_out")) showProblem(error); // a visitor is no problem
 }
 
 async function cart(method, path) {

@@ -5,17 +5,18 @@ const money = (cents) => (cents / 100).toLocaleString("en", { style: "currency",
 let expires;
 
 export function showShopper(grant) {
+  const name = grant ? `Shopper ${grant.shopper}` : "";
+  if (name !== $("#name").textContent) {
+    showCart();
+    showRemaining();
+  }
   $("#guest").hidden = Boolean(grant);
   $("#shopper").hidden = !grant;
-  $("#name").textContent = grant ? `Shopper ${grant.shopper}` : "";
+  $("#name").textContent = name;
   $("#token").textContent = grant ? `…${grant.token.slice(-6)}` : "";
   for (const button of document.querySelectorAll("main button")) button.disabled = !grant;
   expires = grant && Date.now() + grant.expires_in * 1000;
   showTimeLeft();
-  if (!grant) {
-    showCart();
-    showRemaining();
-  }
 }
 
 function showTimeLeft() {
@@ -30,7 +31,7 @@ export function showCart(lines) {
 
 export function showRemaining(headers) {
   const remaining = headers?.get("X-RateLimit-Remaining");
-  $("#remaining").textContent = remaining ? `${remaining} of your ${headers.get("X-RateLimit-Limit")} calls a minute are left.` : "";
+  $("#remaining").textContent = remaining ? `${remaining} of ${headers.get("X-RateLimit-Limit")} calls a minute left` : "";
 }
 
 export function showProblem(error) {
