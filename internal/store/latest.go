@@ -22,7 +22,8 @@ type Latest struct {
 	// Stray is the latest expiry of the tokens that the store cannot put under a
 	// cutoff's key, which every cutoff must therefore outlast. The store raises it to
 	// Expiry when it sets Lost, and when it finds that a version which knows only
-	// Serial, Expiry and Keys has raised them; then it raises SubjectExpiry too.
+	// Serial, Expiry and Keys has raised them; then it raises SubjectExpiry too,
+	// as far as it must.
 	Stray int64 `json:"stray,omitzero"`
 	// Lost is a serial from when writes were last thought to be lost. A store that
 	// can lose them takes a fresh one, before it does anything else, when it finds that

@@ -71,8 +71,7 @@ func (s *Store) load(t *txn) {
 	if seal.tx == int64(t.ID()) {
 		t.checkSum(seal.sum)
 	} else {
-		// The last writer kept no sum, and no expiries by cutoff key.
-		s.sum, s.latest = t.addUp(), s.latest.WithStrays(s.latest.Expiry)
+		s.sum, s.latest = t.addUp(), t.adopt(s.latest) // the last writer kept no sum
 	}
 	s.committed.Store(int64(t.ID()))
 	s.saved, s.head = s.latest, t.head()

@@ -63,7 +63,7 @@ func TestFirstReleaseWritesInBetween(t *testing.T) {
 	}))
 	ok(t, db.Close())
 
-	want := store.Latest{Serial: 2, Expiry: 10, Stray: 10, Lost: 1, MaxTTL: 3, Passed: 4}
+	want := store.Latest{Serial: 2, Expiry: 10, SubjectExpiry: 10, Stray: 10, Lost: 1, MaxTTL: 3, Passed: 4}
 	for range 2 {
 		s = open(t, path, time.Now)
 		if got := raise(t, s, store.Latest{}); !reflect.DeepEqual(got, want) {
