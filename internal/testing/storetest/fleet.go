@@ -12,7 +12,7 @@ import (
 
 func testAck(f *fixture) {
 	old, head := f.commit(store.Change{Announce: true}), f.commit(store.Change{Announce: true})
-	p := store.Verifier{ID: "v", Name: "édge", Run: "1", Replica: true, MaxStaleness: 60}
+	p := store.Verifier{ID: "v", Name: "édge", Run: "1", Replica: true, TokenVersion: 0xfeff, MaxStaleness: 60}
 	ack := func(cursor, want store.Cursor) {
 		f.Helper()
 		start := time.Now().Truncate(time.Microsecond)
@@ -49,7 +49,7 @@ func testAddMissing(f *fixture) {
 	f.ok(f.s.AddMissing(f.ctx, nil))
 	f.ok(f.s.Ack(f.ctx, store.Verifier{ID: "here", Cursor: head}))
 	want := f.verifiers()
-	absent := store.Verifier{ID: "absent", Name: "n", Run: "r", Cursor: head, Heard: time.Unix(epoch, 0).UTC(), MaxStaleness: 5}
+	absent := store.Verifier{ID: "absent", Name: "n", Run: "r", TokenVersion: 2, Cursor: head, Heard: time.Unix(epoch, 0).UTC(), MaxStaleness: 5}
 	f.ok(f.s.AddMissing(f.ctx, []store.Verifier{{ID: "here", Name: "other"}, absent}))
 	absent.Cursor = store.Cursor{}
 	want["absent"] = absent
@@ -96,13 +96,13 @@ func testUsageModel(f *fixture) {
 	now := time.Now().Unix()
 	for i := range int64(150) {
 		d := store.Day{Day: 20_000 + i - random.Int64N(40), Accepted: 1 + random.Int64N(1<<39), Refused: random.Int64N(3)}
-		u := store.Usage{Accepted: d.Accepted, Refused: d.Refused, LastUsed: random.Int64N(epoch), Days: []store.Day{d}}
+		u := store.Usage{Accepted: d.Accepted, Refused: d.Refused, LastUsed: random.Int64N(epoch), Derived: i % 3 * random.Int64N(1<<39), Days: []store.Day{d}}
 		if i%4 == 0 {
-			u = u.AddAt(store.Usage{Accepted: want.Accepted, Days: []store.Day{{Day: d.Day + 2, Refused: 2}}}, now)
+			u = u.AddAt(store.Usage{Accepted: want.Accepted, Derived: i % 8 / 4 * want.Derived, Days: []store.Day{{Day: d.Day + 2, Refused: 2}}}, now)
 			f.commit(store.Change{Usage: map[uint64]store.Usage{base: u}})
 			want = want.JoinAt(u, now)
 		} else {
-			f.count("s", uint64(i), usage.Count{ID: base, Day: d.Day, Accepted: d.Accepted, Refused: d.Refused, LastUsed: u.LastUsed})
+			f.count("s", uint64(i), usage.Count{ID: base, Day: d.Day, Accepted: d.Accepted, Refused: d.Refused, LastUsed: u.LastUsed, Derived: u.Derived})
 			want = want.AddAt(u, now)
 		}
 		f.same("usage", must(f.s.Usage(f.ctx, base))(f)[0], want)

@@ -11,7 +11,7 @@ import (
 )
 
 func testSweepRecords(f *fixture) {
-	c := store.Change{Usage: map[uint64]store.Usage{base: {Accepted: 1}, base + 1: {Accepted: 1}}}
+	c := store.Change{Usage: map[uint64]store.Usage{base: {Accepted: 1, Derived: 1}, base + 1: {Derived: 2}}}
 	for n := range uint64(700) {
 		c.Records = append(c.Records, record(n, "s"))
 	}
@@ -25,7 +25,7 @@ func testSweepRecords(f *fixture) {
 	f.ok(f.s.Sweep(f.ctx, time.Unix(purge, 0)))
 	f.same("records", f.ids(store.IndexOf("", ""), 0, 1000), []uint64{1})
 	f.same("the store's records", f.ids(store.IndexOf("s", ""), 0, 1), []uint64{1})
-	f.same("usage", must(f.s.Usage(f.ctx, base, base+1))(f), []store.Usage{{}, {Accepted: 1}})
+	f.same("usage", must(f.s.Usage(f.ctx, base, base+1))(f), []store.Usage{{}, {Derived: 2}})
 	f.commit(store.Change{IfNewest: &store.Newest{Index: c.Records[0].UniqueIndex()}})
 	_, err := f.s.Record(f.ctx, base)
 	f.is(err, store.ErrNotFound)

@@ -43,6 +43,9 @@ func TestMoveToRedisAndBack(t *testing.T) {
 	t.Parallel()
 	source := harness.Issuer(t)
 	kept := source.Mint(`{"store_id": 42, "name": "Zoë's \"shop\"", "scopes": ["a"], "cfg": {"n": 12345678901234567890}}`)
+	parent := source.Mint(`{"store_id": 42, "caller_limit_per_minute": 600}`)
+	shopper, signedOut := source.Derive(parent.ID, `{"subject": "a"}`), source.Derive(parent.ID, `{"subject": "b"}`)
+	source.Root(http.MethodPost, "/v1/revocations", `{"store_id": 42, "subject": "b"}`).Want(http.StatusOK)
 	revoked, cutOff := source.Mint(`{}`), source.Mint(`{"store_id": 7}`)
 	credential := source.Credential(`{"permissions": ["VIEW"], "store_id": 42}`)
 	source.Revoke(revoked.ID)
@@ -50,7 +53,9 @@ func TestMoveToRedisAndBack(t *testing.T) {
 	for range 3 {
 		source.WantCheck("ok", kept.Token)
 	}
-	testenv.Eventually(t, "the uses are counted", func() bool { return source.Usage(kept.ID).Count == 3 })
+	testenv.Eventually(t, "the uses are counted", func() bool {
+		return source.Usage(kept.ID).Count == 3 && strings.Contains(get(source, "/v1/tokens/"+parent.ID), `"derived_count":2`)
+	})
 	paths := []string{"/v1/tokens?store_id=42", "/v1/tokens/" + kept.ID + "/usage", "/v1/tokens?status=revoked", "/v1/credentials", "/v1/audit?cursor=" + cutOff.ID}
 
 	targets := []*harness.Node{harness.Issuer(t, harness.OnHealthyRedis(t)...), sealing(t)}
@@ -76,6 +81,9 @@ func TestMoveToRedisAndBack(t *testing.T) {
 		edge.WantCheck("ok", kept.Token)
 		edge.WantCheck("revoked", revoked.Token)
 		edge.WantCheck("revoked", cutOff.Token)
+		edge.WantCheck("ok", shopper.Token)
+		edge.WantCheck("revoked", signedOut.Token)
+		edge.WantCheck("ok", targets[n].Derive(parent.ID, `{"subject": "b"}`).Token)
 		edge.WantCheck("ok", targets[n].Mint(`{"store_id": 7}`).Token)
 		targets[n].As(credential.ClientSecret, http.MethodGet, "/v1/tokens/"+kept.ID, "").Want(http.StatusOK)
 	}
