@@ -163,7 +163,9 @@ func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action st
 	r.ID, r.Alg, r.KeyID = id, string(key.Checker().Alg()), key.Checker().ID()
 	r.Hash, r.Suffix = hash(raw), raw[len(raw)-4:]
 
-	change.Records = []store.Record{*r}
+	if change.Records = []store.Record{*r}; r.CallerLimit > 0 {
+		change.Floor.BackupVersion = store.ShopperVersion
+	}
 	change.Audit = i.event(c, action, r.Store, claims.ID)
 	if change.Audit.ID, change.Audit.Detail = id, r.Name; r.RotatedFrom != 0 {
 		change.Audit.Detail = "replaces " + strconv.FormatUint(r.RotatedFrom, 10)

@@ -127,3 +127,18 @@ func TestSignOutAfterAnUpgrade(t *testing.T) {
 		wantOutlasts(t, replica, lost, lost.AddDate(10, 0, 0))
 	})
 }
+
+func TestReleaseSaysWhyItCannotRestore(t *testing.T) {
+	eachRelease(t, func(t *testing.T, released, today harness.Version) {
+		old, derived, limited := released.Issuer(t), today.Issuer(t), today.Issuer(t)
+		derived.Derive(derived.Mint(`{}`).ID, `{"subject": "a"}`)
+		limited.Mint(`{"caller_limit_per_minute": 60}`)
+		restored := today.Issuer(t)
+		restored.Restore(limited.Backup())
+		for _, source := range []*harness.Node{derived, limited, restored} {
+			if said := old.Root(http.MethodPost, "/v1/restore", string(source.Backup())).Body; !strings.Contains(said, "format version 2") {
+				t.Errorf("the release says %s", said)
+			}
+		}
+	})
+}

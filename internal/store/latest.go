@@ -34,10 +34,16 @@ type Latest struct {
 	// Passed is a time that has surely passed, whatever a clock says. Nothing that
 	// expires later has been cleared away.
 	Passed int64 `json:"passed,omitzero"`
+	// BackupVersion is zero until there is data that the first release would take for
+	// damage in a backup.
+	BackupVersion int64 `json:"backup_version,omitzero"`
 
 	// Seen is set only in a floor.
 	Seen Seen `json:"-"`
 }
+
+// ShopperVersion is the BackupVersion of caller limits and counts of derived tokens.
+const ShopperVersion = 2
 
 // Seen lets a store find that it was set back. A store that can lose writes keeps the
 // serial at which each replica's latest call left it, until it forgets that verifier.
@@ -53,7 +59,7 @@ type Seen struct {
 // return one of them.
 func (l Latest) Join(other Latest) Latest {
 	l.Serial, l.Expiry = max(l.Serial, other.Serial), max(l.Expiry, other.Expiry)
-	l.SubjectExpiry = max(l.SubjectExpiry, other.SubjectExpiry)
+	l.SubjectExpiry, l.BackupVersion = max(l.SubjectExpiry, other.SubjectExpiry), max(l.BackupVersion, other.BackupVersion)
 	l.Stray, l.Lost = max(l.Stray, other.Stray), max(l.Lost, other.Lost)
 	l.MaxTTL, l.Passed = max(l.MaxTTL, other.MaxTTL), max(l.Passed, other.Passed)
 	if other.Seen.By != "" && other.Seen.Serial >= l.Seen.Serial {

@@ -30,6 +30,9 @@ func (r Reservation) Floor() (l Latest) {
 			l.SubjectExpiry = t.Expires
 		}
 	}
+	if r.Block > 0 {
+		l.BackupVersion = ShopperVersion
+	}
 	return l
 }
 

@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	version = 1
+	// version is the newest format. A backup has the lowest that its data allows.
+	version = store.ShopperVersion
 	// maxLine leaves room for a ring of many thousand keys.
 	maxLine = 16 << 20
 )
@@ -43,7 +44,7 @@ func Count(c *api.Counts, batch *store.Change) {
 }
 
 type firstLine struct {
-	Version int `json:"mintmark_backup"`
+	Version int64 `json:"mintmark_backup"`
 	Header
 }
 

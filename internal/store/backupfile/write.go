@@ -31,7 +31,7 @@ type Writer struct {
 func NewWriter(to io.Writer, h Header) *Writer {
 	w := &Writer{out: bufio.NewWriterSize(to, 32<<10), sum: sha256.New()}
 	w.zip, _ = gzip.NewWriterLevel(w.out, gzip.BestSpeed) // fails only for an unknown level
-	encode(w, &firstLine{version, h})
+	encode(w, &firstLine{max(h.Latest.BackupVersion, 1), h})
 	return w
 }
 

@@ -98,7 +98,7 @@ func (c *Change) Weight() int {
 
 // CheckLatest refuses numbers that would leave no room for more serials.
 func CheckLatest(m store.Latest) error {
-	highest := max(m.Expiry, m.SubjectExpiry, m.Stray, m.MaxTTL, m.Passed)
+	highest := max(m.Expiry, m.SubjectExpiry, m.Stray, m.MaxTTL, m.Passed, m.BackupVersion)
 	for _, expiry := range m.Keys {
 		highest = max(highest, expiry)
 	}

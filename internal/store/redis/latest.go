@@ -75,6 +75,7 @@ const (
 	atMaxTTL
 	atPassed
 	atSubjectExpiry
+	atBackupVersion
 	atKeys // each key's id, then its expiry
 )
 
@@ -103,7 +104,8 @@ func (s *Store) Raise(ctx context.Context, floor store.Latest) (latest store.Lat
 	}
 	latest = store.Latest{
 		Serial: uint64(max(number(atSerial), 0)), Expiry: number(atExpiry), Stray: number(atStray),
-		Lost: uint64(max(number(atLost), 0)), MaxTTL: number(atMaxTTL), Passed: number(atPassed), SubjectExpiry: number(atSubjectExpiry),
+		Lost: uint64(max(number(atLost), 0)), MaxTTL: number(atMaxTTL), Passed: number(atPassed),
+		SubjectExpiry: number(atSubjectExpiry), BackupVersion: number(atBackupVersion),
 	}
 	if len(values) > atKeys {
 		latest.Keys = map[string]int64{}

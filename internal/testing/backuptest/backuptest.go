@@ -116,7 +116,7 @@ func Damages(t testing.TB) map[string]Damage {
 		"twice":           {slices.Concat(good, good), "follows"},
 		"altered":         {Zip(edit(`"name":"kept"`, `"name":"kelp"`)), "checksum"},
 		"line lost":       {forge(`\{"revocation".*\n`, ""), "should hold"},
-		"newer":           {forge(`"mintmark_backup":1`, `"mintmark_backup":2`), "format version 2"},
+		"newer":           {forge(`"mintmark_backup":1`, `"mintmark_backup":3`), "format version 3"},
 		"unknown field":   {forge(`"name":"kept"`, `"nom":"kept"`), "is damaged"},
 		"unknown kind":    {forge(`"kind":"token"`, `"kind":"planet"`), "unknown kind"},
 		"two items":       {forge(`\{"ring":`, `{"audit":{},"ring":`), "is damaged"},

@@ -27,13 +27,13 @@ func testBounds(f *fixture) {
 	f.settle()
 	want := store.Latest{Serial: ahead, Expiry: 9}
 	// Each rises alone, so that none is saved only because another changed.
-	for _, floor := range []store.Latest{want, {Stray: 5}, {Lost: ahead - 1}, {MaxTTL: 6}, {Passed: 7}, {SubjectExpiry: 8}} {
+	for _, floor := range []store.Latest{want, {Stray: 5}, {Lost: ahead - 1}, {MaxTTL: 6}, {Passed: 7}, {SubjectExpiry: 8}, {BackupVersion: 2}} {
 		want = f.raise(floor)
 		f.commit(store.Change{})
 		f.reopen()
 		f.same("latest", f.raise(store.Latest{}), want)
 	}
-	want = store.Latest{Serial: ahead, Expiry: 9, Stray: 5, Lost: ahead - 1, MaxTTL: 6, Passed: 7, SubjectExpiry: 8}
+	want = store.Latest{Serial: ahead, Expiry: 9, Stray: 5, Lost: ahead - 1, MaxTTL: 6, Passed: 7, SubjectExpiry: 8, BackupVersion: 2}
 	f.same("latest above a floor", f.raise(store.Latest{Stray: 1, Lost: 1, MaxTTL: 1, Passed: 1, SubjectExpiry: 1}), want)
 	for _, floor := range []store.Latest{{Stray: 1 << 53}, {Lost: 1 << 53}, {MaxTTL: 1 << 53}, {Passed: 1 << 53}, {SubjectExpiry: 1 << 53}} {
 		_, _, err := f.s.Raise(f.ctx, floor)

@@ -60,7 +60,8 @@ func (b *Backups) Save(ctx context.Context, event store.AuditEvent, to io.Writer
 	if err != nil {
 		return err
 	}
-	latest = store.Latest{Serial: latest.Serial, Expiry: latest.Expiry, Keys: latest.Keys} // the rest describes this store
+	// The rest describes this store.
+	latest = store.Latest{Serial: latest.Serial, Expiry: latest.Expiry, Keys: latest.Keys, BackupVersion: latest.BackupVersion}
 	w := backupfile.NewWriter(output{to}, backupfile.Header{Created: event.Time, Issuer: b.Issuer, Latest: latest})
 	if err := b.saveMemory(w, s.Set, event.ID); err != nil {
 		return err

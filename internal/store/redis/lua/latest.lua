@@ -1,6 +1,6 @@
 -- The numbers of store.Latest, as meta holds them.
 
-local NUMBERS = { 'serial', 'expiry', 'stray', 'lost', 'max-ttl', 'passed', 'subject-expiry' }
+local NUMBERS = { 'serial', 'expiry', 'stray', 'lost', 'max-ttl', 'passed', 'subject-expiry', 'backup-version' }
 local meta = call('HMGET', META, 'saved', 'unsettled', unpack(NUMBERS))
 local saved, unsettled, latest = meta[1], meta[2], {}
 for i, name in ipairs(NUMBERS) do latest[name] = tonumber(meta[2 + i]) or 0 end
