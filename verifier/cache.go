@@ -1,6 +1,7 @@
 package verifier
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/maypok86/otter/v2"
@@ -22,7 +23,14 @@ func newCache(size int64) *cache {
 // weight is at least the memory that caching a token holds on to.
 func weight(raw string, t *Token) int {
 	const fixed, perListItem = 1000, 64
-	return fixed + 2*len(raw) + perListItem*(len(t.claims.AllowedOrigins)+len(t.claims.AllowedIPs))
+	c := &t.claims
+	// A probe has its own copy of the names that a cutoff can go by.
+	names := 2*len(c.StoreID) + len(c.API)
+	probes := names + len(c.Subject)
+	if t.parent != nil {
+		probes += names + len(cmp.Or(c.ParentSubject, c.StoreID))
+	}
+	return fixed + 2*len(raw) + probes + perListItem*(len(c.AllowedOrigins)+len(c.AllowedIPs))
 }
 
 func (c *cache) get(raw string) *Token {

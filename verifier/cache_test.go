@@ -23,10 +23,12 @@ func TestCacheStaysWithinItsSize(t *testing.T) {
 	list := func(item string) string { return "[" + strings.Repeat(item+",", 99) + item + "]" }
 	f := newForge(t)
 	for name, extra := range map[string]string{
-		"small":     `"scope":"a"`,
-		"long":      `"cfg":{"a":"` + strings.Repeat("x", 4000) + `"}`,
-		"origins":   `"allowed_origins":` + list(`"http://a.io"`),
-		"addresses": `"allowed_ips":` + list(`"::1"`),
+		"small":      `"scope":"a"`,
+		"long":       `"cfg":{"a":"` + strings.Repeat("x", 4000) + `"}`,
+		"derived":    `"parent":"1798143206942790","parent_exp":4000000000,"parent_kid":"` + f.kid + `","parent_sub":"ann","api":"rmz"`,
+		"long names": `"parent":"1","parent_exp":4000000000,"parent_sub":"` + strings.Repeat("x", 2000) + `","api":"` + strings.Repeat("x", 2000) + `"`,
+		"origins":    `"allowed_origins":` + list(`"http://a.io"`),
+		"addresses":  `"allowed_ips":` + list(`"::1"`),
 	} {
 		t.Run(name, func(t *testing.T) {
 			v := f.Verifier(verifier.Options{CacheSize: size, HSSecrets: []string{secret}})
