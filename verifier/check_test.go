@@ -88,14 +88,19 @@ func TestOnlyAcceptedRequestsUseUpTheRate(t *testing.T) {
 func TestSeenTokenCostsNoAllocation(t *testing.T) {
 	issuer := verifiertest.NewIssuer(t)
 	v, ip := issuer.Verifier(verifier.Options{}), netip.MustParseAddr("10.20.30.7")
-	raw := issuer.Mint(verifiertest.Grant{
+	grant := verifiertest.Grant{
 		Scopes: []string{"read", "write"}, RateLimitPerMinute: 1e9,
 		AllowedOrigins: []string{"https://*.example.com"}, AllowedIPs: []string{"10.20.30.0/24"},
-	}).Raw
-	// The average is rounded down, which leaves out the background's few.
-	if n := testing.AllocsPerRun(20_000, func() {
-		sure(v.Verify(raw, verifier.Request{Origin: "https://www.example.com", IP: ip, Scopes: []string{"write", "read"}}))
-	}); n != 0 {
-		t.Errorf("%v allocations a check", n)
+	}
+	plain := issuer.Mint(grant)
+	grant.CallerLimitPerMinute = 1e9
+	each := issuer.Mint(grant)
+	for name, tok := range map[string]verifiertest.Token{"plain": plain, "limited for each caller": each, "derived": issuer.Derive(each, "ann")} {
+		// The average is rounded down, which leaves out the background's few.
+		if n := testing.AllocsPerRun(20_000, func() {
+			sure(v.Verify(tok.Raw, verifier.Request{Origin: "https://www.example.com", IP: ip, Scopes: []string{"write", "read"}}))
+		}); n != 0 {
+			t.Errorf("%s: %v allocations a check", name, n)
+		}
 	}
 }

@@ -142,15 +142,19 @@ func FuzzToken(f *testing.F) {
 	f.Add(good)
 	f.Add(string(sure(base64.RawURLEncoding.DecodeString(strings.Split(good, ".")[1]))))
 	f.Add(`{"iss":"https://auth.example.com","aud":["storefront"],"jti":"1","exp":4000000000,"store_id":"1","allowed_ips":["::1"],"cfg":{}}`)
+	f.Add(`{"iss":"https://auth.example.com","aud":["storefront"],"jti":"2","exp":4000000000,"store_id":"1","sub":"ann",` +
+		`"parent":"1","parent_exp":4000000000,"parent_kid":"k","parent_sub":"ann","caller_limit_per_minute":3}`)
+	f.Add(`{"iss":"https://auth.example.com","aud":["storefront"],"jti":"3","exp":4000000000,"store_id":"1","rate_limit_per_minute":9,"caller_limit_per_minute":9223372036854775807}`)
 	f.Fuzz(func(t *testing.T, text string) {
-		req := verifier.Request{Origin: "https://www.example.com"}
+		req := verifier.Request{Origin: "https://www.example.com", ResponseHeader: http.Header{}}
 		if _, err := v.Verify(text, req); err == nil && (!strings.HasPrefix(text, input) || len(text) != len(good)) {
 			t.Error("accepted a token that was never signed")
 		}
 		tok, err := v.Verify(signHS("hs256", text, []byte(secret)), req)
 		if _, refused := errors.AsType[*verifier.Refusal](err); err != nil && !refused {
 			t.Errorf("not a refusal: %v", err)
-		} else if err == nil && (tok.ID() == "" || tok.StoreID() == "" || tok.Claims().Credential != "") {
+		} else if err == nil && (tok.ID() == "" || tok.StoreID() == "" || tok.Claims().Credential != "" ||
+			tok.Parent() != "" && tok.Claims().ParentExpires < tok.Claims().Expires) {
 			t.Errorf("accepted %+v", tok.Claims())
 		}
 	})

@@ -23,7 +23,7 @@ func TestRequire(t *testing.T) {
 		return c.String(http.StatusOK, c.Param("item")+" in store "+echoauth.Token(c).StoreID())
 	}, echoauth.Require(issuer.Verifier(verifier.Options{}), cart...))
 
-	good := issuer.Mint(verifiertest.Grant{StoreID: "42", Scopes: cart}).Raw
+	good := issuer.Mint(verifiertest.Grant{StoreID: "42", Scopes: cart, CallerLimitPerMinute: 2}).Raw
 	for _, c := range []struct {
 		item, token string
 		status      int
@@ -31,6 +31,7 @@ func TestRequire(t *testing.T) {
 	}{
 		{"tea", good, 200, "tea in store 42"},
 		{"gone", good, 410, "Gone"},
+		{"tea", good, 429, `"rate_limited"`},
 		{"tea", "", 401, `"missing_token"`},
 		{"tea", issuer.Mint(verifiertest.Grant{}).Raw, 403, `"missing_scope"`},
 		{"tea", issuer.Mint(verifiertest.Grant{Scopes: cart, AllowedIPs: []string{"203.0.113.5"}}).Raw, 403, `"ip_not_allowed"`},
@@ -40,6 +41,9 @@ func TestRequire(t *testing.T) {
 		r.Header.Set("X-Forwarded-For", "203.0.113.5") // which Echo would believe
 		if e.ServeHTTP(w, r); w.Code != c.status || !strings.Contains(w.Body.String(), c.body) {
 			t.Errorf("got %d %s, want %d %s", w.Code, w.Body, c.status, c.body)
+		}
+		if limit := w.Header().Get("X-RateLimit-Limit"); (limit == "2") != (c.token == good) {
+			t.Errorf("a %d has the limit %q", w.Code, limit)
 		}
 	}
 }

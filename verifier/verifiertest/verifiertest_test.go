@@ -15,7 +15,7 @@ func TestEveryFieldOfAGrantReachesTheToken(t *testing.T) {
 	minted := issuer.Mint(verifiertest.Grant{
 		StoreID: "42", Subject: "u7", Audience: "customer", Env: "test", Scopes: []string{"a", "b"},
 		AllowedOrigins: []string{"https://shop.example.com"}, AllowedIPs: []string{"192.0.2.7"},
-		RateLimitPerMinute: 9, TTL: time.Hour, NotBefore: start, Config: `{"n":1}`,
+		RateLimitPerMinute: 9, CallerLimitPerMinute: 3, TTL: time.Hour, NotBefore: start, Config: `{"n":1}`,
 	})
 	v := issuer.Verifier(verifier.Options{})
 	tok, err := v.Introspect(minted.Raw)
@@ -26,7 +26,7 @@ func TestEveryFieldOfAGrantReachesTheToken(t *testing.T) {
 	if want := (verifier.Claims{
 		Issuer: issuer.URL, Audience: []string{"customer"}, Subject: "u7", ID: minted.ID,
 		IssuedAt: got.IssuedAt, NotBefore: start.Unix(), Expires: got.IssuedAt + 3600, StoreID: "42", Env: "test", Scope: "a b",
-		AllowedOrigins: []string{"https://shop.example.com"}, AllowedIPs: []string{"192.0.2.7"}, RateLimit: 9, Config: []byte(`{"n":1}`),
+		AllowedOrigins: []string{"https://shop.example.com"}, AllowedIPs: []string{"192.0.2.7"}, RateLimit: 9, CallerLimit: 3, Config: []byte(`{"n":1}`),
 	}); !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
