@@ -91,5 +91,9 @@ func TestIngressNginxExampleFindsTheEdges(t *testing.T) {
 	if !admits(t, named[*networkingv1.NetworkPolicy](t, r, name), "http", "ingress-nginx/ingress-nginx") {
 		t.Error("the edges' policy shuts the controller out")
 	}
+	identity := strings.ReplaceAll(excerpt(t, "verifier/gate/identity.go", `\{("X-Token-Id".*?)\}`), `"`, "")
+	if listed := annotations[prefix+"auth-response-headers"]; listed != strings.ReplaceAll(identity, " ", "") {
+		t.Errorf("the controller replaces %s, but the gate sets %s", listed, identity)
+	}
 	named[*corev1.ConfigMap](t, own, filepath.Base(annotations[prefix+"auth-proxy-set-headers"]))
 }

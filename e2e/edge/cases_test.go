@@ -7,14 +7,22 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 func (f front) passes(t *testing.T) {
 	token := f.issuer.Mint(`{"store_id":"42","subject":"zoë {host} $host","scopes":["read_cart","write_cart"],"allowed_ips":["127.0.0.1"]}`)
 	wantSeen(t, f.do(t, "GET /cart/%2Ca?b=/c&d=%2f", token.Token), "/cart/%2Ca?b=/c&d=%2f", "X-Token-Id: "+token.ID,
-		"X-Token-Store: 42", "X-Token-Subject: zo%C3%AB {host} $host", "X-Token-Env: live", "X-Token-Scopes: read_cart write_cart")
+		"X-Token-Store: 42", "X-Token-Subject: zo%C3%AB {host} $host", "X-Token-Env: live", "X-Token-Scopes: read_cart write_cart",
+		"X-Token-Parent: -")
+	derived := f.derive(token, "zoë {host} $host")
+	wantSeen(t, f.do(t, "GET /cart", derived.Token, "X-Token-Parent", "1", "Connection", "X-Token-Parent"),
+		"X-Token-Id: "+derived.ID, "X-Token-Parent: "+token.ID)
 	wantSeen(t, f.do(t, "GET /stores/42?token="+token.Token, ""), "X-Token-Store: 42")
 	dialEcho(t, f.url+"/cart", token.Token)
 
@@ -52,6 +60,68 @@ func (f front) refusals(t *testing.T) {
 	wantRefusal(t, f.do(t, "GET /stores/1", bound, "Origin", "https://shop.example.com"), 429, "rate_limited")
 }
 
+func (f front) derive(parent api.Token, subject string) api.Derived {
+	return harness.Decode[api.Derived](f.issuer.Root("POST", "/v1/tokens/"+parent.ID+"/derive", `{"subject":"`+subject+`"}`).Want(http.StatusCreated))
+}
+
+// limits has the API name a limit of its own, of 99. With toAPI, the figures of a
+// request that passes reach the API, and not the client.
+func (f front) limits(t *testing.T, toAPI bool) {
+	parent := f.issuer.Mint(`{"rate_limit_per_minute":3,"caller_limit_per_minute":2}`)
+	ann, bob := f.derive(parent, "ann").Token, f.derive(parent, "bob").Token
+	for _, c := range []struct {
+		request, token   string
+		status           int
+		limit, remaining string
+	}{
+		{"GET /stores/1", ann, 200, "2", "1"},
+		{"GET /cart", ann, 403, "2", "1"},
+		{"GET /stores/1", ann, 200, "2", "0"},
+		{"GET /stores/1", f.derive(parent, "ann").Token, 429, "2", "0"},
+		{"GET /stores/1", bob, 200, "3", "0"},
+		{"GET /stores/1", bob, 429, "3", "0"},
+	} {
+		got := f.do(t, c.request, c.token, "X-RateLimit-Limit", "forged")
+		if toAPI && c.status == http.StatusOK {
+			wantSeen(t, got, "X-Ratelimit-Limit: "+c.limit, "X-Ratelimit-Remaining: "+c.remaining)
+			continue
+		}
+		all := func(name string) string { return strings.Join(got.header.Values(name), ", ") }
+		reset, _ := strconv.Atoi(all("X-RateLimit-Reset"))
+		exposed := all("Access-Control-Expose-Headers")
+		if got.status != c.status || all("X-RateLimit-Limit") != c.limit || all("X-RateLimit-Remaining") != c.remaining || reset < 1 || reset > 60 ||
+			c.status == http.StatusTooManyRequests && all("Retry-After") != all("X-RateLimit-Reset") ||
+			!strings.Contains(exposed, "X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset") || strings.Contains(exposed, "ETag") != (c.status == http.StatusOK) {
+			t.Errorf("%s: want %d with %s of %s left, got %d %v", c.request, c.status, c.remaining, c.limit, got.status, got.header)
+		}
+	}
+	wantOwnLimit(t, f.do(t, "GET /stores/1", f.issuer.Mint(`{}`).Token))
+}
+
+// wantOwnLimit checks that an answer has the API's figures, and nothing of the gate's.
+func wantOwnLimit(t *testing.T, got answer) {
+	t.Helper()
+	for name, want := range map[string]string{
+		"X-RateLimit-Limit": "99", "X-RateLimit-Remaining": "98", "X-RateLimit-Reset": "97", "Access-Control-Expose-Headers": "ETag",
+	} {
+		if values := got.header.Values(name); len(values) != 1 || values[0] != want {
+			t.Errorf("%s is %q, want %q", name, values, want)
+		}
+	}
+}
+
+// olderGate is for a gate that knows of no parents, and names no limits.
+func (f front) olderGate(t *testing.T) {
+	token := f.issuer.Mint(`{"rate_limit_per_minute":5}`)
+	got := f.do(t, "GET /stores/1", token.Token, "X-Token-Parent", "forged")
+	wantSeen(t, got, "X-Token-Id: "+token.ID)
+	if strings.Count(got.body, "X-Token-Parent") != strings.Count(got.body, "X-Token-Parent: -\r") {
+		t.Errorf("the upstream saw:\n%s", got.body)
+	}
+	wantOwnLimit(t, got)
+	wantRefusal(t, f.do(t, "GET /stores/1", f.derive(token, "ann").Token), 401, "invalid_token")
+}
+
 func (f front) forgedHeaders(t *testing.T) {
 	reader := f.issuer.Mint(`{"scopes":["read_cart"]}`).Token
 	wantRefusal(t, f.do(t, "GET /cart", "", "X-Forwarded-Uri", "/status"), 401, "missing_token")
@@ -63,8 +133,8 @@ func (f front) forgedHeaders(t *testing.T) {
 	wantRefusal(t, f.do(t, "GET /stores/1", elsewhere, "X-Forwarded-For", "192.0.2.1"), 403, "ip_not_allowed")
 
 	forged := []string{"Connection", "X-Token-Store, Upgrade"}
-	for name := range strings.FieldsSeq(`X-Token-Id X-Token-Store X-Token-Subject X-Token-Env X-Token-Scopes X-Token-Error
-		X_Token_Store X.Token.Store X-Forwarded-For X-Forwarded-Host X-Forwarded-Proto X-Forwarded-Uri X-Forwarded-Method
+	for name := range strings.FieldsSeq(`X-Token-Id X-Token-Store X-Token-Subject X-Token-Env X-Token-Scopes X-Token-Parent X-Token-Error
+		X_Token_Parent X_Token_Store X.Token.Store X-Forwarded-For X-Forwarded-Host X-Forwarded-Proto X-Forwarded-Uri X-Forwarded-Method
 		X-Forwarded-Prefix X-Forwarded-Scheme X-Forwarded-Server X-Forwarded-Ssl X-Forwarded-User
 		Forwarded X-Real-IP X-Original-URL X-Original-URI X-Original-Method X-HTTP-Method-Override Upgrade
 		CF-Connecting-IP True-Client-IP X-Client-IP`) {
@@ -72,7 +142,7 @@ func (f front) forgedHeaders(t *testing.T) {
 	}
 	for request, store := range map[string]string{"GET /cart": "1", "GET /status": "-"} {
 		got := f.do(t, request, reader, forged...)
-		wantSeen(t, got, "X-Token-Store: "+store, "X-Forwarded-For: 127.0.0.1")
+		wantSeen(t, got, "X-Token-Store: "+store, "X-Token-Parent: -", "X-Forwarded-For: 127.0.0.1")
 		if strings.Contains(got.body, "forged") {
 			t.Errorf("%s reached the upstream as:\n%s", request, got.body)
 		}
@@ -121,4 +191,9 @@ func (f front) behindBalancer(t *testing.T) {
 	wantSeen(t, from(hops, "192.0.2.2, 192.0.2.1"), "X-Forwarded-For: 192.0.2.1", "X-Forwarded-Proto: https")
 	wantRefusal(t, from(hops, "192.0.2.1, 192.0.2.2"), 403, "ip_not_allowed")
 	wantRefusal(t, from(hops, "192.0.2.1", hops, "192.0.2.2"), 403, "ip_not_allowed")
+
+	token = f.issuer.Mint(`{"caller_limit_per_minute":1}`).Token
+	wantSeen(t, from(hops, "192.0.2.1"), "X-Forwarded-For: 192.0.2.1")
+	wantRefusal(t, from(hops, "192.0.2.2, 192.0.2.1"), 429, "rate_limited")
+	wantSeen(t, from(hops, "192.0.2.2"), "X-Forwarded-For: 192.0.2.2")
 }

@@ -25,6 +25,8 @@ type proxy struct {
 	withNoEdge int
 	// balanced says that its file provides for a load balancer.
 	balanced bool
+	// limitsToAPI says that it cannot add the gate's headers to the API's answer.
+	limitsToAPI bool
 	// slips are edits of its file that name the path twice.
 	slips [][]string
 }
@@ -36,7 +38,7 @@ func nginx(t *testing.T, file, _ string) *exec.Cmd {
 
 func TestNginx(t *testing.T) {
 	t.Parallel()
-	proxy{"nginx/nginx.conf", nginx, http.StatusServiceUnavailable, true, [][]string{
+	proxy{"nginx/nginx.conf", nginx, http.StatusServiceUnavailable, true, false, [][]string{
 		{"/v1/check;", "/v1/check/;"}, {"/v1/check;", "/v1/check$request_uri;"},
 	}}.test(t)
 }
@@ -48,7 +50,7 @@ func TestCaddy(t *testing.T) {
 		cmd.Env = append(cmd.Env, "XDG_CONFIG_HOME="+filepath.Dir(file), "XDG_DATA_HOME="+filepath.Dir(file))
 		return cmd
 	}
-	proxy{"caddy/Caddyfile", caddy, http.StatusBadGateway, true, [][]string{
+	proxy{"caddy/Caddyfile", caddy, http.StatusBadGateway, true, false, [][]string{
 		{"uri /v1/check", "uri /v1/check/"}, {"uri /v1/check", "uri /v1/check{uri}"},
 	}}.test(t)
 }
@@ -95,6 +97,7 @@ func (p proxy) test(t *testing.T) {
 	f := front{p.start(t, text, edits...), issuer, http.DefaultClient}
 	t.Run("passes", f.passes)
 	t.Run("refusals", f.refusals)
+	t.Run("limits", func(t *testing.T) { f.limits(t, p.limitsToAPI) })
 	t.Run("forged headers", f.forgedHeaders)
 	t.Run("several tokens", f.severalTokens)
 	t.Run("preflights", f.preflights)
@@ -102,6 +105,12 @@ func (p proxy) test(t *testing.T) {
 	if p.balanced {
 		t.Run("behind a balancer", f.behindBalancer)
 	}
+	t.Run("older gate", func(t *testing.T) {
+		harness.EachRelease(t, func(t *testing.T, released harness.Version) {
+			older := released.Edge(t, issuer.URL, "--config", filepath.Join(released.Tree, "examples", "edge.yaml"))
+			front{p.start(t, text, append([]string{":8081", port(older.Addr)}, edits...)...), issuer, http.DefaultClient}.olderGate(t)
+		})
+	})
 	token := issuer.Mint(`{"scopes":["read_cart"]}`).Token
 	for _, slip := range p.slips {
 		slipped := front{p.start(t, text, append(slip, edits...)...), issuer, http.DefaultClient}

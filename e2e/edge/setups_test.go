@@ -93,12 +93,14 @@ func TestReverseProxySettings(t *testing.T) {
 	defer upstream.Close()
 	issuer := harness.IssuerProcess(t)
 	edge := harness.EdgeProcess(t, issuer.URL, "--gate-upstream", "h2c://"+upstream.Listener.Addr().String(),
+		"--config", example("edge.yaml"),
 		"--trusted-proxies", "127.0.0.1", "--client-ip-header", "forwarded", "--idle-timeout", "1s", "--gate-upstream-idle-timeout", "1s")
 
 	f, token := front{edge.URL, issuer, http.DefaultClient}, issuer.Mint(`{"allowed_ips":["2001:db8::1"]}`).Token
-	wantRefusal(t, f.do(t, "GET /", token, "X-Forwarded-For", "2001:db8::1"), 403, "ip_not_allowed")
-	wantSeen(t, f.do(t, "GET /", token, "Forwarded", `for=192.0.2.1, for="[2001:db8::1]:443"`),
+	wantRefusal(t, f.do(t, "GET /stores/1", token, "X-Forwarded-For", "2001:db8::1"), 403, "ip_not_allowed")
+	wantSeen(t, f.do(t, "GET /stores/1", token, "Forwarded", `for=192.0.2.1, for="[2001:db8::1]:443"`),
 		`Forwarded: for="[2001:db8::1]"`, "X-Forwarded-For: 2001:db8::1")
+	f.limits(t, false)
 	testenv.Eventually(t, "the edge hangs up on the upstream", hungUp.Load)
 
 	conn, err := net.Dial("tcp", edge.Addr)
@@ -135,13 +137,14 @@ func TestPagesInABrowser(t *testing.T) {
 		{"the same, with another's token", edge.URL, "/stores/1", listing(site), "origin_not_allowed"},
 		{"a page that is listed", site, "/stores/1", listing(site), "cookie: cart=1"},
 		{"the same, refused", site, "/cart", listing(site), "missing_scope"},
+		{"the same, with a limit", site, "/stores/1", issuer.Mint(`{"allowed_origins":["` + site + `"],"caller_limit_per_minute":778}`).Token, "777"},
 		{"a token with no list", site, "/stores/1", issuer.Mint(`{}`).Token, "unreadable"},
 	} {
 		if err := chromedp.Do(tab, chromedp.Navigate(c.from+"/status")); err != nil {
 			t.Fatal(err)
 		}
 		script := fmt.Sprintf(`void fetch(%q, {credentials: "include", headers: {"X-API-Key": %q}})
-			.then(r => r.headers.get("X-Token-Error") ?? r.text(), () => "unreadable")
+			.then(r => r.headers.get("X-Token-Error") ?? r.headers.get("X-RateLimit-Remaining") ?? r.text(), () => "unreadable")
 			.then(text => document.body.appendChild(document.createElement("output")).append(text)), true`, edge.URL+c.path, c.token)
 		if _, err := chromedp.Run(tab, chromedp.Evaluate[bool](script)); err != nil {
 			t.Fatal(err)

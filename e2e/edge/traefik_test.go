@@ -16,5 +16,5 @@ func TestTraefik(t *testing.T) {
 		return testenv.Command(testenv.Program(t, "traefik"), "--entrypoints.web.address="+addr, "--providers.file.filename="+file,
 			"--global.checknewversion=false")
 	}
-	proxy{"traefik/traefik.yaml", traefik, http.StatusInternalServerError, false, [][]string{{"/v1/check", "/v1/check/"}}}.test(t)
+	proxy{"traefik/traefik.yaml", traefik, http.StatusInternalServerError, false, true, [][]string{{"/v1/check", "/v1/check/"}}}.test(t)
 }

@@ -23,6 +23,15 @@ static_resources:
                 path_with_escaped_slashes_action: KEEP_UNCHANGED
                 # Some frameworks read X_Token_Store as X-Token-Store.
                 common_http_protocol_options: {headers_with_underscores_action: DROP_HEADER}
+                # Before the check, since an older gate names no parent and would leave the client's.
+                early_header_mutation_extensions:
+                  - name: envoy.http.early_header_mutation.header_mutation
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.http.early_header_mutation.header_mutation.v3.HeaderMutation
+                      mutations:
+                        - append:
+                            header: {key: x-token-parent, value: "-"}
+                            append_action: OVERWRITE_IF_EXISTS_OR_ADD
 
                 http_filters:
                   - name: envoy.filters.http.ext_authz
@@ -54,6 +63,9 @@ static_resources:
                         authorization_response:
                           allowed_upstream_headers:
                             patterns: [{prefix: x-token-}]
+                          # A refusal reaches the client with all its headers.
+                          allowed_client_headers_on_success:
+                            patterns: [{prefix: x-ratelimit-}, {exact: access-control-expose-headers}]
                   - name: envoy.filters.http.router
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router

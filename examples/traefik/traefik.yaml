@@ -45,8 +45,9 @@ http:
         trustForwardHeader: false # or a client may be able to name its own path
         maxResponseBodySize: 65536
         # The client's headers that match are dropped, and the gate's take their
-        # place. Many servers read _ and . in a name as a dash.
-        authResponseHeadersRegex: (?i)^X-Token-|[_.]|^X-Forwarded-(Scheme|Ssl|User)$|^X-Rewrite-URL$|^X-(HTTP-)?Method|Client-IP$|^X-Original-
+        # place. Many servers read _ and . in a name as a dash. Traefik cannot add
+        # X-RateLimit-* to the API's answer, so the API gets them to pass on.
+        authResponseHeadersRegex: (?i)^X-Token-|^X-RateLimit-|[_.]|^X-Forwarded-(Scheme|Ssl|User)$|^X-Rewrite-URL$|^X-(HTTP-)?Method|Client-IP$|^X-Original-
 
     # A preflight needs no token, so the gate must see that it has no body.
     mintmark-preflight:

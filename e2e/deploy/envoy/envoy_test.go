@@ -12,9 +12,11 @@ import (
 	"testing"
 
 	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
 	authzv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
 	managerv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/http_connection_manager/v3"
+	earlyv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/http/early_header_mutation/header_mutation/v3"
 	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
 
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
@@ -29,12 +31,17 @@ func TestWiring(t *testing.T) {
 	}
 	first := manager.GetHttpFilters()[0]
 	options := all[*routev3.Route](t)[0].GetTypedPerFilterConfig()[first.GetName()]
+	early, answer := all[*earlyv3.HeaderMutation](t)[0].GetMutations()[0].GetAppend(), authz.GetHttpService().GetAuthorizationResponse()
 	for what, holds := range map[string]bool{
 		"ask before it routes":          first.GetTypedConfig().MessageIs(authz),
 		"ask the edge":                  ports[authz.GetHttpService().GetServerUri().GetCluster()] == 8081,
 		"answer an outage with 503":     !authz.GetFailureModeAllow() && authz.GetStatusOnError().GetCode() == http.StatusServiceUnavailable,
 		"take the peer for the client":  manager.GetUseRemoteAddress().GetValue() && manager.GetXffNumTrustedHops() == 0,
-		"replace the client's identity": lists(authz.GetHttpService().GetAuthorizationResponse().GetAllowedUpstreamHeaders(), "x-token-store"),
+		"replace the client's identity": lists(answer.GetAllowedUpstreamHeaders(), "x-token-store") && lists(answer.GetAllowedUpstreamHeaders(), "x-token-parent"),
+		"drop the client's parent":      early.GetHeader().GetKey() == "x-token-parent" && early.GetAppendAction() == corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD,
+		"pass a refusal on whole":       answer.GetAllowedClientHeaders() == nil,
+		"tell the client its limit":     lists(answer.GetAllowedClientHeadersOnSuccess(), "x-ratelimit-remaining"),
+		"let a page read it":            lists(answer.GetAllowedClientHeadersOnSuccess(), "access-control-expose-headers"),
 		"name the filter in its route":  options != nil,
 		"route to the API":              !slices.ContainsFunc(all[*routev3.RouteAction](t), func(r *routev3.RouteAction) bool { return ports[r.GetCluster()] != 3000 }),
 	} {
