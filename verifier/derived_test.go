@@ -144,10 +144,21 @@ func TestMalformedParents(t *testing.T) {
 	}
 	wantVerdict(t, v, with(`4100000000`, `4000000000`), verifier.Request{}, nil)
 	for _, edit := range [][2]string{
-		{`"50"`, `50`}, {`"50"`, `"0"`}, {`"50"`, `"050"`}, {`"50"`, `"-50"`}, {`"50"`, `"fifty"`}, {`"50"`, `"9007199254740992"`},
-		{`"50"`, `"50","parent":"51"`}, {`,"parent_exp":4100000000`, ``}, {`4100000000`, `3999999999`}, {`4100000000`, `"4100000000"`},
-		{`}`, `,"parent_kid":7}`}, {`}`, `,"parent_sub":["ann"]}`}, {`}`, `,"credential":"root"}`},
-		{`}`, `,"caller_limit_per_minute":-1}`}, {`}`, `,"caller_limit_per_minute":0.5}`},
+		{`"50"`, `50`},
+		{`"50"`, `"0"`},
+		{`"50"`, `"050"`},
+		{`"50"`, `"-50"`},
+		{`"50"`, `"fifty"`},
+		{`"50"`, `"9007199254740992"`},
+		{`"50"`, `"50","parent":"51"`},
+		{`,"parent_exp":4100000000`, ``},
+		{`4100000000`, `3999999999`},
+		{`4100000000`, `"4100000000"`},
+		{`}`, `,"parent_kid":7}`},
+		{`}`, `,"parent_sub":["ann"]}`},
+		{`}`, `,"credential":"root"}`},
+		{`}`, `,"caller_limit_per_minute":-1}`},
+		{`}`, `,"caller_limit_per_minute":0.5}`},
 	} {
 		t.Run(edit[1], func(t *testing.T) {
 			for range 2 { // a refusal must not reach the cache

@@ -67,7 +67,7 @@ func (t *tally) accept(now, limit int64) {
 		t.span += uint8(passed) //nolint:gosec // a minute at most, or span would be zero
 	}
 	fits := min(t.carry+1, math.MaxUint16-uint32(t.seconds[0]))
-	t.seconds[0] += uint16(fits) //nolint:gosec // it fits
+	t.seconds[0] += uint16(fits)
 	t.last, t.total, t.carry = max(t.last, now), t.total+1, t.carry+1-fits
 	if t.pressure /= 2; int64(t.total) >= limit {
 		t.pressure++
