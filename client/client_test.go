@@ -70,6 +70,7 @@ func TestRefusals(t *testing.T) {
 		{derive("wrong", ended.ID), client.ErrUnauthorized, "401 unauthorized"},
 		{derive(n.Credential(`{"permissions": ["VIEW"]}`).ClientSecret, ended.ID), client.ErrForbidden, "403 forbidden"},
 		{derive(harness.RootSecret, "1"), client.ErrNotFound, "404 not_found"},
+		{failure(c.Revoke(ctx, "1")), client.ErrNotFound, "404 not_found"},
 		{derive(harness.RootSecret, ended.ID), client.ErrConflict, "409 conflict"},
 		{failure(c.Mint(ctx, client.MintRequest{Name: strings.Repeat("n", 65<<10)})), client.ErrInvalid, "413 too_large"},
 		{failure(c.Mint(ctx, client.MintRequest{Env: "prod"})), client.ErrInvalid, "422 validation_error"},
@@ -80,6 +81,12 @@ func TestRefusals(t *testing.T) {
 		}
 		testenv.Eventually(t, "the log has the request's id", func() bool { return strings.Contains(n.Log(), e.RequestID) })
 	}
+	// A wrong URL must not pass for a token that is gone.
+	edge := harness.Edge(t, n.URL)
+	for _, url := range []string{n.URL + "/v1", edge.URL} {
+		wantError(t, failure(connect(url).Revoke(ctx, ended.ID)), nil)
+	}
+	edge.Stop()
 	n.Stop()
 	wantError(t, failure(c.Get(ctx, ended.ID)), client.ErrUnavailable)
 }

@@ -73,7 +73,10 @@ func (e *Error) kind() error {
 	case "forbidden":
 		return ErrForbidden
 	case "not_found":
-		return ErrNotFound
+		// An edge and a wrong path give this code too, but never in these words.
+		if strings.HasPrefix(e.Message, "no such ") {
+			return ErrNotFound
+		}
 	case "conflict":
 		return ErrConflict
 	case "unsupported":
