@@ -149,18 +149,20 @@ func TestAnAnswerThatNeverEnds(t *testing.T) {
 		late, stop := context.WithTimeoutCause(t.Context(), 50*time.Millisecond, errors.New("the caller's own cause"))
 		defer stop()
 		for _, err := range []error{failure(hasty.Get(t.Context(), "1")), failure(connect(url).Get(late, "1"))} {
-			if !errors.Is(wantError(t, err, client.ErrUnavailable), context.DeadlineExceeded) {
+			if wantError(t, err, client.ErrUnavailable); !errors.Is(err, context.DeadlineExceeded) {
 				t.Errorf("halfway %v: got %v", halfway, err)
 			}
 		}
 		dropped, cancel := context.WithCancelCause(t.Context())
 		time.AfterFunc(50*time.Millisecond, func() { cancel(errors.New("the shopper left")) })
-		if err := wantError(t, failure(connect(url).Get(dropped, "1")), nil); !errors.Is(err, context.Canceled) {
+		err := failure(connect(url).Get(dropped, "1"))
+		if wantError(t, err, nil); !errors.Is(err, context.Canceled) {
 			t.Errorf("halfway %v: got %v", halfway, err)
 		}
 	}
 	cut := connect(scripted(t, func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Content-Length", "9") }))
-	if err := wantError(t, failure(cut.Get(t.Context(), "1")), client.ErrUnavailable); !errors.Is(err, io.ErrUnexpectedEOF) {
+	err := failure(cut.Get(t.Context(), "1"))
+	if wantError(t, err, client.ErrUnavailable); !errors.Is(err, io.ErrUnexpectedEOF) {
 		t.Errorf("got %v", err)
 	}
 }

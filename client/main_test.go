@@ -37,7 +37,7 @@ func scripted(t *testing.T, h http.HandlerFunc) string {
 }
 
 // wantError requires an Error of that kind and no other. The kind may be nil.
-func wantError(t *testing.T, err, kind error) *client.Error {
+func wantError(t *testing.T, err, kind error) client.Error {
 	t.Helper()
 	e, ok := errors.AsType[*client.Error](err)
 	if !ok {
@@ -50,7 +50,7 @@ func wantError(t *testing.T, err, kind error) *client.Error {
 			t.Errorf("errors.Is(%q, %q) is %v", err, each, is)
 		}
 	}
-	return e
+	return *e
 }
 
 // startIssuer is for the example, which has no test to give to the harness.

@@ -216,8 +216,8 @@ func TestListGoesOnPastEmptyPagesUntilAnError(t *testing.T) {
 	for r, err := range list {
 		got = append(got, fmt.Sprint(r.ID, errors.Is(err, client.ErrUnavailable)))
 	}
-	for r := range list { // it starts afresh, and can be left
-		got = append(got, r.ID)
+	for r, err := range list { // it starts afresh, and can be left
+		got = append(got, must(r, err).ID)
 		break
 	}
 	if !slices.Equal(got, []string{"9false", "4false", "true", "9"}) {
