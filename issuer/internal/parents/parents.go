@@ -27,7 +27,7 @@ import (
 const (
 	maxParents = 1 << 14
 	// A block is twice as large as what was used of the last, within these bounds.
-	// Serials run a million to the second, so it takes them a millisecond ahead at most.
+	// Serials run a million to the second, so the wait for one is a millisecond at most.
 	minBlock, maxBlock = 16, 1024
 	// headroom is how many seconds later than its first token a block's may expire.
 	headroom = 60

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/requestid"
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -29,13 +30,24 @@ func (r *Replica) Reserve(ctx context.Context, want store.Reservation) (uint64, 
 	if t := want.Token; t != nil && t.Credential == "" && !r.registered.Load() {
 		return 0, ErrUnregistered
 	}
-	first, err := r.store.Reserve(ctx, r.raise(want.Floor()), want)
-	if err != nil {
-		return 0, err
+	for {
+		floor := r.raise(want.Floor())
+		first, err := r.store.Reserve(ctx, floor, want)
+		if err != nil {
+			return 0, err
+		}
+		last := first + want.Serials() - 1
+		r.raise(store.Latest{Seen: store.Seen{Serial: last}})
+		// A block ends ahead of the [Pace], and is waited out. Else each would carry it further.
+		time.Sleep(time.Duration(want.Block) * time.Microsecond) //nolint:gosec // a block is small
+		if r.raise(store.Latest{Serial: last}); want.Block == 0 {
+			return first, nil
+		}
+		// A store that lost the block meanwhile may have given its serials out again.
+		if latest, err := r.SyncLatest(ctx); err != nil || latest.Lost == floor.Lost {
+			return first, err
+		}
 	}
-	last := first + want.Serials() - 1
-	r.raise(store.Latest{Serial: last, Seen: store.Seen{Serial: last}})
-	return first, nil
 }
 
 // Commit stores a change, or returns [store.ErrConflict] if a condition of it
