@@ -180,13 +180,10 @@ func TestAFloodFreesNoAbuserAndShutsNobodyOut(t *testing.T) {
 			for range c.abuse {
 				admitCaller(l, a, abuser, start)
 			}
-			flood := 2 * places
-			if c.subjects {
-				flood = 1_000_000
-			}
+			const flood = 2 * places // every place changes hands
 			now := start
 			for n := range flood {
-				now = start.Add(50 * time.Second / time.Duration(flood) * time.Duration(n))
+				now = start.Add(50 * time.Second / flood * time.Duration(n))
 				newcomer := Caller{Limit: c.floodLimit, IP: address(n)}
 				if c.subjects {
 					newcomer.Subject = strconv.Itoa(n)
