@@ -289,9 +289,14 @@ func TestVerifyKeepsCallersApart(t *testing.T) {
 	ada, bob := derive(n, parent.ID, forAda).Token, derive(n, parent.ID, `{"subject": "bob"}`).Token
 	introspect(n, ada) // which uses up nothing
 	for step, c := range []struct{ token, ip, code string }{
-		{parent.Token, "192.0.2.1", ""}, {parent.Token, "192.0.2.1", "rate_limited"}, {parent.Token, "192.0.2.2", ""},
-		{ada, "192.0.2.1", ""}, {derive(n, parent.ID, forAda).Token, "192.0.2.3", "rate_limited"}, {bob, "192.0.2.1", ""},
-		{parent.Token, "", ""}, {parent.Token, "", "rate_limited"},
+		{parent.Token, "192.0.2.1", ""},
+		{parent.Token, "192.0.2.1", "rate_limited"},
+		{parent.Token, "192.0.2.2", ""},
+		{ada, "192.0.2.1", ""},
+		{derive(n, parent.ID, forAda).Token, "192.0.2.3", "rate_limited"},
+		{bob, "192.0.2.1", ""},
+		{parent.Token, "", ""},
+		{parent.Token, "", "rate_limited"},
 	} {
 		if got := verdictOf(n, c.token, `, "ip": "`+c.ip+`"`); got.Code != c.code {
 			t.Errorf("request %d gets %q, want %q", step, got.Code, c.code)
