@@ -31,7 +31,7 @@ func Doubt(name string) string {
 		return "starts or ends with a space, and will not match the same text without it; remove the space"
 	case nothing(name):
 		return "is what a program prints for a missing value, such as null or undefined; check the variable that it came from"
-	case float.MatchString(name):
+	case strings.Trim(name, "0123456789.eE+") == "" && float.MatchString(name):
 		return "looks like a whole number that was written as a decimal, and will not match it; give its digits alone"
 	case !strings.ContainsFunc(name, odd):
 		return "" // the patterns below are slow, and every derived token's subject comes here
