@@ -29,8 +29,9 @@ func (i *Issuer) CountActive(ctx context.Context, c Caller, cut Cutoff) (n int, 
 const lookTime = time.Second
 
 // Matches reports whether any token, active or not, is known to fall under a
-// cutoff. A derived token's subject is not kept, so any of the store's counts. It is for after the revocation, so it has no error: what it cannot
-// find out in a second, it does not know.
+// cutoff. Derived tokens' subjects are not kept, so any that the store has may.
+// It is for after the revocation, so it has no error: what it cannot find out in
+// a second, it does not know.
 func (i *Issuer) Matches(ctx context.Context, c Caller, cut Cutoff) bool {
 	entry, err := c.cutoffEntry(cut)
 	if err != nil {

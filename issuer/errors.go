@@ -47,6 +47,7 @@ func (l lack) Unwrap() error { return l.error }
 func (l lack) Scope() string { return strings.Join(convert[string](l.needed), " ") }
 
 // The same words answer for what does not exist and for what is another store's.
+// Package client tells them from a proxy's 404 by their first two words.
 var (
 	errNoToken      = fail(ErrNotFound, "no such token")
 	errNoStore      = fail(ErrNotFound, "no such store")

@@ -3,6 +3,7 @@ package issuer
 import (
 	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
@@ -49,7 +50,9 @@ func (i *Issuer) Revoke(ctx context.Context, c Caller, id string) (Revocation, e
 		return Revocation{}, err
 	}
 	t, err := i.find(ctx, c, id)
-	if err != nil {
+	if errors.Is(err, errNoToken) && c.api == "" {
+		return Revocation{}, fail(ErrNotFound, "%v; one with no record, such as a derived one, is revoked by its text or its subject", err)
+	} else if err != nil {
 		return Revocation{}, err
 	}
 	r := Revocation{Token: t, WasActive: t.Status == Active}
