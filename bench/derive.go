@@ -13,6 +13,10 @@ import (
 // shopper is a subject that wrk makes different in each request.
 const shopper = "customer-" + serialMark
 
+// mostGrowth, in bytes, lets a new embedded store's file double once, as it does when
+// a write needs one more spare page. Even a byte for each token would be ten times that.
+const mostGrowth = 100_000
+
 // measureDerive loads the issuer, on each small store, and a handler that only
 // signs. wrk shares its core with Redis.
 func measureDerive(ctx context.Context, l *lab, r *report) (err error) {
@@ -81,7 +85,7 @@ func measureFootprint(ctx context.Context, l *lab, r *report) error {
 	}
 	for kind := range storeKinds {
 		f, group := found[kind], "The store, "+kind.String()
-		r.deriving.atMost(fmt.Sprintf("%s derived tokens, %s: the store's growth", count.format(float64(l.derived)), kind), f.after-f.before, 1000, byteCount)
+		r.deriving.atMost(fmt.Sprintf("%s derived tokens, %s: the store's growth", count.format(float64(l.derived)), kind), f.after-f.before, mostGrowth, byteCount)
 		r.deriving.figure(group, "Before", f.before, byteCount)
 		r.deriving.figure(group, "After", f.after, byteCount)
 		r.deriving.figure(group, "Tokens derived between, by the parent's count", float64(f.tokens), count)
