@@ -93,9 +93,11 @@ func (w *world) mayBeNews(at time.Time) bool {
 }
 
 // graceMayBeUnsaved: a check does not wait for the disk, so the end of a grace period
-// is saved a moment after the check that found it.
+// is saved a moment after the check that found it: on the embedded store, by the next second's chores.
 func (w *world) graceMayBeUnsaved(n *node, t *token) bool {
-	return !n.said[t].revoked && slices.ContainsFunc(w.orders, func(o *order) bool { return o.grace > 0 && t.orParent(o.covers) })
+	found := n.said[t].revoked
+	justNow := found.IsZero() || w.embedded() && n.replica && time.Since(found) < hearsay
+	return justNow && slices.ContainsFunc(w.orders, func(o *order) bool { return o.grace > 0 && t.orParent(o.covers) })
 }
 
 // expiriesMayBeUnknown: a cutoff takes a safe bound around a loss, and for good if a

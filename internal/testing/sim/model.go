@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -158,7 +159,11 @@ type history struct {
 	troubles
 }
 
-type verdicts struct{ accepted, revoked bool }
+type verdicts struct {
+	accepted bool
+	// revoked is when it first said so.
+	revoked time.Time
+}
 
 func (h *history) forget() { h.said = maps.Clone(h.saved) }
 
@@ -222,7 +227,7 @@ func (w *world) check() {
 				if w.graceMayBeUnsaved(n, t) {
 					unsaved = append(unsaved, t)
 				}
-				said.revoked = true
+				said.revoked = cmp.Or(said.revoked, time.Now())
 			case errors.Is(err, verifier.ErrInvalidToken) && said.accepted && !w.keyMayBeLost(t) && !w.keyMayBeOnItsWay(n):
 				w.checkRefusal(n, t, err)
 			}
@@ -242,7 +247,7 @@ func (w *world) checkPass(n *node, t *token) {
 	if t.orParent(w.cutoffMayHaveLapsed) {
 		return
 	}
-	if n.said[t].revoked && !t.orParent(w.mayBeCaughtUntilLapse) {
+	if !n.said[t].revoked.IsZero() && !t.orParent(w.mayBeCaughtUntilLapse) {
 		w.fail(revokedStays, "%s accepts %s, which it has refused as revoked", n.name, t)
 	}
 	for _, o := range w.orders {

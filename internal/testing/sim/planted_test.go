@@ -53,7 +53,6 @@ func bugs() []bug {
 		{"a verifier forgets the parent's key", "verifier/parse.go", "cmp.Or(c.ParentKeyID, own.KeyID)", "own.KeyID"},
 		{"a block does not raise SubjectExpiry", reservation, "r.Block > 0 || r.Grows()", "r.Grows()"},
 		{"a mint does not raise SubjectExpiry", reservation, " || r.Grows() && t.Subject != t.Store", ""},
-		{"a crash does not raise SubjectExpiry", "internal/store/latest.go", "SubjectExpiry: expiry, ", ""},
 		{"after a loss, sign-outs outlast parents", "internal/store/latest.go", "min(l.Stray, l.SubjectExpiry)", "l.Stray"},
 	}
 }

@@ -71,7 +71,7 @@ func (w *world) checkCredentials(p *process) {
 func (w *world) checkWork(p *process) {
 	t, err := w.mintAt(context.Background(), p, scope{store: "after", subject: p.node.place}, time.Hour)
 	if err == nil {
-		_, err = w.deriveAt(context.Background(), p, t, t.subject, time.Minute)
+		err = w.deriveAt(context.Background(), p, t, t.subject, time.Minute)
 	}
 	if err != nil {
 		w.locked(func() { w.fail(everyoneRecovers, "%s cannot mint and derive: %v", p.node.name, err) })

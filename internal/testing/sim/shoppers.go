@@ -37,30 +37,31 @@ func (p *process) blockOf(t *token) block {
 
 func (w *world) derive(n *node, args []string) {
 	w.withToken(n, (*token).stored, args[0], func(ctx context.Context, p *process, parent *token) {
-		_, _ = w.deriveAt(ctx, p, parent, args[1], duration(args[2]))
+		_ = w.deriveAt(ctx, p, parent, args[1], duration(args[2]))
 	})
 }
 
 // deriveAgain renews a derived token, as a page does.
 func (w *world) deriveAgain(n *node, args []string) {
 	w.withToken(n, (*token).derived, args[0], func(ctx context.Context, p *process, t *token) {
-		_, _ = w.deriveAt(ctx, p, t.parent, t.subject, duration(args[1]))
+		_ = w.deriveAt(ctx, p, t.parent, t.subject, duration(args[1]))
 	})
 }
 
 // deriveAt takes the parent's subject, if that has one of its own.
-func (w *world) deriveAt(ctx context.Context, p *process, parent *token, subject string, ttl time.Duration) (*token, error) {
+func (w *world) deriveAt(ctx context.Context, p *process, parent *token, subject string, ttl time.Duration) error {
 	if parent.subject != parent.store {
 		subject = parent.subject
 	}
 	defer w.noteWish(wish{store: parent.store, subject: subject, ttl: ttl, parent: parent})()
-	return w.issue(p, func() (*token, error) {
+	_, err := w.issue(p, func() (*token, error) {
 		d, err := p.issuer.Derive(ctx, p.root, parent.jti(), issuer.DeriveRequest{Subject: &subject, TTL: &ttl})
 		if err != nil {
 			return nil, err
 		}
 		return readToken(&token{raw: d.Raw, store: parent.store, subject: subject, api: parent.api, parent: parent})
 	})
+	return err
 }
 
 func (w *world) revokeDerived(n *node, args []string) {

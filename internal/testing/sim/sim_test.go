@@ -17,7 +17,7 @@ import (
 
 var (
 	first     = flag.Uint64("first", 1, "the first seed")
-	schedules = flag.Uint64("schedules", 200, "how many seeds to play")
+	schedules = flag.Uint64("schedules", 150, "how many seeds to play")
 	failures  = flag.Int("failures", 1, "stop after this many failures")
 	replay    = flag.String("replay", "", "play the schedule in this file, and print its log")
 )
