@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -176,9 +177,7 @@ func (p problems) addConfig(parent, added jsontext.Value) verifier.RawJSON {
 			}
 		}
 	}
-	for name, value := range members {
-		more[name] = value
-	}
+	maps.Copy(more, members)
 	joined, failure := json.Marshal(more, json.Deterministic(true))
 	if err = cmp.Or(err, failure); err != nil {
 		p.add("cfg", "cannot be added to the parent's: %v", err)

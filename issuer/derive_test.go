@@ -280,7 +280,8 @@ func TestOnlyWhatAReleaseWouldMisjudgeHasAVersion(t *testing.T) {
 		parent := n.mint(MintRequest{RateLimit: new(int64(9))})
 		want := func(m Minted, versioned, warned bool) {
 			t.Helper()
-			header, err := base64.RawURLEncoding.DecodeString(m.Raw[:strings.Index(m.Raw, ".")])
+			encoded, _, _ := strings.Cut(m.Raw, ".")
+			header, err := base64.RawURLEncoding.DecodeString(encoded)
 			noError(t, err)
 			wantEqual(t, "ver is in "+string(header), strings.Contains(string(header), `"ver":2`), versioned)
 			wantEqual(t, fmt.Sprint("the old edge is in ", m.Warnings), strings.Contains(fmt.Sprint(m.Warnings), "(old)"), warned)

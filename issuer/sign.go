@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/keys"
 	"github.com/mintmark-auth/mintmark/revocation"
@@ -64,7 +64,8 @@ func (i *Issuer) signWith(ctx context.Context, key *keys.Key, claims *verifier.C
 	}
 	claims.ID = strconv.FormatUint(id, 10)
 	// Only text comes before jti, and there a quote is escaped.
-	jwt, err = key.Sign(bytes.Replace(payload, []byte(`"jti":"`+longestID), []byte(`"jti":"`+claims.ID), 1))
+	at := bytes.Index(payload, []byte(`"jti":"`)) + len(`"jti":"`)
+	jwt, err = key.Sign(slices.Replace(payload, at, at+len(longestID), []byte(claims.ID)...))
 	return id, jwt, err
 }
 
@@ -73,7 +74,7 @@ func needsVersion(c *verifier.Claims) bool { return c.Parent != "" || c.CallerLi
 
 func versioned(key *keys.Key, c *verifier.Claims) *keys.Key {
 	if needsVersion(c) {
-		return key.WithVersion(feed.TokenVersion)
+		return key.Version2()
 	}
 	return key
 }

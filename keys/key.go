@@ -10,7 +10,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -24,6 +23,7 @@ type Key struct {
 	checker *Checker
 	private crypto.PrivateKey
 	header  string // encoded, with its trailing dot
+	second  *Key   // see Version2
 }
 
 // A Checker verifies the signatures of one key. It is immutable.
@@ -88,17 +88,17 @@ func fromPrivate(private crypto.PrivateKey) (*Key, error) {
 }
 
 func newKey(c *Checker, private crypto.PrivateKey) *Key {
-	return &Key{checker: c, private: private, header: c.header("")}
+	second := &Key{checker: c, private: private, header: c.header(`,"ver":2`)}
+	second.second = second
+	return &Key{checker: c, private: private, header: c.header(""), second: second}
 }
 
 func (c *Checker) header(more string) string {
 	return base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, `{"alg":%q,"kid":%q,"typ":"JWT"%s}`, c.alg, c.id, more)) + "."
 }
 
-// WithVersion returns the same key, for tokens that have a ver in their header.
-func (k *Key) WithVersion(ver int) *Key {
-	return &Key{checker: k.checker, private: k.private, header: k.checker.header(`,"ver":` + strconv.Itoa(ver))}
-}
+// Version2 returns the same key, for tokens that have "ver": 2 in their header.
+func (k *Key) Version2() *Key { return k.second }
 
 const usable = "use P-256, P-384, P-521, Ed25519, or RSA of 2048 to 8192 bits"
 
@@ -142,12 +142,20 @@ func (k *Key) String() string { return k.checker.String() }
 
 // Sign returns the JWT whose payload is claims, a JSON object.
 func (k *Key) Sign(claims []byte) (string, error) {
-	input := k.header + base64.RawURLEncoding.EncodeToString(claims)
-	signature, err := k.checker.method.Sign(input, k.private)
+	token := append(make([]byte, 0, k.TokenSize(len(claims))), k.header...)
+	token = base64.RawURLEncoding.AppendEncode(token, claims)
+	signature, err := k.signature(token)
 	if err != nil {
 		return "", fmt.Errorf("sign with %s: %w", k, err)
 	}
-	return input + "." + base64.RawURLEncoding.EncodeToString(signature), nil
+	return string(base64.RawURLEncoding.AppendEncode(append(token, '.'), signature)), nil
+}
+
+func (k *Key) signature(input []byte) ([]byte, error) {
+	if private, ok := k.private.(*ecdsa.PrivateKey); ok {
+		return signECDSA(private, k.checker.method.(*jwt.SigningMethodECDSA).Hash, input)
+	}
+	return k.checker.method.Sign(string(input), k.private)
 }
 
 // TokenSize is the length of the JWT that Sign returns for claims of that length.

@@ -194,3 +194,18 @@ func TestTokenSizeAndKind(t *testing.T) {
 		}
 	}
 }
+
+// One number in 256 starts with a zero byte, and must keep its place in the signature.
+func TestShortNumbersInSignatures(t *testing.T) {
+	k := must(keys.Generate(keys.ES256))
+	for short, n := [2]bool{}, 0; !short[0] || !short[1]; n++ {
+		claims := fmt.Appendf(nil, `{"n":%d}`, n)
+		token := must(k.Sign(claims))
+		dot := strings.LastIndexByte(token, '.')
+		signature := must(base64.RawURLEncoding.DecodeString(token[dot+1:]))
+		if !k.Checker().Signed(token[:dot], signature) || len(token) != k.TokenSize(len(claims)) {
+			t.Fatalf("the signature %x is wrong", signature)
+		}
+		short = [2]bool{short[0] || signature[0] == 0, short[1] || signature[32] == 0}
+	}
+}

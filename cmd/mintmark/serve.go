@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,11 @@ func serverCommand(use, short string, role config.Role, run runServer) *cobra.Co
 			cfg, err := config.Load(cmd.Flags(), role)
 			if err != nil {
 				return err
+			}
+			if role == config.Serve {
+				// A small issuer would otherwise collect garbage after every few hundred
+				// requests. These bytes are never touched, but let as many more gather.
+				defer runtime.KeepAlive(make([]byte, 16<<20))
 			}
 			ready := func() {}
 			if role == config.Serve && cfg.Log.Format != "json" {

@@ -23,11 +23,10 @@ const Milliseconds = "2006-01-02T15:04:05.000Z"
 // turn the wrong methods into 404s.
 func Claim(e *echo.Echo, write func(echo.Context, *Problem) error, roots ...string) {
 	e.Use(func(next echo.HandlerFunc) echo.HandlerFunc {
-		claimed := Errors(write)(next)
 		return func(c echo.Context) error {
 			for _, root := range roots {
 				if rest, ok := strings.CutPrefix(c.Request().URL.Path, root); ok && (rest == "" || rest[0] == '/') {
-					return claimed(c)
+					return Errors(write)(next)(c)
 				}
 			}
 			return next(c)

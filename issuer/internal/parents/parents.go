@@ -27,8 +27,8 @@ import (
 const (
 	maxParents = 1 << 14
 	// A block is twice as large as what was used of the last, within these bounds.
-	// Serials run a million to the second, so the wait for one is a millisecond at most.
-	minBlock, maxBlock = 16, 1024
+	// Serials run a million to the second, so the wait for one is about 4 ms at most.
+	minBlock, maxBlock = 16, 4096
 	// headroom is how many seconds later than its first token a block's may expire.
 	headroom = 60
 )
