@@ -13,7 +13,7 @@ import (
 
 // mayBeMissed: a receipt cannot name a verifier whose latest poll the store lost
 // before the replica saw it, or one that the store's clock had written off before the
-// replica started. One that was not serving then has to learn from the store.
+// replica started or while it was away. One that was not serving then has to learn from the store.
 func (w *world) mayBeMissed(o *order, n *node) bool {
 	if o.serving[n] != n.disk {
 		return w.mayBeUnwritten(o, n) || n.startedOnWrongClock() || o.unlisted[n]
@@ -153,7 +153,7 @@ func (w *world) circumstancesOf(o *order) circumstances {
 func (w *world) noteUnlisted(o *order) {
 	for _, n := range w.nodes {
 		pollLost := w.lostAt.After(n.polledAt) && o.by.recollects.polls[n].Before(n.polledAt)
-		writtenOff := !w.storeClockSetAt.IsZero() && o.by.node.restarted || w.aheadForADay
+		writtenOff := !w.storeClockSetAt.IsZero() && o.by.node.restarted || o.by.node.missedStepBack || w.aheadForADay
 		if n != o.by.node && (pollLost || writtenOff) {
 			o.unlisted[n] = true
 		}

@@ -37,6 +37,8 @@ type troubles struct {
 	newcomer, started, restarted, clockSet, missedLeap bool
 	// longAway says that a spell of its troubles was long enough for a roll call to give up.
 	longAway bool
+	// missedStepBack says that it was in trouble when the store's clock was set back.
+	missedStepBack bool
 	// missedLoss says that it has been in trouble ever since a loss.
 	missedLoss bool
 	// knowsLeap is the latest leap of the serials that it has had time to hear of.
@@ -110,6 +112,7 @@ func (w *world) noteClock(c *clock, offset time.Duration) {
 		if c == &n.clock {
 			n.clockSet, n.troubledAt = true, time.Now()
 		}
+		n.missedStepBack = n.missedStepBack || c == w.storeClock && offset < 0 && !w.calm(n, time.Now())
 	}
 	if c == w.storeClock {
 		w.storeClockSetAt = time.Now()
