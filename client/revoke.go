@@ -18,6 +18,8 @@ type Receipt struct {
 	// Matched says whether the issuer knows of any token of the store or the
 	// subject. If not, check the spelling. It is nil if the issuer did not look.
 	Matched *bool `json:"matched,omitzero"`
+	// Warnings name what looks like a slip in the store or the subject. Log them.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 func (r Receipt) whole() bool { return r.Pending != nil }

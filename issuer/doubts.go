@@ -82,6 +82,9 @@ func (i *Issuer) doubtMint(c Caller, req *MintRequest) doubts {
 	d.name("subject", req.Subject)
 	d.name("audience", req.Audience)
 	d.scopes(req.Scopes)
+	if req.CallerLimit != nil && req.RateLimit != nil && *req.CallerLimit > *req.RateLimit {
+		d["caller_limit_per_minute"] = "is above the rate limit, so one caller can use up all of that; lower it, or swap the two"
+	}
 	if c.store == "" { // else there is only one store that it can be
 		d.name("store_id", req.Store)
 		d.null(req.Nulls, "store_id", fmt.Sprintf("the token is for the default store, %q", i.opts.DefaultStore))
@@ -111,10 +114,23 @@ func (i *Issuer) doubtDerive(parent *store.Record, req *DeriveRequest) doubts {
 	} else if parent.Subject == parent.Store { // else there is only one that it can be
 		d.name("subject", req.Subject)
 	}
-	if len(req.Nulls) > 0 {
+	if req.Scopes == nil {
 		d.null(req.Nulls, "scopes", "the token has all of its parent's scopes")
 		d.null(req.Nulls, "scope", "the token has all of its parent's scopes")
+	}
+	if len(req.Nulls) > 0 {
 		d.null(req.Nulls, "ttl", "the token lives for "+duration.Format(i.derivedTTL(req)))
 	}
 	return d
+}
+
+// CutoffWarnings names what was doubtful in a cutoff that has been made. Not even a strict
+// issuer refuses one, since a token may have that very name.
+func (i *Issuer) CutoffWarnings(ctx context.Context, cut Cutoff) []string {
+	d := doubts{}
+	d.name("store_id", &cut.Store)
+	if d.name("subject", cut.Subject); cut.Subject != nil && *cut.Subject == cut.Store {
+		d["subject"] = "is the store's id, so this has ended the tokens for the whole store, and all that were derived from them"
+	}
+	return i.warn(ctx, d, cut.Store)
 }

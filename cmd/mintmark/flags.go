@@ -85,8 +85,11 @@ func several(into *[]string, kind string) *flagValue {
 func asNeededText(text string) (string, error) { return cmp.Or(text, " "), nil }
 
 func asLimit(text string) (int64, error) {
-	n, err := asCount[int64](text)
-	return cmp.Or(n, -1), err
+	n, err := jsonbody.ParseWhole(strings.TrimSpace(text))
+	if err != nil {
+		return 0, errors.New("must be a whole number, such as 600")
+	}
+	return cmp.Or(n, -1), nil
 }
 
 func asLifetime(text string) (time.Duration, error) {

@@ -145,7 +145,7 @@ func revokeCommand() *cobra.Command {
 			}
 			return c.RevokeToken(cmd.Context(), text)
 		}, func(p *printer, r client.Receipt) {
-			if r.Matched == nil || *r.Matched {
+			if p.warn(r.Warnings); r.Matched == nil || *r.Matched {
 				tell(p.line, "Revoked.", r)
 				return
 			}

@@ -17,12 +17,13 @@ type Caller struct {
 	IP      netip.Addr
 }
 
-// network is the same for all the addresses of one caller.
+// network is the same for all the addresses of one caller. In 64:ff9b::/96, where
+// NAT64 puts all of IPv4, each address is a caller.
 func (c *Caller) network() (n [16]byte) {
 	if c.Subject != "" {
 		return n
 	}
-	if n = c.IP.As16(); c.IP.Unmap().Is6() {
+	if n = c.IP.As16(); c.IP.Unmap().Is6() && [12]byte(n[:]) != [12]byte{0, 0x64, 0xff, 0x9b} {
 		clear(n[8:])
 		n[15] = 1 // tells ::/64 from no address
 	}

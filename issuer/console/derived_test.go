@@ -54,6 +54,8 @@ func TestRevokingDerivedTokens(t *testing.T) {
 	node.WantCheck("revoked", padded.Token)
 	node.WantCheck("ok", ada.Token)
 
+	c.get("/inspector").submit("token", derive(node, parent, "1").Token).follow("Revoke its subject…").want(http.StatusOK, "ends with them")
+
 	c.get("/revoke").submit("token", ada.ID).want(http.StatusNotFound, "paste the whole token")
 	c.get("/revoke").submit("token", ada.Token).want(http.StatusOK, "keep working").submit().want(http.StatusOK, "never be used again")
 	if p := c.get("/inspector").submit("token", ada.Token).want(http.StatusOK, "The token has been revoked."); strings.Contains(p.body, "parent has been") {

@@ -111,6 +111,9 @@ func (v *visit) confirmRevokeStore() error {
 	} else if n == 0 {
 		count = "No active token is on record for it, as is usual for a shopper with derived tokens. Mintmark cannot check the spelling for you."
 	}
+	if cut.Subject != nil && *cut.Subject == cut.Store {
+		count += " This subject is the store's ID, and so that of the shop's own tokens: every shopper's token ends with them."
+	}
 	return v.confirm(confirmation{
 		Title: "Revoke all of its tokens?", Target: target, Button: "Revoke all tokens",
 		Action: "/revoke/store", Carry: []string{"store_id", "subject"}, Back: "/revoke",

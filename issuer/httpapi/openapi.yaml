@@ -802,6 +802,7 @@ components:
           description: >-
             Only for a store or a subject. Whether any token, active or not, is known to fall under it. While a store
             has derived tokens, it is true for any subject.
+        warnings: *warnings
     Credential:
       type: object
       required: [id, client_id, name, permissions, store_id, created_at]

@@ -42,7 +42,9 @@ func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
 		if err != nil {
 			return err
 		}
-		return adapter.JSON(c, http.StatusOK, api.Revoked{Receipt: api.Receipt(r), Matched: new(s.iss.Matches(ctx, caller, cut))})
+		return adapter.JSON(c, http.StatusOK, api.Revoked{
+			Receipt: api.Receipt(r), Matched: new(s.iss.Matches(ctx, caller, cut)), Warnings: s.iss.CutoffWarnings(ctx, cut),
+		})
 	case in.Token == nil && problems["store_id"] == "" && problems["token"] == "":
 		problems["store_id"] = "is required, unless a token is given"
 	case in.Token != nil && (in.StoreID != nil || in.Subject != nil):

@@ -12,6 +12,8 @@ var (
 	placeholder = regexp.MustCompile(`[$#{]\{|\$\(|^(\$[A-Z_a-z]\w*|%\w+%|%[dsv]|\{\w*\}|<[\w -]+>)$`)
 	// A whole number that has been through a float: 88.0, or a spreadsheet's 8.8E+15.
 	float = regexp.MustCompile(`^\d+\.0$|^\d(\.\d+)?[eE]\+\d+$`)
+	// What an empty variable leaves: the flag that came next, or a prefix alone.
+	leftover = regexp.MustCompile(`^--[a-z][a-z-]*(=|$)|^[a-z]*[-_]$`)
 	// What is left of the text that a value was copied from.
 	wrapped = regexp.MustCompile("^[\"'`‘’“”„«]|^[^\"]*\"$|^\\[.*\\]$")
 	listed  = regexp.MustCompile(`[,;]$|^\d+(, ?\d+)+$`)
@@ -31,6 +33,8 @@ func Doubt(name string) string {
 		return "starts or ends with a space, and will not match the same text without it; remove the space"
 	case nothing(name):
 		return "is what a program prints for a missing value, such as null or undefined; check the variable that it came from"
+	case name != strings.Trim(name, "-_") && leftover.MatchString(name):
+		return "is what an empty variable leaves, such as the next flag or a prefix alone; check the variable that it came from"
 	case strings.Trim(name, "0123456789.eE+") == "" && float.MatchString(name):
 		return "looks like a whole number that was written as a decimal, and will not match it; give its digits alone"
 	case !strings.ContainsFunc(name, odd):

@@ -143,6 +143,8 @@ type Revoked struct {
 	// Matched says whether any token is known to fall under a store's or a subject's
 	// revocation. It is nil for a token's, and from an issuer that does not look.
 	Matched *bool `json:"matched,omitzero"`
+	// Warnings are as a [Token]'s.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Verify asks whether a token is good for a request.
