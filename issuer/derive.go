@@ -195,12 +195,13 @@ func (i *Issuer) derivingKey(ctx context.Context, parent *store.Record) (*keys.K
 	}
 	claims := claimsOf(parent)
 	claims.ID = strconv.FormatUint(parent.ID, 10)
-	for _, key := range i.secrets.Load().hsAccepted[keys.Alg(parent.Alg)] {
-		for _, claims.Issuer = range i.replica.Ring().Stored().Issuers {
-			payload, err := json.Marshal(&claims)
-			if err != nil {
-				return nil, err
-			}
+	accepted := i.secrets.Load().hsAccepted[keys.Alg(parent.Alg)]
+	for _, claims.Issuer = range i.replica.Ring().Stored().Issuers {
+		payload, err := json.Marshal(&claims)
+		if err != nil {
+			return nil, err
+		}
+		for _, key := range accepted {
 			if jwt, err := versioned(key, &claims).Sign(payload); err == nil && hash(parent.Prefix+jwt) == parent.Hash {
 				return key, nil
 			}

@@ -83,8 +83,11 @@ func versioned(key *keys.Key, c *verifier.Claims) *keys.Key {
 // fault, so a strict issuer grants it too.
 func (i *Issuer) tooOldFor(c *verifier.Claims) (warnings []string) {
 	const maxNames = 5
+	if !needsVersion(c) {
+		return nil
+	}
 	old := i.replica.TooOld()
-	if len(old) == 0 || !needsVersion(c) {
+	if len(old) == 0 {
 		return nil
 	}
 	names := strings.Join(old[:min(len(old), maxNames)], ", ")
