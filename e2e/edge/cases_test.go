@@ -12,7 +12,6 @@ import (
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
-	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 )
 
 func (f front) passes(t *testing.T) {
@@ -61,7 +60,7 @@ func (f front) refusals(t *testing.T) {
 }
 
 func (f front) derive(parent api.Token, subject string) api.Derived {
-	return harness.Decode[api.Derived](f.issuer.Root("POST", "/v1/tokens/"+parent.ID+"/derive", `{"subject":"`+subject+`"}`).Want(http.StatusCreated))
+	return f.issuer.Derive(parent.ID, `{"subject":"`+subject+`"}`)
 }
 
 // limits has the API name a limit of its own, of 99. With toAPI, the figures of a

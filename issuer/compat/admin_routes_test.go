@@ -62,7 +62,7 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 		store      = func() string { return home }
 		tokenID    = made("/v1/tokens", `{}`, "id")
 		token      = made("/v1/tokens", `{}`, "token")
-		derived    = func() string { return derive(iss, tokenID(), `{"subject": "ada"}`).Token }
+		derived    = func() string { return iss.Derive(tokenID(), `{"subject": "ada"}`).Token }
 		credential = made("/v1/credentials", `{"permissions": ["MANAGE"], "store_id": 7}`, "id")
 		kid        = made("/v1/keys/rotate", `{}`, "kid")
 		rmzID      = made(rmzTokens, rmzBody("$", "development"), "data.id")

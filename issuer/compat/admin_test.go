@@ -69,7 +69,7 @@ func newAdminTest(t *testing.T) adminTest {
 		"a deleted credential's secret":      "Bearer " + deleted.ClientSecret,
 		"a deleted credential's admin token": "Bearer " + adminToken(t, iss, deleted.ClientSecret),
 		"a storefront token":                 "Bearer " + storefront.Token,
-		"a derived token":                    "Bearer " + derive(iss, storefront.ID, `{"subject": "root"}`).Token,
+		"a derived token":                    "Bearer " + iss.Derive(storefront.ID, `{"subject": "root"}`).Token,
 	}
 	iss.Root(del, "/v1/credentials/"+deleted.ID, "").Want(200)
 	return a

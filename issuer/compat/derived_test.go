@@ -47,7 +47,7 @@ func TestRmzJudgesADerivedTokenByItsOwnClaims(t *testing.T) {
 	made := iss.Root(post, rmzTokens, `{"domain": "`+shop+`", "permissions": ["read_products", "read_orders"], "environment": "production"}`)
 	parent := field(t, made, "data.token")
 	parentID := claimsOf(t, parent).ID
-	d := derive(iss, parentID, `{"subject": "ada", "scopes": ["read_products"]}`)
+	d := iss.Derive(parentID, `{"subject": "ada", "scopes": ["read_products"]}`)
 	validate := func(token, origin string) *harness.Response {
 		return iss.Do(post, rmzTokens+"/validate", `{"token": "`+token+`"}`, "Origin", origin)
 	}
@@ -68,7 +68,7 @@ func TestRmzJudgesADerivedTokenByItsOwnClaims(t *testing.T) {
 		wantJSON(t, describe(token).Want(401).Body, rmzFailure)
 	}
 	refused("cst_1_" + d.Token)
-	refused(derive(iss, iss.Mint(`{}`).ID, forAda).Token)
+	refused(iss.Derive(iss.Mint(`{}`).ID, forAda).Token)
 	iss.Root(del, rmzTokens+"/"+parentID, "").Want(200)
 	refused(d.Token)
 }
@@ -77,7 +77,7 @@ func TestNeviosEndsDerivedTokensWithTheirKey(t *testing.T) {
 	t.Parallel()
 	iss := harness.Issuer(t)
 	parentID := field(t, iss.Root(post, neviosKeys, `{"name": "a"}`), "storefront_key.id")
-	d := derive(iss, parentID, forAda)
+	d := iss.Derive(parentID, forAda)
 	for _, method := range []string{get, del} {
 		wantJSON(t, iss.Root(method, "/storefront_keys/"+d.ID+".json", "").Want(404).Body, neviosFailure)
 	}
@@ -90,8 +90,8 @@ func TestCGLicenseRevokesADerivedTokenAlone(t *testing.T) {
 	t.Parallel()
 	iss := harness.Issuer(t)
 	key := field(t, iss.Root(post, "/createApiKey", `{"name": "a", "creatorId": 1}`), "apiKey")
-	first, second := derive(iss, claimsOf(t, key).ID, forAda).Token, derive(iss, claimsOf(t, key).ID, forAda).Token
-	native := derive(iss, iss.Mint(`{}`).ID, forAda).Token
+	first, second := iss.Derive(claimsOf(t, key).ID, forAda).Token, iss.Derive(claimsOf(t, key).ID, forAda).Token
+	native := iss.Derive(iss.Mint(`{}`).ID, forAda).Token
 	revoke := func(token string) *harness.Response {
 		return iss.Root(post, "/revokeApiKey", `{"apiKeyToRevoke": "`+token+`"}`)
 	}
@@ -121,7 +121,7 @@ func TestADerivedYetiTokenHasItsParentsRights(t *testing.T) {
 	} {
 		iss.Root(post, route, `{"subject": "D", "cfg": {"`+member+`": 9}}`).Want(422)
 	}
-	d := derive(iss, parent.ID, `{"subject": "D"}`)
+	d := iss.Derive(parent.ID, `{"subject": "D"}`)
 	if got := claimsOf(t, d.Token); string(got.Config) != string(parent.Config) || got.Expires != parent.Expires {
 		t.Errorf("the claims are %+v", got)
 	}

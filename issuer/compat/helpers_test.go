@@ -11,7 +11,6 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -119,10 +118,6 @@ func claimsOf(t *testing.T, token string) (claims verifier.Claims) {
 		t.Fatal(err)
 	}
 	return claims
-}
-
-func derive(iss *harness.Node, parentID, body string) api.Derived {
-	return harness.Decode[api.Derived](iss.Root(post, "/v1/tokens/"+parentID+"/derive", body).Want(201))
 }
 
 func wantLifetime(t *testing.T, token string, seconds int64) {

@@ -11,8 +11,7 @@ import (
 )
 
 func derive(node *harness.Node, parent api.Token, subject string) api.Derived {
-	r := node.Root(http.MethodPost, "/v1/tokens/"+parent.ID+"/derive", `{"subject": "`+subject+`"}`)
-	return harness.Decode[api.Derived](r.Want(http.StatusCreated))
+	return node.Derive(parent.ID, `{"subject": "`+subject+`"}`)
 }
 
 func TestTheInspectorShowsAParent(t *testing.T) {

@@ -24,10 +24,6 @@ func tryDerive(n *harness.Node, parentID, body string) *harness.Response {
 	return n.Root(http.MethodPost, "/v1/tokens/"+parentID+"/derive", body)
 }
 
-func derive(n *harness.Node, parentID, body string) api.Derived {
-	return harness.Decode[api.Derived](tryDerive(n, parentID, body).Want(http.StatusCreated))
-}
-
 func introspect(n *harness.Node, token string) *harness.Response {
 	return n.Root(http.MethodPost, "/oauth/introspect", "token="+token).Want(http.StatusOK)
 }
@@ -47,7 +43,7 @@ func TestADerivedTokenIsItsParentsForOneSubject(t *testing.T) {
 			t.Errorf("the answer is %s, with %v", r.Body, r.Header)
 		}
 		d := harness.Decode[api.Derived](r)
-		if d.ID == parent.ID || d.ID == derive(n, parent.ID, forAda).ID || d.Parent != parent.ID || d.Subject != "ada" || !slices.Equal(d.Scopes, parent.Scopes) {
+		if d.ID == parent.ID || d.ID == n.Derive(parent.ID, forAda).ID || d.Parent != parent.ID || d.Subject != "ada" || !slices.Equal(d.Scopes, parent.Scopes) {
 			t.Errorf("the answer is %s", r.Body)
 		}
 
@@ -95,7 +91,7 @@ func TestWhatADerivationMayAsk(t *testing.T) {
 		{`"ttl": "24h"`, "read cart", inherited, 86400},
 		{`"cfg": {"cart": [7], "region": "eu"}`, "read cart", `{"cart":[7],"n":12345678901234567890,"region":"eu"}`, 900},
 	} {
-		d := derive(n, parent, `{"subject": 7, `+c.members+`}`)
+		d := n.Derive(parent, `{"subject": 7, `+c.members+`}`)
 		got := claimsOf(n, d.Token)
 		if got.Subject != "7" || got.Scope != c.scope || strings.Join(d.Scopes, " ") != c.scope || d.Scopes == nil ||
 			!sameJSON(got.Config, c.cfg) || got.Expires-got.IssuedAt != c.life {
@@ -127,7 +123,7 @@ func TestWhatADerivationMayAsk(t *testing.T) {
 
 	own := n.Mint(`{"subject": "ada"}`).ID
 	wantBadFields(t, tryDerive(n, own, `{"subject": "bob"}`), "subject")
-	if got := claimsOf(n, derive(n, own, forAda).Token); got.ParentSubject != "ada" {
+	if got := claimsOf(n, n.Derive(own, forAda).Token); got.ParentSubject != "ada" {
 		t.Errorf("the claims are %+v", got)
 	}
 }
@@ -143,12 +139,12 @@ func TestADerivedTokensLifeIsBounded(t *testing.T) {
 	n := harness.Issuer(t, "--max-derived-ttl", "10m")
 	long, short, rotated := n.Mint(""), n.Mint(`{"ttl": "5m"}`), n.Mint("")
 	wantBadFields(t, tryDerive(n, long.ID, `{"subject": "ada", "ttl": "11m"}`), "ttl")
-	if c := claimsOf(n, derive(n, long.ID, forAda).Token); c.Expires-c.IssuedAt != 600 {
+	if c := claimsOf(n, n.Derive(long.ID, forAda).Token); c.Expires-c.IssuedAt != 600 {
 		t.Errorf("the default life is %d s, want the setting's", c.Expires-c.IssuedAt)
 	}
 	n.Root(http.MethodPost, "/v1/tokens/"+rotated.ID+"/rotate", `{"grace": "5m"}`).Want(http.StatusCreated)
 	for id, end := range map[string]time.Time{short.ID: short.ExpiresAt, rotated.ID: rootGet[api.Token](n, "/v1/tokens/"+rotated.ID).EndsAt} {
-		if got := derive(n, id, forAda).ExpiresAt; !got.Equal(end) {
+		if got := n.Derive(id, forAda).ExpiresAt; !got.Equal(end) {
 			t.Errorf("the token expires at %s, and its parent ends at %s", got, end)
 		}
 	}
@@ -158,7 +154,7 @@ func TestWhatCannotBeAParent(t *testing.T) {
 	t.Parallel()
 	n := harness.Issuer(t)
 	expired, revoked, cut, good := n.Mint(`{"ttl": 1}`), n.Mint(""), n.Mint(`{"store_id": 2}`), n.Mint("")
-	derive(n, revoked.ID, forAda)
+	n.Derive(revoked.ID, forAda)
 	n.Revoke(revoked.ID)
 	n.Root(http.MethodPost, "/v1/revocations", `{"store_id": 2}`).Want(http.StatusOK)
 	testenv.Eventually(t, "the token has expired", func() bool { return rootGet[api.Token](n, "/v1/tokens/"+expired.ID).Status == "expired" })
@@ -172,7 +168,7 @@ func TestWhatCannotBeAParent(t *testing.T) {
 	unknown := wantNativeError(t, tryDerive(n, "12345", forAda), http.StatusNotFound, "not_found")
 	stranger := n.Credential(`{"permissions": ["DERIVE"], "store_id": 3}`).ClientSecret
 	for what, r := range map[string]*harness.Response{
-		"a derived token":               tryDerive(n, derive(n, good.ID, forAda).ID, forAda),
+		"a derived token":               tryDerive(n, n.Derive(good.ID, forAda).ID, forAda),
 		"a token's text":                tryDerive(n, good.Token, forAda),
 		"another store's token":         n.As(stranger, http.MethodPost, "/v1/tokens/"+good.ID+"/derive", `{"scopes": ["a"]}`),
 		"another store's revoked token": n.As(stranger, http.MethodPost, "/v1/tokens/"+revoked.ID+"/derive", forAda),
@@ -191,7 +187,7 @@ func TestDoubtsOfADerivation(t *testing.T) {
 		`{"subject": "undefined"}`: "subject", `{"subject": 1}`: "subject",
 		`{"subject": "ada", "scopes": null}`: "scopes", `{"subject": "ada", "scope": null}`: "scope", `{"subject": "ada", "ttl": null}`: "ttl",
 	} {
-		if got := derive(lax, laxParent, body).Warnings; !slices.Equal(warnedFields(got), []string{field}) {
+		if got := lax.Derive(laxParent, body).Warnings; !slices.Equal(warnedFields(got), []string{field}) {
 			t.Errorf("%s is warned of %q", body, got)
 		}
 		wantBadFields(t, tryDerive(strict, strictParent, body), field)
@@ -204,9 +200,9 @@ func TestRevokingShoppers(t *testing.T) {
 		backend := n.Credential(`{"permissions": ["TRANSACT"], "store_id": 42}`).ClientSecret
 		var ada []string
 		for range 3 {
-			ada = append(ada, derive(n, parent.ID, forAda).Token)
+			ada = append(ada, n.Derive(parent.ID, forAda).Token)
 		}
-		bob := derive(n, parent.ID, `{"subject": "bob"}`).Token
+		bob := n.Derive(parent.ID, `{"subject": "bob"}`).Token
 		for step, revoke := range [][2]string{
 			{"/v1/revocations", `{"token": "` + ada[0] + `"}`}, {"/oauth/revoke", "token=" + ada[1]}, {"/v1/revocations", `{"store_id": 42, "subject": "ada"}`},
 		} {
@@ -217,7 +213,7 @@ func TestRevokingShoppers(t *testing.T) {
 			}
 			n.WantCheck("revoked", ada[step])
 		}
-		for _, token := range []string{parent.Token, bob, derive(n, parent.ID, forAda).Token} {
+		for _, token := range []string{parent.Token, bob, n.Derive(parent.ID, forAda).Token} {
 			n.WantCheck("ok", token)
 		}
 
@@ -233,7 +229,7 @@ func TestRevokingADerivedHSToken(t *testing.T) {
 	n := harness.Issuer(t, "--hs-secret", harness.MasterKey)
 	parent := n.Mint(`{"store_id": 42, "alg": "HS256"}`)
 	backend := n.Credential(`{"permissions": ["TRANSACT"], "store_id": 42}`).ClientSecret
-	first, second := derive(n, parent.ID, forAda).Token, derive(n, parent.ID, forAda).Token
+	first, second := n.Derive(parent.ID, forAda).Token, n.Derive(parent.ID, forAda).Token
 	n.As(backend, http.MethodPost, "/v1/revocations", `{"token": "`+first+`"}`).Want(http.StatusForbidden)
 	n.As(backend, http.MethodPost, "/oauth/revoke", "token="+first).Want(http.StatusForbidden)
 	n.WantCheck("ok", first)
@@ -249,7 +245,7 @@ func TestOnlyNewKindsOfTokenHaveAVersion(t *testing.T) {
 	t.Parallel()
 	n := harness.Issuer(t, "--strict")
 	plain := n.Mint(`{"rate_limit_per_minute": 9}`)
-	if got := derive(n, plain.ID, forAda).Warnings; got != nil {
+	if got := n.Derive(plain.ID, forAda).Warnings; got != nil {
 		t.Errorf("with no old verifier, the warnings are %q", got)
 	}
 	for _, query := range []string{"id=old", "id=new&token_version=2"} {
@@ -261,7 +257,7 @@ func TestOnlyNewKindsOfTokenHaveAVersion(t *testing.T) {
 		}
 	}
 
-	limited, d := n.Mint(`{"caller_limit_per_minute": 5}`), derive(n, plain.ID, forAda)
+	limited, d := n.Mint(`{"caller_limit_per_minute": 5}`), n.Derive(plain.ID, forAda)
 	successor := harness.Decode[api.Token](n.Root(http.MethodPost, "/v1/tokens/"+limited.ID+"/rotate", "").Want(http.StatusCreated))
 	if claimsOf(n, successor.Token).CallerLimit != 5 || *successor.CallerLimit != 5 || plain.CallerLimit != nil {
 		t.Errorf("the rotation gave %+v", successor)
@@ -286,14 +282,14 @@ func TestVerifyKeepsCallersApart(t *testing.T) {
 		wantBadFields(t, n.Root(http.MethodPost, "/v1/tokens", `{"caller_limit_per_minute": `+bad+`}`), "caller_limit_per_minute")
 	}
 	parent := n.Mint(`{"caller_limit_per_minute": 1}`)
-	ada, bob := derive(n, parent.ID, forAda).Token, derive(n, parent.ID, `{"subject": "bob"}`).Token
+	ada, bob := n.Derive(parent.ID, forAda).Token, n.Derive(parent.ID, `{"subject": "bob"}`).Token
 	introspect(n, ada) // which uses up nothing
 	for step, c := range []struct{ token, ip, code string }{
 		{parent.Token, "192.0.2.1", ""},
 		{parent.Token, "192.0.2.1", "rate_limited"},
 		{parent.Token, "192.0.2.2", ""},
 		{ada, "192.0.2.1", ""},
-		{derive(n, parent.ID, forAda).Token, "192.0.2.3", "rate_limited"},
+		{n.Derive(parent.ID, forAda).Token, "192.0.2.3", "rate_limited"},
 		{bob, "192.0.2.1", ""},
 		{parent.Token, "", ""},
 		{parent.Token, "", "rate_limited"},

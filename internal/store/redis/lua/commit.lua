@@ -31,9 +31,6 @@ local function hasRing()
   return take() == '0' or take() == (call('HGET', META, 'revision') or '')
 end
 
--- Adding nothing reads a score, where the ACL lacks ZSCORE.
-local function kept(key) return tonumber(call('ZADD', EXPIRIES, 'XX', 'INCR', 0, key)) or 0 end
-
 -- As Latest.LapseOf.
 local function lapseOf(cutoffKey, derivedKey)
   local expiry, stray = kept(cutoffKey), latest.stray

@@ -40,6 +40,10 @@ end
 -- WAIT covers a repeat only if that writes something.
 local function claim() call('HSET', META, 'format', FORMAT) end
 
+-- The latest expiry that is kept under a key, or zero.
+-- Adding nothing reads a score, where the ACL lacks ZSCORE.
+local function kept(key) return tonumber(call('ZADD', EXPIRIES, 'XX', 'INCR', 0, key)) or 0 end
+
 -- A section of INFO, which is empty if Redis refuses the command.
 local function info(section)
   local text = redis.pcall('INFO', section)
