@@ -145,6 +145,7 @@ linters:
             - pkg: github.com/mintmark-auth/mintmark/
           allow:
             - github.com/mintmark-auth/mintmark/internal/input
+            - github.com/mintmark-auth/mintmark/internal/match
             - github.com/mintmark-auth/mintmark/internal/protocol
             - github.com/mintmark-auth/mintmark/keys
             - github.com/mintmark-auth/mintmark/revocation

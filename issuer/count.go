@@ -8,7 +8,7 @@ import (
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
-// CountActive counts the active tokens that RevokeAll would end. It reads each
+// CountActive counts the active and suspended tokens that RevokeAll would end. It reads each
 // of the store's records.
 func (i *Issuer) CountActive(ctx context.Context, c Caller, cut Cutoff) (n int, err error) {
 	entry, err := c.cutoffEntry(cut)
@@ -19,7 +19,7 @@ func (i *Issuer) CountActive(ctx context.Context, c Caller, cut Cutoff) (n int, 
 	if err != nil {
 		return 0, err
 	}
-	if n, err = i.countSelected(ctx, entry, func(r *store.Record) bool { return i.describe(s, r).Status == Active }); err != nil {
+	if n, err = i.countSelected(ctx, entry, func(r *store.Record) bool { return new(i.describe(s, r)).Live() }); err != nil {
 		return 0, err
 	}
 	return n, nil

@@ -59,12 +59,12 @@ func (i *Issuer) Derive(ctx context.Context, c Caller, parentID string, req Deri
 	if err := c.Need(Derive); err != nil {
 		return Derived{}, err
 	}
-	parent, end, err := i.activeParent(ctx, c, parentID)
+	parent, inForce, err := i.activeParent(ctx, c, parentID)
 	if err != nil {
 		return Derived{}, err
 	}
 	d := i.doubtDerive(&parent.Record, &req)
-	claims, err := i.draftDerived(c, &parent.Record, end, &req, d)
+	claims, err := i.draftDerived(c, &inForce.Record, inForce.end().Unix(), &req, d)
 	if err != nil {
 		return Derived{}, err
 	}
@@ -85,24 +85,23 @@ func (i *Issuer) Derive(ctx context.Context, c Caller, parentID string, req Deri
 	return Derived{Raw: raw, Claims: claims, Warnings: append(i.warn(ctx, d, claims.ID), i.tooOldFor(&claims)...)}, nil
 }
 
-// activeParent also returns when the parent ends, in Unix seconds. It goes by the
-// replica's own state: if that lacks a revocation, the derived token is dead too.
-func (i *Issuer) activeParent(ctx context.Context, c Caller, text string) (_ *parents.Parent, end int64, _ error) {
+// activeParent also returns the parent as it is in force. It goes by the replica's own
+// state: if that lacks a revocation or a change, verifiers apply it to the derived token too.
+func (i *Issuer) activeParent(ctx context.Context, c Caller, text string) (_ *parents.Parent, t Token, _ error) {
 	id, ok := parseID(text)
 	if !ok {
-		return nil, 0, errNoParent
+		return nil, t, errNoParent
 	}
 	parent, err := i.parents.Get(ctx, id)
 	if errors.Is(err, store.ErrNotFound) || err == nil && !c.seesToken(parent.Store, parent.API) {
-		return nil, 0, errNoParent
+		return nil, t, errNoParent
 	} else if err != nil {
-		return nil, 0, i.outage(ctx, err)
+		return nil, t, i.outage(ctx, err)
 	}
-	t := i.describe(i.replica.State(), &parent.Record)
-	if t.Status != Active {
-		return nil, 0, fail(ErrConflict, "the token is %s, and only an active one can be a parent", t.Status)
+	if t = i.describe(i.replica.State(), &parent.Record); t.Status != Active {
+		return nil, t, fail(ErrConflict, "the token is %s, and only an active one can be a parent", t.Status)
 	}
-	return parent, t.end().Unix(), nil
+	return parent, t, nil
 }
 
 func (i *Issuer) maxDerivedTTL() time.Duration {

@@ -10,6 +10,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/input/duration"
 	"github.com/mintmark-auth/mintmark/internal/input/label"
 	"github.com/mintmark-auth/mintmark/internal/protocol/requestid"
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
@@ -77,13 +78,35 @@ func (d doubts) allowList(nulls []string, field string, list []string, effect st
 	d.null(nulls, field, effect)
 }
 
+func (d doubts) limits(rate, caller int64) {
+	if rate > 0 && caller > rate {
+		d[terms.CallerLimit] = "is above the rate limit, so one caller can use up all of that; lower it, or swap the two"
+	}
+}
+
+func doubtChange(e edit, next *terms.Terms) doubts {
+	d := doubts{}
+	if e[terms.RateLimit]+e[terms.CallerLimit] != "" {
+		d.limits(next.RateLimit, next.CallerLimit)
+	}
+	for field, effect := range map[string]string{
+		terms.Origins: "is empty, so the token works from any origin", terms.IPs: "is empty, so the token works from any address",
+		terms.RateLimit: "is null, so the token has no rate limit", terms.CallerLimit: "is null, so the token has no limit for each caller",
+	} {
+		if value, given := e[field]; given && value == new(terms.Terms).Get(field) {
+			d[field] = effect + "; give it a value to restrict the token"
+		}
+	}
+	return d
+}
+
 func (i *Issuer) doubtMint(c Caller, req *MintRequest) doubts {
 	d := doubts{}
 	d.name("subject", req.Subject)
 	d.name("audience", req.Audience)
 	d.scopes(req.Scopes)
-	if req.CallerLimit != nil && req.RateLimit != nil && *req.CallerLimit > *req.RateLimit {
-		d["caller_limit_per_minute"] = "is above the rate limit, so one caller can use up all of that; lower it, or swap the two"
+	if req.CallerLimit != nil && req.RateLimit != nil {
+		d.limits(*req.RateLimit, *req.CallerLimit)
 	}
 	if c.store == "" { // else there is only one store that it can be
 		d.name("store_id", req.Store)

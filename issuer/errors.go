@@ -20,6 +20,7 @@ var (
 	ErrForbidden    = errors.New("forbidden")
 	ErrNotFound     = errors.New("not found")
 	ErrConflict     = errors.New("conflict")
+	ErrOutdated     = errors.New("changed since it was read")
 	ErrUnavailable  = errors.New("the store is unavailable; try again shortly")
 )
 
@@ -62,6 +63,8 @@ func (i *Issuer) outage(ctx context.Context, err error) error {
 		return nil
 	case errors.Is(err, fleet.ErrStopping), errors.Is(err, replica.ErrUnregistered):
 		return fail(ErrUnavailable, "%v", err)
+	case errors.Is(err, fleet.ErrOldReplica):
+		return fail(ErrConflict, "%v", err)
 	case errors.Is(err, store.ErrFull):
 		i.log.Error("the store is full", "error", err, requestid.Attr(ctx))
 		return fail(ErrUnavailable, "the store is full (on Redis, see maxmemory); minting has stopped, and revoking still works")

@@ -67,7 +67,8 @@ func (i *Issuer) draft(c Caller, req *MintRequest, d doubts) (*store.Record, err
 	if r.Env != "live" && r.Env != "test" {
 		p.add("env", `must be "live" or "test"`)
 	}
-	r.RateLimit, r.CallerLimit = p.limit("rate_limit_per_minute", req.RateLimit), p.limit("caller_limit_per_minute", req.CallerLimit)
+	r.RateLimit = p.limit("rate_limit_per_minute", req.RateLimit, "leave it out")
+	r.CallerLimit = p.limit("caller_limit_per_minute", req.CallerLimit, "leave it out")
 	i.draftTimes(p, req, r)
 	i.draftAlg(p, req, r)
 	if _, bad := p["store_id"]; !bad && !c.seesStore(r.Store) {
@@ -122,12 +123,12 @@ func (i *Issuer) draftAlg(p problems, req *MintRequest, r *store.Record) {
 func (i *Issuer) CanSignHS() bool { return i.hsKey(keys.HS256) != nil }
 
 // limit returns a number of requests a minute, or zero for no limit.
-func (p problems) limit(field string, n *int64) int64 {
+func (p problems) limit(field string, n *int64, forNone string) int64 {
 	if n == nil {
 		return 0
 	}
 	if *n < 1 || *n > usage.MaxLimit {
-		p.add(field, "must be from 1 to %d; leave it out for no limit", usage.MaxLimit)
+		p.add(field, "must be from 1 to %d; %s for no limit", usage.MaxLimit, forNone)
 	}
 	return *n
 }

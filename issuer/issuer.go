@@ -1,4 +1,4 @@
-// Package issuer holds the rules: who may mint, derive, rotate and revoke which tokens,
+// Package issuer holds the rules: who may mint, derive, change and revoke which tokens,
 // and look after keys, credentials, verifiers and backups. Each exported method
 // of [Issuer] is one thing that a caller can do. The HTTP packages below it only
 // translate, and its internal packages do the work that has no caller:

@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
 	"github.com/mintmark-auth/mintmark/keys"
@@ -51,7 +52,7 @@ func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, e
 				return Minted{}, err
 			}
 		}
-		minted, _, err := i.issue(ctx, c, r, "token.mint", change)
+		minted, _, err := i.issue(ctx, c, r, "token.mint", change, false)
 		if err == nil {
 			minted.Warnings = append(i.warn(ctx, d, strconv.FormatUint(minted.ID, 10)), minted.Warnings...)
 		}
@@ -76,7 +77,7 @@ func checkCustomer(g *store.Grant) error {
 	return nil
 }
 
-// noActiveRival returns the condition under which no active token shares r's Unique.
+// noActiveRival returns the condition under which no live token shares r's Unique.
 func (i *Issuer) noActiveRival(ctx context.Context, r *store.Record) (*store.Newest, error) {
 	newest := &store.Newest{Index: r.UniqueIndex()}
 	var rivals []store.Record
@@ -91,16 +92,16 @@ func (i *Issuer) noActiveRival(ctx context.Context, r *store.Record) (*store.New
 		return nil, err
 	}
 	for n := range rivals {
-		if i.describe(s, &rivals[n]).Status == Active {
-			return nil, fail(ErrConflict, "the active token %d already has this place; revoke or rotate it", rivals[n].ID)
+		if t := i.describe(s, &rivals[n]); t.Live() {
+			return nil, fail(ErrConflict, "the %s token %d already has this place; revoke or rotate it", t.Status, t.ID)
 		}
 	}
 	return newest, nil
 }
 
-// Rotate replaces an active token with one of the same grant and lifetime. The
-// old one lives on for the grace period. The receipt says who knows of its end,
-// and is nil if the store failed before it could tell.
+// Rotate replaces a live token with one of the same lifetime, the values in force, and
+// its suspension if it has one. The old one lives on for the grace period. The receipt
+// says who knows of all that, and is nil if the store failed before it could tell.
 func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Duration) (Minted, *Receipt, error) {
 	if err := c.Need(Transact); err != nil {
 		return Minted{}, nil, err
@@ -108,18 +109,27 @@ func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Dur
 	if grace < 0 {
 		return Minted{}, nil, badField("grace", "must not be negative")
 	}
-	old, err := i.find(ctx, c, id)
-	if err != nil {
-		return Minted{}, nil, err
-	}
-	if old.Status != Active {
-		return Minted{}, nil, fail(ErrConflict, "the token is %s, and only an active one can be rotated", old.Status)
-	}
 	errRotated := fail(ErrConflict, "the token has already been rotated or revoked")
-	if !old.EndsAt.IsZero() {
-		return Minted{}, nil, errRotated
+	for refused := ""; ; {
+		old, err := i.find(ctx, c, id)
+		switch {
+		case err != nil:
+			return Minted{}, nil, err
+		case !old.Live():
+			return Minted{}, nil, fail(ErrConflict, "the token is %s, and only an active or suspended one can be rotated", old.Status)
+		case !old.EndsAt.IsZero() || old.ETag() == refused:
+			return Minted{}, nil, errRotated
+		}
+		minted, receipt, err := i.replace(ctx, c, &old, grace)
+		if !errors.Is(err, store.ErrConflict) {
+			return minted, receipt, err
+		}
+		refused = old.ETag()
 	}
+}
 
+// replace returns [store.ErrConflict] if old has been ended or changed since it was read.
+func (i *Issuer) replace(ctx context.Context, c Caller, old *Token, grace time.Duration) (Minted, *Receipt, error) {
 	now := i.now()
 	r := &store.Record{Grant: old.Grant, Created: now.Unix(), RotatedFrom: old.ID}
 	r.Expires = r.Created + min(old.Expires-old.Created, int64(i.opts.MaxTTL/time.Second))
@@ -133,23 +143,24 @@ func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Dur
 	if grace > 0 {
 		end.From = now.Add(grace).UnixMilli()
 	}
-	change := store.Change{IfAlive: new(old.Token()), Entries: []revocation.Entry{end}}
-	minted, written, err := i.issue(ctx, c, r, "token.rotate", change)
-	if errors.Is(err, store.ErrConflict) {
-		return Minted{}, nil, errRotated
-	} else if err != nil {
+	change := store.Change{IfAlive: new(old.Token()), IfRevision: old.AsRead(), Entries: []revocation.Entry{end}}
+	minted, written, err := i.issue(ctx, c, r, "token.rotate", change, old.Suspended)
+	if err != nil {
 		return Minted{}, nil, err
 	}
-	// The new token can be shown only now, so no failure may hold it back.
-	if receipt, err := i.confirm(ctx, written); err == nil {
+	switch receipt, err := i.confirm(ctx, written); {
+	case err == nil:
 		return minted, &receipt, nil
+	case old.Suspended: // and verifiers may not know that of the new one
+		return Minted{}, nil, err
 	}
+	// The new token can be shown only now, so no other failure may hold it back.
 	return minted, nil, nil
 }
 
 // issue signs r, and commits it as a part of change. If a condition of that does
 // not hold, it returns [store.ErrConflict].
-func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action string, change store.Change) (m Minted, w replica.Written, err error) {
+func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action string, change store.Change, suspended bool) (m Minted, w replica.Written, err error) {
 	key, err := i.signingKey(ctx, keys.Alg(r.Alg))
 	if err != nil {
 		return m, w, err
@@ -162,6 +173,11 @@ func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action st
 	raw := r.Prefix + jwt
 	r.ID, r.Alg, r.KeyID = id, string(key.Checker().Alg()), key.Checker().ID()
 	r.Hash, r.Suffix = hash(raw), raw[len(raw)-4:]
+	if suspended {
+		r.Changed = new(r.Terms())
+		r.Changed.Suspended = true
+		change.Entries = append(change.Entries, changeEntry(r, terms.Suspended, "true", id))
+	}
 
 	if change.Records = []store.Record{*r}; r.CallerLimit > 0 {
 		change.Floor.BackupVersion = store.ShopperVersion
@@ -178,5 +194,6 @@ func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action st
 	if i.opts.Minted != nil {
 		i.opts.Minted(r.API)
 	}
-	return Minted{Token: Token{Record: *r, Status: Active}, Raw: raw, Warnings: i.tooOldFor(&claims)}, w, nil
+	t := i.describe(i.stateWith(change.Entries), r)
+	return Minted{Token: t, Raw: raw, Warnings: append(i.tooOldFor(&claims), t.cautions()...)}, w, nil
 }

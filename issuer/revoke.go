@@ -12,7 +12,7 @@ import (
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
-// A Receipt says who has a revocation.
+// A Receipt says who has a revocation or a change.
 type Receipt struct {
 	// Confirmed counts the verifiers, replicas included, that honour it from now on.
 	Confirmed int `json:"confirmed"`
@@ -35,7 +35,8 @@ func (i *Issuer) confirm(ctx context.Context, w replica.Written) (Receipt, error
 // A Revocation is a token that has just been revoked.
 type Revocation struct {
 	// Token is as it is now. It is zero for a token that has no record.
-	Token     Token
+	Token Token
+	// WasActive says that this ended it, be it active or suspended until then.
 	WasActive bool
 	Receipt   Receipt
 }
@@ -55,7 +56,7 @@ func (i *Issuer) Revoke(ctx context.Context, c Caller, id string) (Revocation, e
 	} else if err != nil {
 		return Revocation{}, err
 	}
-	r := Revocation{Token: t, WasActive: t.Status == Active}
+	r := Revocation{Token: t, WasActive: t.Live()}
 	if r.WasActive {
 		r.Token.Status, r.Token.EndsAt = Revoked, time.Time{}
 	}

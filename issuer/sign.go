@@ -47,13 +47,10 @@ func (i *Issuer) sign(ctx context.Context, key *keys.Key, claims *verifier.Claim
 // no cutoff lapses and no key leaves before it. That cannot be undone, so a token
 // that is too long is refused beforehand.
 func (i *Issuer) signWith(ctx context.Context, key *keys.Key, claims *verifier.Claims, reserve func(revocation.Token) (uint64, error)) (id uint64, jwt string, err error) {
-	key, claims.Issuer, claims.ID = versioned(key, claims), i.opts.Name, longestID
-	payload, err := json.Marshal(claims)
+	key = versioned(key, claims)
+	payload, err := i.payload(key, claims)
 	if err != nil {
 		return 0, "", err
-	}
-	if size := len(claims.Prefix) + key.TokenSize(len(payload)); size > verifier.MaxTokenSize {
-		return 0, "", badField(largestField(claims), "makes the token %d bytes long, and the limit is %d", size, verifier.MaxTokenSize)
 	}
 	t := revocation.Token{
 		Expires: claims.Expires, KeyID: key.Checker().ID(), Credential: claims.Credential,
@@ -67,6 +64,16 @@ func (i *Issuer) signWith(ctx context.Context, key *keys.Key, claims *verifier.C
 	at := bytes.Index(payload, []byte(`"jti":"`)) + len(`"jti":"`)
 	jwt, err = key.Sign(slices.Replace(payload, at, at+len(longestID), []byte(claims.ID)...))
 	return id, jwt, err
+}
+
+// payload gives claims their issuer and the longest id, and encodes them if they fit a token.
+func (i *Issuer) payload(key *keys.Key, claims *verifier.Claims) ([]byte, error) {
+	claims.Issuer, claims.ID = i.opts.Name, longestID
+	payload, err := json.Marshal(claims)
+	if size := len(claims.Prefix) + key.TokenSize(len(payload)); err == nil && size > verifier.MaxTokenSize {
+		err = badField(largestField(claims), "makes the token %d bytes long, and the limit is %d", size, verifier.MaxTokenSize)
+	}
+	return payload, err
 }
 
 // needsVersion reports whether a verifier of the first release would misjudge a token.

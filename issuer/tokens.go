@@ -4,13 +4,16 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"iter"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
@@ -24,20 +27,37 @@ const (
 // Status is derived from the clock and the revocation set, and never stored.
 type Status string
 
-// A token that has expired is Expired, whether or not it was revoked.
+// A token has the last of these that applies.
 const (
-	Active  Status = "active"
-	Revoked Status = "revoked"
-	Expired Status = "expired"
+	Active    Status = "active"
+	Suspended Status = "suspended"
+	Revoked   Status = "revoked"
+	Expired   Status = "expired"
 )
 
-// A Token is a token's record and its present standing.
+// A Token is a token's record, with the values in force, and its present standing.
 type Token struct {
 	store.Record
 	Status Status
+	// Suspended is the token's own suspension, and StoreSuspended its store's.
+	Suspended, StoreSuspended bool
 	// EndsAt is when a rotated token's grace period ends, while it lasts.
 	EndsAt time.Time
 	Usage  store.Usage
+}
+
+// Live reports whether the token has yet to end: it is active, or could be resumed.
+func (t *Token) Live() bool { return t.Status == Active || t.Status == Suspended }
+
+// ETag changes when the token is changed, and not with its usage or its store's suspension.
+func (t *Token) ETag() string {
+	return hash(fmt.Sprintf("%d %d %#v", t.ID, t.Revision, t.terms()))[:20]
+}
+
+func (t *Token) terms() terms.Terms {
+	now := t.Terms()
+	now.Suspended = t.Suspended
+	return now
 }
 
 // end is when the token stops by itself, to the second that its record shows.
@@ -98,8 +118,8 @@ func (i *Issuer) Tokens(ctx context.Context, c Caller, q Query) (page []Token, n
 	p := newProblems(q.Problems)
 	before, limit := p.paging(q.Paging)
 	p.text("store_id", q.Store)
-	if q.Status != "" && q.Status != Active && q.Status != Revoked && q.Status != Expired {
-		p.add("status", "must be active, revoked or expired")
+	if !slices.Contains([]Status{"", Active, Suspended, Revoked, Expired}, q.Status) {
+		p.add("status", "must be active, suspended, revoked or expired")
 	}
 	if err := p.err(); err != nil {
 		return nil, "", err
@@ -165,27 +185,42 @@ func (i *Issuer) Token(ctx context.Context, c Caller, id string) (Token, error) 
 }
 
 // find returns a token that the caller may see, without its usage.
-func (i *Issuer) find(ctx context.Context, c Caller, text string) (Token, error) {
-	id, ok := parseID(text)
-	if !ok {
-		return Token{}, errNoToken
-	}
-	r, err := i.store.Record(ctx, id)
-	if errors.Is(err, store.ErrNotFound) || err == nil && !c.seesToken(r.Store, r.API) {
-		return Token{}, errNoToken
-	} else if err != nil {
-		return Token{}, i.outage(ctx, err)
-	}
-	s, err := i.sync(ctx)
+func (i *Issuer) find(ctx context.Context, c Caller, id string) (Token, error) {
+	r, s, err := i.findRecord(ctx, c, id)
 	if err != nil {
 		return Token{}, err
 	}
 	return i.describe(s, &r), nil
 }
 
+// findRecord returns a record as it is stored, and a state that is no older.
+func (i *Issuer) findRecord(ctx context.Context, c Caller, text string) (r store.Record, _ *follow.State, err error) {
+	id, ok := parseID(text)
+	if !ok {
+		return r, nil, errNoToken
+	}
+	r, err = i.store.Record(ctx, id)
+	if errors.Is(err, store.ErrNotFound) || err == nil && !c.seesToken(r.Store, r.API) {
+		return r, nil, errNoToken
+	} else if err != nil {
+		return r, nil, i.outage(ctx, err)
+	}
+	s, err := i.sync(ctx)
+	return r, s, err
+}
+
 func (i *Issuer) describe(s *follow.State, r *store.Record) Token {
 	t, now, probe := Token{Record: *r, Status: Active}, i.now(), r.Token().Probe()
-	if now.Unix() >= r.Expires {
+	inForce, changes, expired := r.Terms(), s.Set.Changes(&probe), now.Unix() >= r.Expires
+	if expired && r.Changed != nil {
+		inForce = *r.Changed
+	}
+	changes.Apply(&inForce)
+	t.SetTerms(inForce)
+	if t.Suspended, t.StoreSuspended = inForce.Suspended, changes.StoreSuspended; t.Suspended || t.StoreSuspended {
+		t.Status = Suspended
+	}
+	if expired {
 		t.Status = Expired
 	} else if i.replica.Follower().Revoked(s, &probe, now) {
 		t.Status = Revoked

@@ -25,7 +25,8 @@ type Peer struct {
 	// Silent says that revocations no longer wait for it.
 	Silent      bool
 	LastContact time.Time
-	// TooOld says that it may refuse derived tokens, and those with a caller limit.
+	// TooOld says that it honours no change or suspension, and may refuse derived tokens
+	// and those with a caller limit.
 	TooOld bool
 }
 

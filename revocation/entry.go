@@ -1,7 +1,8 @@
-// Package revocation is the set of things that have been revoked.
+// Package revocation is the set of things that have been revoked or changed.
 //
-// The set only grows, until entries lapse. Merging is commutative and
-// idempotent, so every copy converges whatever the order or the retries.
+// Revocations only grow until they lapse, and of two changes to one thing the higher
+// serial counts. So merging is commutative and idempotent, and every copy converges
+// whatever the order or the retries.
 //
 // It is a part of the mintmark program. Services that check tokens want package
 // verifier.
@@ -12,12 +13,14 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 )
 
 // Linger is how many seconds an entry outlasts the last token that it covers.
 const Linger = 3600
 
-// Kind says what an [Entry] ends.
+// Kind says what an [Entry] ends or changes.
 type Kind string
 
 const (
@@ -34,9 +37,14 @@ const (
 	// back revives nothing. It ends the tokens with an id up to ID whose own
 	// entry would have lapsed by Lapse. It never lapses itself.
 	KindHorizon Kind = "horizon"
+	// KindChange gives the field Name of the token ID a new Value.
+	KindChange Kind = "change"
+	// KindSuspension says whether Store is suspended: Value is "true" or "false".
+	// It never lapses, lest an earlier one come back.
+	KindSuspension Kind = "suspension"
 )
 
-// An Entry is one revocation.
+// An Entry is one revocation or change.
 type Entry struct {
 	Kind    Kind   `json:"kind"`
 	ID      uint64 `json:"id,string,omitzero"`
@@ -47,8 +55,11 @@ type Entry struct {
 	// From is when a grace period ends, in Unix milliseconds. Zero means at
 	// once, which holds no time, so that a slow clock cannot delay it.
 	From int64 `json:"from_ms,omitzero"`
-	// Lapse is when a token or cutoff entry may be dropped, in Unix seconds.
+	// Lapse is when a token, cutoff or change entry may be dropped, in Unix seconds.
 	Lapse int64 `json:"lapse,omitzero"`
+	// Serial orders the changes to one thing, and Value is what this one makes it.
+	Serial uint64 `json:"serial,string,omitzero"`
+	Value  string `json:"value,omitzero"`
 }
 
 // Validate reports whether e is a whole entry of a known kind.
@@ -65,6 +76,15 @@ func (e Entry) Validate() error {
 		whole, ok = Entry{Kind: e.Kind, Name: e.Name}, e.Name != ""
 	case KindHorizon:
 		whole = Entry{Kind: e.Kind, ID: e.ID, Lapse: e.Lapse}
+	case KindChange:
+		if err := terms.Check(e.Name, e.Value); err != nil {
+			return err
+		}
+		whole = Entry{Kind: e.Kind, ID: e.ID, Lapse: e.Lapse, Name: e.Name, Serial: e.Serial, Value: e.Value}
+		ok = ok && e.Serial > 0
+	case KindSuspension:
+		whole = Entry{Kind: e.Kind, Store: e.Store, Serial: e.Serial, Value: e.Value}
+		ok = e.Store != "" && e.Serial > 0 && terms.Check(terms.Suspended, e.Value) == nil
 	default:
 		return fmt.Errorf("revocation of unknown kind %q: this version of Mintmark is too old to honour it", e.Kind)
 	}
@@ -74,8 +94,11 @@ func (e Entry) Validate() error {
 	return nil
 }
 
-// Join merges two entries with one key into the stricter and longer-lasting.
+// Join merges two entries with one key into the stricter, later and longer-lasting.
 func (e Entry) Join(other Entry) Entry {
+	if other.Serial > e.Serial || other.Serial == e.Serial && other.Value > e.Value {
+		e.Serial, e.Value = other.Serial, other.Value
+	}
 	e.ID = max(e.ID, other.ID)
 	e.From = min(e.From, other.From)
 	e.Lapse = max(e.Lapse, other.Lapse)
@@ -83,14 +106,19 @@ func (e Entry) Join(other Entry) Entry {
 }
 
 // Lapses reports whether e is ever dropped.
-func (e Entry) Lapses() bool { return e.Kind == KindToken || e.Kind == KindCutoff }
+func (e Entry) Lapses() bool {
+	return e.Kind == KindToken || e.Kind == KindCutoff || e.Kind == KindChange
+}
+
+// IsChange reports whether e is a change or a suspension, which a later one replaces.
+func (e Entry) IsChange() bool { return e.Kind == KindChange || e.Kind == KindSuspension }
 
 // separator is a control character, which no store id holds.
 const separator = "\x1f"
 
 // Slot is e's key, which says what it is about: entries merge if their keys are
-// equal. It holds every field but From, Lapse and the ID of a cutoff or horizon.
-// Stores file entries under it, so its spelling is a stored format.
+// equal. It holds every field but From, Lapse, Serial, Value and the ID of a cutoff or
+// horizon. Stores file entries under it, so its spelling is a stored format.
 func (e Entry) Slot() string {
 	switch {
 	case e.Kind == KindToken:
@@ -101,6 +129,10 @@ func (e Entry) Slot() string {
 		return "a" + e.Name
 	case e.Kind == KindHorizon:
 		return "h"
+	case e.Kind == KindChange:
+		return "x" + strconv.FormatUint(e.ID, 10) + separator + e.Name
+	case e.Kind == KindSuspension:
+		return "s" + e.Store
 	case e.Subject != "":
 		return "c" + e.Store + separator + "s" + e.Subject
 	case e.API != "":
@@ -110,7 +142,8 @@ func (e Entry) Slot() string {
 	}
 }
 
-// FromSlot rebuilds an entry from its key and its three numbers.
+// FromSlot rebuilds an entry from its key and its three numbers. With no Serial, a
+// change is not whole: it comes with an error, for the caller to complete and validate.
 func FromSlot(entryKey string, id uint64, from, lapse int64) (Entry, error) {
 	if entryKey == "" {
 		return Entry{}, errors.New("revocation with an empty key")
@@ -125,6 +158,11 @@ func FromSlot(entryKey string, id uint64, from, lapse int64) (Entry, error) {
 		e.Kind, e.Name = KindCredential, rest
 	case 'h':
 		e.Kind = KindHorizon
+	case 'x':
+		e.Kind = KindChange
+		_, e.Name, _ = strings.Cut(rest, separator)
+	case 's':
+		e.Kind, e.Store = KindSuspension, rest
 	case 'c':
 		e.Kind = KindCutoff
 		e.Store, rest, _ = strings.Cut(rest, separator)

@@ -1,5 +1,7 @@
 package revocation
 
+import "strings"
+
 // Token is what revocation depends on in a token.
 type Token struct {
 	ID      uint64
@@ -18,7 +20,7 @@ type Probe struct {
 	cutoffs           [3]string // the keys of the cutoffs that could cover it
 }
 
-// Probe prepares t for [Set.End].
+// Probe prepares t for [Set.End] and [Set.Changes].
 func (t Token) Probe() Probe {
 	p := Probe{id: t.ID, lapse: t.Expires + Linger, keyID: t.KeyID, credential: t.Credential}
 	if t.Credential != "" {
@@ -31,6 +33,9 @@ func (t Token) Probe() Probe {
 	}
 	return p
 }
+
+// store is the token's store, which the widest cutoff's key holds. An admin token has none.
+func (p *Probe) store() string { return strings.TrimPrefix(p.cutoffs[0], "c") }
 
 // Slots lists the keys of the entries that could end t, the horizon apart. Such
 // an entry does so if its ID is zero or at least t's.

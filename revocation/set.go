@@ -19,6 +19,10 @@ type Set struct {
 	keys    tree[string, struct{}]
 	creds   tree[string, struct{}]
 	horizon Entry
+
+	changes       tree[uint64, *changed]
+	changedFields int                 // the number of entries in changes
+	suspensions   tree[string, Entry] // by store
 }
 
 type grace struct {
@@ -28,14 +32,14 @@ type grace struct {
 
 // Len is the number of entries.
 func (s *Set) Len() int {
-	n := s.dead.size + s.ending.size + s.cutoffs.size + s.keys.size + s.creds.size
+	n := s.dead.size + s.ending.size + s.cutoffs.size + s.keys.size + s.creds.size + s.changedFields + s.suspensions.size
 	if s.horizon.ID != 0 {
 		n++
 	}
 	return n
 }
 
-// All yields every entry.
+// All yields every entry: cutoffs before tokens, and revocations before changes.
 func (s *Set) All() iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		_ = (s.horizon.ID == 0 || yield(s.horizon)) &&
@@ -43,7 +47,9 @@ func (s *Set) All() iter.Seq[Entry] {
 			each(&s.creds, yield, func(id string, _ struct{}) Entry { return Entry{Kind: KindCredential, Name: id} }) &&
 			each(&s.cutoffs, yield, func(_ string, e Entry) Entry { return e }) &&
 			each(&s.ending, yield, tokenEntry) &&
-			each(&s.dead, yield, func(id uint64, lapse uint32) Entry { return tokenEntry(id, grace{lapse: lapse}) })
+			each(&s.dead, yield, func(id uint64, lapse uint32) Entry { return tokenEntry(id, grace{lapse: lapse}) }) &&
+			each(&s.suspensions, yield, func(_ string, e Entry) Entry { return e }) &&
+			s.eachChange(yield)
 	}
 }
 
@@ -68,31 +74,41 @@ func (s *Set) Covers(e Entry) bool {
 
 // join merges e with the entry that has its key, and reports whether that is news.
 func (s *Set) join(e Entry) (joined Entry, isNews bool) {
-	var held Entry
-	var ok bool
-	switch e.Kind {
-	case KindToken:
+	if e.Kind == KindToken {
 		// A lapse beyond the year 2106 saturates, and Prune never reaches it.
 		e.Lapse = min(e.Lapse, math.MaxUint32)
-		var g grace
-		if g.lapse, ok = s.dead.get(e.ID); !ok {
-			g, ok = s.ending.get(e.ID)
-		}
-		held = tokenEntry(e.ID, g)
-	case KindCutoff:
-		held, ok = s.cutoffs.get(e.Slot())
-	case KindKey:
-		return e, !s.HasKey(e.Name)
-	case KindCredential:
-		return e, !s.HasCredential(e.Name)
-	case KindHorizon:
-		held, ok = s.horizon, s.horizon.ID != 0
 	}
+	held, ok := s.held(e)
 	if !ok {
 		return e, true
 	}
 	joined = held.Join(e)
 	return joined, joined != held
+}
+
+// held returns the entry that has e's key.
+func (s *Set) held(e Entry) (_ Entry, ok bool) {
+	switch e.Kind {
+	case KindToken:
+		var g grace
+		if g.lapse, ok = s.dead.get(e.ID); !ok {
+			g, ok = s.ending.get(e.ID)
+		}
+		return tokenEntry(e.ID, g), ok
+	case KindCutoff:
+		return s.cutoffs.get(e.Slot())
+	case KindKey:
+		return e, s.HasKey(e.Name)
+	case KindCredential:
+		return e, s.HasCredential(e.Name)
+	case KindChange:
+		return s.change(e.ID, e.Name)
+	case KindSuspension:
+		return s.suspensions.get(e.Store)
+	case KindHorizon:
+		return s.horizon, s.horizon.ID != 0
+	}
+	return e, false
 }
 
 // Merge returns s with the entries, which must be valid, and those of them
@@ -158,7 +174,8 @@ func (s *Set) putTokens(entries []Entry) []Entry {
 
 // putOthers adds entries of the other kinds, and returns them sorted by key.
 func (s *Set) putOthers(byKey map[string]Entry) (sorted []Entry) {
-	var cutoffs leaf[string, Entry]
+	var cutoffs, suspensions leaf[string, Entry]
+	var changes []Entry
 	var keys, creds leaf[string, struct{}]
 	for _, entryKey := range slices.Sorted(maps.Keys(byKey)) {
 		e := byKey[entryKey]
@@ -169,12 +186,18 @@ func (s *Set) putOthers(byKey map[string]Entry) (sorted []Entry) {
 			keys.add(e.Name, struct{}{})
 		case KindCredential:
 			creds.add(e.Name, struct{}{})
+		case KindChange:
+			changes = append(changes, e)
+		case KindSuspension:
+			suspensions.add(e.Store, e)
 		default:
 			s.horizon = e
 		}
 		sorted = append(sorted, e)
 	}
 	s.cutoffs, s.keys, s.creds = s.cutoffs.with(cutoffs), s.keys.with(keys), s.creds.with(creds)
+	s.suspensions = s.suspensions.with(suspensions)
+	s.putChanges(changes)
 	return sorted
 }
 
@@ -207,6 +230,7 @@ func (s *Set) Prune(now time.Time) *Set {
 	out.dead = s.dead.without(func(id uint64, lapse uint32) bool { return lapsed(id, int64(lapse)) })
 	out.ending = s.ending.without(func(id uint64, g grace) bool { return lapsed(id, int64(g.lapse)) })
 	out.cutoffs = s.cutoffs.without(func(_ string, e Entry) bool { return lapsed(e.ID, e.Lapse) })
+	out.pruneChanges(lapsed)
 	if !dropped {
 		return s
 	}

@@ -59,8 +59,8 @@ func (v *Verifier) verify(raw string, req *Request, objection error) (*Token, er
 	return t, nil
 }
 
-// Introspect makes the first half of the check alone: signature, time and
-// revocation. It accepts any audience, admin tokens included, and counts
+// Introspect makes the first half of the check alone: signature, time, revocation
+// and suspension. It accepts any audience, admin tokens included, and counts
 // nothing, so it must not guard a request.
 func (v *Verifier) Introspect(raw string) (*Token, error) {
 	t, _, err := v.judgeToken(raw, v.opts.Now())
@@ -80,7 +80,7 @@ func (v *Verifier) judgeToken(raw string, now time.Time) (t *Token, cached bool,
 	if err := v.checkTime(t, now); err != nil {
 		return t, cached, err
 	}
-	return t, cached, v.checkRevocation(s, t, now)
+	return t, cached, cmp.Or(v.checkRevocation(s, t, now), checkSuspension(t))
 }
 
 // admit is the second half, for a live token. Only an otherwise good request may
@@ -110,7 +110,7 @@ func (v *Verifier) judgeRequest(t *Token, req *Request) error {
 	)
 }
 
-// genuine returns the token if a key that is trusted now has signed it.
+// genuine returns the token, as it is in force, if a key that is trusted now has signed it.
 func (v *Verifier) genuine(s *follow.State, raw string, now time.Time) (t *Token, cached bool, err error) {
 	switch {
 	case raw == "":
@@ -118,14 +118,17 @@ func (v *Verifier) genuine(s *follow.State, raw string, now time.Time) (t *Token
 	case v.follower.Stale(s, now):
 		return nil, false, ErrStale
 	}
-	if t = v.cache.get(raw); t != nil && (s.Trust.Key(t.key.ID()) != nil || slices.Contains((*v.shared.Load())[t.key.ID()], t.key)) {
-		return t, true, nil
+	known := v.cache.get(raw)
+	cached = known != nil && (s.Trust.Key(known.key.ID()) != nil || slices.Contains((*v.shared.Load())[known.key.ID()], known.key))
+	if !cached {
+		if known, err = v.parse(s, raw); err != nil {
+			return nil, false, err
+		}
 	}
-	if t, err = v.parse(s, raw); err != nil {
-		return nil, false, err
+	if t = known.inForce(s); !cached || t != known {
+		v.cache.put(raw, t)
 	}
-	v.cache.put(raw, t)
-	return t, false, nil
+	return t, cached, nil
 }
 
 func (v *Verifier) checkTime(t *Token, now time.Time) error {

@@ -11,7 +11,7 @@ type Explanation struct {
 // A Step is one part of the check.
 type Step struct {
 	// Name is one of signature, time, revocation, audience, env, origin,
-	// address, route, scope and rate.
+	// address, route, scope and rate. For a suspended token, suspension follows revocation.
 	Name string
 	// Err is nil if the step passes.
 	Err error
@@ -34,10 +34,15 @@ func (v *Verifier) Explain(raw string, req Request) Explanation {
 	if err != nil {
 		return Explanation{Steps: []Step{{"signature", err}}}
 	}
-	return Explanation{Claims: new(t.Claims()), Steps: []Step{
+	steps := []Step{
 		{"signature", nil},
 		{"time", v.checkTime(t, now)},
 		{"revocation", v.checkRevocation(s, t, now)},
+	}
+	if err := checkSuspension(t); err != nil {
+		steps = append(steps, Step{"suspension", err})
+	}
+	return Explanation{Claims: new(t.Claims()), Steps: append(steps, []Step{
 		{"audience", v.checkAudience(t, &req)},
 		{"env", v.checkEnv(t, &req)},
 		{"origin", checkOrigin(t, &req)},
@@ -45,5 +50,5 @@ func (v *Verifier) Explain(raw string, req Request) Explanation {
 		{"route", checkRoute(t, &req)},
 		{"scope", checkScopes(t, &req)},
 		{"rate", checkRoom(v.room(t, &req, now))},
-	}}
+	}...)}
 }

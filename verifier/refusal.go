@@ -31,6 +31,7 @@ var (
 	ErrExpired      = refusal(http.StatusUnauthorized, "expired", "the token has expired")
 	ErrNotYetValid  = refusal(http.StatusUnauthorized, "not_yet_valid", "the token is not valid yet")
 	ErrRevoked      = refusal(http.StatusUnauthorized, "revoked", "the token has been revoked")
+	ErrSuspended    = refusal(http.StatusForbidden, "suspended", "the token is suspended")
 )
 
 // Refusals of the request.
@@ -50,8 +51,10 @@ var (
 var ErrStale = errors.New("the verifier is out of touch with the issuer, and cannot tell what is revoked")
 
 var (
-	errUnknownKey    = invalid("is signed with an unknown key")
-	errParentRevoked = ErrRevoked.saying("the token's parent has been revoked")
+	errUnknownKey      = invalid("is signed with an unknown key")
+	errParentRevoked   = ErrRevoked.saying("the token's parent has been revoked")
+	errParentSuspended = ErrSuspended.saying("the token's parent is suspended")
+	errStoreSuspended  = ErrSuspended.saying("the token's store is suspended")
 )
 
 func refusal(status int, code, message string) *Refusal {

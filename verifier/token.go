@@ -3,6 +3,7 @@ package verifier
 import (
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -70,7 +71,8 @@ func (j *RawJSON) UnmarshalJSON(text []byte) error {
 }
 
 // A Token is a token whose signature has been checked. Only a [Verifier] makes
-// one. It is immutable, and does not hold the text that was presented.
+// one. It is immutable, and does not hold the text that was presented. Its origins,
+// addresses and limits are those in force, which an admin may have changed.
 type Token struct {
 	claims  Claims
 	key     *keys.Checker
@@ -78,6 +80,10 @@ type Token struct {
 	probe   revocation.Probe
 	parent  *revocation.Probe // nil unless it is derived
 	account meter.Account     // the parent's, if it has one
+
+	changes   revocation.Changes // those that it has taken in
+	suspended bool
+	edition   atomic.Uint64 // of the latest set that had no others
 }
 
 // ID is the token's id, by which it is revoked and, unless it is derived, counted.
@@ -117,7 +123,7 @@ func (t *Token) ExpiresAt() time.Time { return time.Unix(t.claims.Expires, 0).UT
 // KeyID is the kid of the key that signed the token.
 func (t *Token) KeyID() string { return t.key.ID() }
 
-// Claims returns a copy of all the token's claims.
+// Claims returns a copy of all the token's claims, with the values in force.
 func (t *Token) Claims() Claims {
 	c := t.claims
 	c.Audience, c.Config = slices.Clone(c.Audience), slices.Clone(c.Config)

@@ -21,7 +21,7 @@ func TestShoppersTokens(t *testing.T) {
 	b.look("sign-in-derive")
 	b.signIn(harness.RootSecret)
 
-	// A poll with no token_version is a released verifier's.
+	// A poll with no max_version is a released verifier's.
 	const released = "/v1/feed?wait_ms=0&id=edge-lisbon"
 	node.Root(http.MethodGet, released, "").Want(http.StatusOK)
 	b.open("/console/verifiers")

@@ -8,6 +8,7 @@ import (
 	"hash/crc32"
 	"io"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -21,7 +22,8 @@ import (
 // A state file is lines of JSON, each behind its CRC-32. The first is a header
 // of fixed size, which is rewritten in place; the others are only appended.
 const (
-	fileVersion = 1
+	// fileVersion is the newest. A file has version 1 until it holds a change.
+	fileVersion = 2
 	headerSize  = 512 // one disk sector
 )
 
@@ -90,7 +92,7 @@ func (h *header) writeTo(f io.WriterAt) error {
 	return err
 }
 
-// writeRecords writes entries and then last, and adds their size to h.Length.
+// writeRecords writes entries and then last, and brings h's Length and Version up to them.
 func (h *header) writeRecords(f io.WriterAt, entries iter.Seq[revocation.Entry], last record) error {
 	w := bufio.NewWriter(io.NewOffsetWriter(f, h.Length))
 	write := func(r *record) error {
@@ -103,6 +105,9 @@ func (h *header) writeRecords(f io.WriterAt, entries iter.Seq[revocation.Entry],
 		return err
 	}
 	for b := range feed.Batches(entries) {
+		if slices.ContainsFunc(b.Entries, revocation.Entry.IsChange) {
+			h.Version = fileVersion
+		}
 		if err := write(&record{Batch: b}); err != nil {
 			return err
 		}
@@ -118,7 +123,7 @@ func (h *header) writeRecords(f io.WriterAt, entries iter.Seq[revocation.Entry],
 // writeFile replaces the file at path, and sets h.Length.
 func writeFile(disk atomicfile.Disk, path string, h *header, set *revocation.Set, last record) error {
 	return disk.Replace(path, func(f io.WriterAt) error {
-		h.Version, h.Length = fileVersion, headerSize
+		h.Version, h.Length = max(h.Version, 1), headerSize
 		if err := h.writeRecords(f, set.All(), last); err != nil {
 			return err
 		}

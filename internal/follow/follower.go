@@ -87,7 +87,7 @@ func New(o Options) (*Follower, error) {
 	if c.trust == nil {
 		c.trust = &feed.Trust{}
 	}
-	f.state.Store(&State{Set: c.set, Trust: c.trust, Cursor: c.Cursor, Fresh: fresh, unsaved: f.file != nil && f.file.rewrite, replaced: make(chan struct{})})
+	f.state.Store(&State{Set: c.set, Edition: 1, Trust: c.trust, Cursor: c.Cursor, Fresh: fresh, unsaved: f.file != nil && f.file.rewrite, replaced: make(chan struct{})})
 	return f, nil
 }
 
@@ -235,6 +235,9 @@ func (f *Follower) unlock() { <-f.turn }
 
 // publish makes next the current state. The caller has the turn.
 func (f *Follower) publish(next *State) {
+	if next.Set != f.State().Set {
+		next.Edition++
+	}
 	next.unsaved, next.replaced = f.file != nil && f.file.rewrite, make(chan struct{})
 	close(f.state.Swap(next).replaced)
 }

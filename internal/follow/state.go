@@ -1,7 +1,7 @@
 // Package follow keeps a verifier's copy of what checking depends on up to date:
 // in memory, where reading it never blocks, and in a state file.
 //
-// Revocations are only ever merged into the copy. News is acknowledged only once
+// Entries are only ever merged into the copy. News is acknowledged only once
 // it is in the file, and the copy is never fresher than the poll that brought it.
 package follow
 
@@ -14,8 +14,10 @@ import (
 
 // State is all that a check depends on, at one instant. It is immutable.
 type State struct {
-	Set   *revocation.Set
-	Trust *feed.Trust
+	Set *revocation.Set
+	// Edition is above zero, and rises whenever the follower's Set is replaced.
+	Edition uint64
+	Trust   *feed.Trust
 	// Cursor is the newest event of the feed that the state includes.
 	Cursor string
 	// Fresh is when the state was last known to be whole, or zero for never.

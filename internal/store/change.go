@@ -2,9 +2,11 @@ package store
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -20,8 +22,10 @@ type Change struct {
 	IfNewest *Newest
 	// IfRing requires that the ring has this revision, empty for no ring.
 	IfRing *string
+	// IfRevision requires that a record is stored, and has this revision.
+	IfRevision *Revision
 
-	// Entries are merged into the set.
+	// Entries are merged into the set. A change among them raises [Latest.Format].
 	Entries []revocation.Entry
 	// Cutoff is merged too, with a fresh serial as its ID. Its Lapse comes from
 	// [Latest.LapseOf]. The serial is taken inside the change, or a rotation could
@@ -29,7 +33,8 @@ type Change struct {
 	Cutoff *revocation.Entry
 	// Ring replaces the key ring.
 	Ring *Ring
-	// Credentials and Records are stored under their ids.
+	// Credentials and Records are stored under their ids, but no record over one
+	// with a higher Revision.
 	Credentials []Credential
 	Records     []Record
 	// Usage is joined with what is stored. See [Usage.JoinAt].
@@ -47,6 +52,27 @@ type Change struct {
 func (c *Change) Logged() bool {
 	return c.Announce || len(c.Entries) > 0 || c.Cutoff != nil || c.Ring != nil || len(c.Credentials) > 0
 }
+
+// Grows reports whether a full store refuses c. A changed record does not count, so
+// that a token can always be suspended.
+func (c *Change) Grows() bool {
+	isNew := func(r Record) bool { return c.IfRevision == nil || c.IfRevision.ID != r.ID }
+	return len(c.Usage)+len(c.History) > 0 || slices.ContainsFunc(c.Records, isNew)
+}
+
+// NeedsChanges reports whether only a verifier that hears of changes can honour c.
+func (c *Change) NeedsChanges() bool {
+	return c.Floor.Format >= ChangeFormat ||
+		slices.ContainsFunc(c.Entries, func(e revocation.Entry) bool { return e.IsChange() && ForVerifiers(e) })
+}
+
+// ForVerifiers reports whether checking depends on e. Only replicas keep a token's name.
+func ForVerifiers(e revocation.Entry) bool {
+	return e.Kind != revocation.KindChange || e.Name != terms.Name
+}
+
+// A Revision is the [Record.Revision] of the record ID.
+type Revision struct{ ID, Serial uint64 }
 
 // Newest is the highest id in an index, or zero for an empty one.
 type Newest struct {

@@ -56,9 +56,9 @@ type Verifier struct {
 	// Run tells one process from the next with the same ID.
 	Run     string `json:"run"`
 	Replica bool   `json:"replica,omitzero"`
-	// TokenVersion is the highest ver of a token that it can judge. It is zero if the
-	// verifier does not say, or if it last polled a replica of the first release.
-	TokenVersion uint16 `json:"token_version,omitzero"`
+	// Version is that of the feed which it follows. It is zero if a replica of the first
+	// release took its last poll.
+	Version uint16 `json:"version,omitzero"`
 	// Cursor is the newest event that the verifier is sure to honour.
 	Cursor Cursor    `json:"cursor"`
 	Heard  time.Time `json:"heard"`
@@ -81,8 +81,8 @@ func (v *Verifier) Outdates(news Verifier) bool {
 	return v.ID != "" && news.Left && strings.TrimLeft(news.Run, LeftMark) != v.Run
 }
 
-// TooOld reports whether v may refuse the tokens that have a ver in their header.
-func (v *Verifier) TooOld() bool { return v.TokenVersion < feed.TokenVersion }
+// TooOld reports whether v may honour no change, and refuse the tokens that have a ver.
+func (v *Verifier) TooOld() bool { return v.Version < feed.Version }
 
 // verifierSlack allows for a poll in flight, and for clocks that run unevenly.
 const verifierSlack = 15 * time.Second

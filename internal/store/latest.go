@@ -37,6 +37,9 @@ type Latest struct {
 	// BackupVersion is zero until there is data that the first release would take for
 	// damage in a backup.
 	BackupVersion int64 `json:"backup_version,omitzero"`
+	// Format is zero until the store has held a change. The store then sets it to
+	// [ChangeFormat], and from then on the first release refuses the data.
+	Format int64 `json:"format,omitzero"`
 
 	// Seen is set only in a floor.
 	Seen Seen `json:"-"`
@@ -44,6 +47,9 @@ type Latest struct {
 
 // ShopperVersion is the BackupVersion of caller limits and counts of derived tokens.
 const ShopperVersion = 2
+
+// ChangeFormat is the format of a store, a registry or a backup that has held a change.
+const ChangeFormat = 2
 
 // Seen lets a store find that it was set back. A store that can lose writes keeps the
 // serial at which each replica's latest call left it, until it forgets that verifier.
@@ -60,7 +66,7 @@ type Seen struct {
 func (l Latest) Join(other Latest) Latest {
 	l.Serial, l.Expiry = max(l.Serial, other.Serial), max(l.Expiry, other.Expiry)
 	l.SubjectExpiry, l.BackupVersion = max(l.SubjectExpiry, other.SubjectExpiry), max(l.BackupVersion, other.BackupVersion)
-	l.Stray, l.Lost = max(l.Stray, other.Stray), max(l.Lost, other.Lost)
+	l.Stray, l.Lost, l.Format = max(l.Stray, other.Stray), max(l.Lost, other.Lost), max(l.Format, other.Format)
 	l.MaxTTL, l.Passed = max(l.MaxTTL, other.MaxTTL), max(l.Passed, other.Passed)
 	if other.Seen.By != "" && other.Seen.Serial >= l.Seen.Serial {
 		l.Seen = other.Seen

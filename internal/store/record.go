@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -35,10 +36,26 @@ type Grant struct {
 	Unique string `json:"unique,omitzero"`
 }
 
+// Terms is the part of g that can change.
+func (g *Grant) Terms() terms.Terms {
+	return terms.Terms{Name: g.Name, Origins: g.Origins, IPs: g.IPs, RateLimit: g.RateLimit, CallerLimit: g.CallerLimit}
+}
+
+// SetTerms reverses [Grant.Terms].
+func (g *Grant) SetTerms(t terms.Terms) {
+	g.Name, g.Origins, g.IPs, g.RateLimit, g.CallerLimit = t.Name, t.Origins, t.IPs, t.RateLimit, t.CallerLimit
+}
+
 // A Record is all that is kept of a token. Times are Unix seconds.
 type Record struct {
-	ID uint64 `json:"id,string"`
+	// Revision is a serial from its latest change, or zero. It comes first, for Redis's scripts.
+	Revision uint64 `json:"revision,string,omitzero"`
+	ID       uint64 `json:"id,string"`
+	// Grant is as it was signed, but for the Name. The set says what is in force.
 	Grant
+	// Changed holds the terms after the latest change, for when its entries have lapsed.
+	Changed *terms.Terms `json:"changed,omitzero"`
+
 	Alg   string `json:"alg"`
 	KeyID string `json:"kid"`
 	// Hash is the hex SHA-256 of the token as it was shown, and Suffix its end.
@@ -54,6 +71,9 @@ type Record struct {
 func (r *Record) Token() revocation.Token {
 	return revocation.Token{ID: r.ID, Expires: r.Expires, KeyID: r.KeyID, Store: r.Store, Subject: r.Subject, API: r.API}
 }
+
+// AsRead is the condition that r has not been changed since it was read.
+func (r *Record) AsRead() *Revision { return &Revision{r.ID, r.Revision} }
 
 // Purge is when r is cleared away: after its expiry it stays for as long as
 // the token lived, and 30 days at most.

@@ -46,10 +46,13 @@ func New(iss *issuer.Issuer, o Options) *echo.Echo {
 	admin(http.MethodGet, "/v1/tokens", s.listTokens, issuer.View)
 	admin(http.MethodGet, "/v1/tokens/:id", s.showToken, issuer.View)
 	admin(http.MethodGet, "/v1/tokens/:id/usage", s.showUsage, issuer.View)
+	admin(http.MethodPatch, "/v1/tokens/:id", s.change, issuer.Transact)
 	admin(http.MethodDelete, "/v1/tokens/:id", s.revokeByID, issuer.Transact)
 	admin(http.MethodPost, "/v1/tokens/:id/rotate", s.rotate, issuer.Transact)
 	admin(http.MethodPost, "/v1/tokens/:id/derive", s.derive, issuer.Derive)
 	admin(http.MethodPost, "/v1/revocations", s.revoke, issuer.Transact)
+	admin(http.MethodPost, "/v1/stores/:id/suspend", s.suspendStore(true), issuer.Transact)
+	admin(http.MethodPost, "/v1/stores/:id/resume", s.suspendStore(false), issuer.Transact)
 	admin(http.MethodPost, "/v1/verify", s.verify, issuer.Verify)
 
 	admin(http.MethodPost, "/v1/credentials", s.createCredential, issuer.Manage)

@@ -248,7 +248,7 @@ func TestOnlyNewKindsOfTokenHaveAVersion(t *testing.T) {
 	if got := n.Derive(plain.ID, forAda).Warnings; got != nil {
 		t.Errorf("with no old verifier, the warnings are %q", got)
 	}
-	for _, query := range []string{"id=old", "id=new&token_version=2"} {
+	for _, query := range []string{"id=old", "id=new&max_version=2"} {
 		n.Root(http.MethodGet, "/v1/feed?wait_ms=0&"+query, "").Want(http.StatusOK)
 	}
 	for _, v := range rootGet[api.Verifiers](n, "/v1/verifiers").Verifiers {

@@ -42,9 +42,7 @@ func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
 		if err != nil {
 			return err
 		}
-		return adapter.JSON(c, http.StatusOK, api.Revoked{
-			Receipt: api.Receipt(r), Matched: new(s.iss.Matches(ctx, caller, cut)), Warnings: s.iss.CutoffWarnings(ctx, cut),
-		})
+		return s.answerForStore(c, caller, cut, r)
 	case in.Token == nil && problems["store_id"] == "" && problems["token"] == "":
 		problems["store_id"] = "is required, unless a token is given"
 	case in.Token != nil && (in.StoreID != nil || in.Subject != nil):
@@ -55,4 +53,12 @@ func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
 	}
 	r, err := s.iss.RevokePresented(ctx, caller, *in.Token)
 	return receipt(c, r.Receipt, err)
+}
+
+// answerForStore adds to a receipt what could show a mistyped store or subject.
+func (s *server) answerForStore(c echo.Context, caller issuer.Caller, cut issuer.Cutoff, r issuer.Receipt) error {
+	ctx := c.Request().Context()
+	return adapter.JSON(c, http.StatusOK, api.Revoked{
+		Receipt: api.Receipt(r), Matched: new(s.iss.Matches(ctx, caller, cut)), Warnings: s.iss.CutoffWarnings(ctx, cut),
+	})
 }

@@ -16,7 +16,7 @@ import (
 
 func record(t issuer.Token) api.Token {
 	return api.Token{
-		ID: strconv.FormatUint(t.ID, 10), Status: string(t.Status),
+		ID: strconv.FormatUint(t.ID, 10), Status: string(t.Status), Suspended: t.Suspended, StoreSuspended: t.StoreSuspended,
 		StoreID: t.Store, Name: t.Name, Subject: t.Subject, Audience: t.Audience, Env: t.Env,
 		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: adapter.Optional(t.RateLimit), CallerLimit: adapter.Optional(t.CallerLimit),
 		Config: t.Config, Alg: t.Alg, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, RotatedFrom: t.RotatedFrom,
@@ -30,6 +30,7 @@ func (s *server) created(c echo.Context, m *issuer.Minted, receipt *issuer.Recei
 	body := record(m.Token)
 	body.Token, body.Receipt, body.Warnings = m.Raw, (*api.Receipt)(receipt), m.Warnings
 	c.Response().Header().Set("Location", s.prefix+"/v1/tokens/"+body.ID)
+	setETag(c, &m.Token)
 	return adapter.JSON(c, http.StatusCreated, &body)
 }
 
@@ -107,6 +108,7 @@ func (s *server) showToken(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
+	setETag(c, &t)
 	return adapter.JSON(c, http.StatusOK, record(t))
 }
 

@@ -41,36 +41,49 @@ type Mint struct {
 	Alg         *string            `json:"alg,omitzero"`
 }
 
+// Change gives a token new values. An empty list or a null limit lifts a restriction.
+type Change struct {
+	Name        *string  `json:"name,omitzero"`
+	Origins     []string `json:"allowed_origins,omitzero"`
+	IPs         []string `json:"allowed_ips,omitzero"`
+	RateLimit   *int64   `json:"rate_limit_per_minute,omitzero"`
+	CallerLimit *int64   `json:"caller_limit_per_minute,omitzero"`
+	Suspended   *bool    `json:"suspended,omitzero"`
+}
+
 // Token is a token's record.
 type Token struct {
 	ID string `json:"id"`
 	// Token is set only in the answer that mints it.
-	Token        string         `json:"token,omitzero"`
-	Status       string         `json:"status"`
-	StoreID      string         `json:"store_id"`
-	Name         string         `json:"name"`
-	Subject      string         `json:"subject"`
-	Audience     string         `json:"audience"`
-	Env          string         `json:"env"`
-	Scopes       []string       `json:"scopes"`
-	Origins      []string       `json:"allowed_origins"`
-	IPs          []string       `json:"allowed_ips"`
-	RateLimit    *int64         `json:"rate_limit_per_minute"`
-	CallerLimit  *int64         `json:"caller_limit_per_minute"`
-	Config       jsontext.Value `json:"cfg"`
-	Alg          string         `json:"alg"`
-	KeyID        string         `json:"kid"`
-	Suffix       string         `json:"suffix"`
-	CreatedAt    time.Time      `json:"created_at"`
-	NotBefore    *time.Time     `json:"not_before"`
-	ExpiresAt    time.Time      `json:"expires_at"`
-	EndsAt       time.Time      `json:"ends_at,omitzero"`
-	UsageCount   int64          `json:"usage_count"`
-	LastUsedAt   *time.Time     `json:"last_used_at"`
-	DerivedCount int64          `json:"derived_count"`
-	API          string         `json:"api,omitzero"`
-	RotatedFrom  uint64         `json:"rotated_from,string,omitzero"`
-	// Receipt, in the answer to a rotation, is for the end of the old token.
+	Token  string `json:"token,omitzero"`
+	Status string `json:"status"`
+	// Suspended is the token's own suspension, and StoreSuspended its store's.
+	Suspended      bool           `json:"suspended"`
+	StoreSuspended bool           `json:"store_suspended"`
+	StoreID        string         `json:"store_id"`
+	Name           string         `json:"name"`
+	Subject        string         `json:"subject"`
+	Audience       string         `json:"audience"`
+	Env            string         `json:"env"`
+	Scopes         []string       `json:"scopes"`
+	Origins        []string       `json:"allowed_origins"`
+	IPs            []string       `json:"allowed_ips"`
+	RateLimit      *int64         `json:"rate_limit_per_minute"`
+	CallerLimit    *int64         `json:"caller_limit_per_minute"`
+	Config         jsontext.Value `json:"cfg"`
+	Alg            string         `json:"alg"`
+	KeyID          string         `json:"kid"`
+	Suffix         string         `json:"suffix"`
+	CreatedAt      time.Time      `json:"created_at"`
+	NotBefore      *time.Time     `json:"not_before"`
+	ExpiresAt      time.Time      `json:"expires_at"`
+	EndsAt         time.Time      `json:"ends_at,omitzero"`
+	UsageCount     int64          `json:"usage_count"`
+	LastUsedAt     *time.Time     `json:"last_used_at"`
+	DerivedCount   int64          `json:"derived_count"`
+	API            string         `json:"api,omitzero"`
+	RotatedFrom    uint64         `json:"rotated_from,string,omitzero"`
+	// Receipt is for a change, or in the answer to a rotation for the end of the old token.
 	Receipt *Receipt `json:"receipt,omitzero"`
 	// Warnings name what was doubtful in the request, each after its field.
 	Warnings []string `json:"warnings,omitempty"`
@@ -131,13 +144,13 @@ type Revoke struct {
 	Subject *jsonbody.Text `json:"subject,omitzero"`
 }
 
-// Receipt says who has a revocation.
+// Receipt says who has a revocation or a change.
 type Receipt struct {
 	Confirmed int      `json:"confirmed"`
 	Pending   []string `json:"pending"`
 }
 
-// Revoked answers a [Revoke].
+// Revoked answers a [Revoke], and a store's suspension or resumption.
 type Revoked struct {
 	Receipt
 	// Matched says whether any token is known to fall under a store's or a subject's

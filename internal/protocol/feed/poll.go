@@ -22,6 +22,10 @@ const MaxWait = 5 * time.Second
 // that one passes over an unknown claim, but refuses an unknown member of the header.
 const TokenVersion = 2
 
+// PartialMark ends a cursor that version 1 has given since the first change. Its holder
+// has not heard of changes, so to version 2 it is no cursor at all.
+const PartialMark = "-v1"
+
 // ErrRefused means that the source turned the follower down, so that asking
 // again will not help until somebody changes a setting.
 var ErrRefused = errors.New("refused")
@@ -41,8 +45,8 @@ type Poll struct {
 	ID   string
 	Run  string
 	Name string
-	// TokenVersion is the follower's own, or zero if it does not say.
-	TokenVersion uint16
+	// Version is the newest of the feed that the follower knows. Zero is as 1.
+	Version uint16
 
 	Cursor string
 	// Unsaved says that Cursor did not reach the disk, and is not acknowledged.
@@ -56,7 +60,9 @@ type Poll struct {
 
 // A Reply completes a poll's entries.
 type Reply struct {
-	Cursor string
+	// Version is the one to write it in. Zero is as 1.
+	Version uint16
+	Cursor  string
 	// Now is a time that has surely come. It may be well behind the feed's clock.
 	Now time.Time
 	// Trust is nil if the follower's own is current.
@@ -64,8 +70,10 @@ type Reply struct {
 }
 
 func (p Poll) query() string {
+	// An issuer that knows only version 1 refuses a higher version, and passes over max_version.
 	q := url.Values{
-		"version":       {strconv.Itoa(version)},
+		"version":       {"1"},
+		"max_version":   {strconv.Itoa(int(max(p.Version, 1)))},
 		"wait_ms":       {strconv.FormatInt(p.Wait.Milliseconds(), 10)},
 		"max_staleness": {strconv.FormatInt(int64((p.MaxStaleness+time.Second-1)/time.Second), 10)},
 	}
@@ -77,22 +85,19 @@ func (p Poll) query() string {
 	if p.Unsaved {
 		q.Set("unsaved", "true")
 	}
-	if p.TokenVersion != 0 {
-		q.Set("token_version", strconv.Itoa(int(p.TokenVersion)))
-	}
 	return q.Encode()
 }
 
 // ParsePoll reads a poll from a request's query. It makes no guess that could
 // leave a verifier unlisted or wrongly confirmed.
 func ParsePoll(q url.Values) (Poll, error) {
-	for _, name := range []string{"id", "run", "cursor", "unsaved", "max_staleness"} {
+	for _, name := range []string{"id", "run", "cursor", "unsaved", "max_staleness", "max_version"} {
 		if len(slices.Compact(q[name])) > 1 {
 			return Poll{}, fmt.Errorf("%s is given more than once", name)
 		}
 	}
-	if v := q.Get("version"); v != "" && v != strconv.Itoa(version) {
-		return Poll{}, fmt.Errorf("this issuer speaks version %d of the feed, not %.10q", version, v)
+	if v := q.Get("version"); v != "" && v != "1" && v != "2" {
+		return Poll{}, fmt.Errorf("this issuer speaks versions 1 and 2 of the feed, not %.10q", v)
 	}
 	var problems []error
 	text := func(name string) string {
@@ -118,8 +123,10 @@ func ParsePoll(q url.Values) (Poll, error) {
 		MaxStaleness: span("max_staleness", time.Second, time.Hour),
 	}
 	// One that is not a number counts as none, which errs towards "too old".
-	if n, err := strconv.ParseUint(q.Get("token_version"), 10, 16); err == nil {
-		p.TokenVersion = uint16(n)
+	if n, err := strconv.ParseUint(q.Get("max_version"), 10, 16); err == nil && n >= Version || q.Get("version") == "2" {
+		p.Version = Version
+	} else {
+		p.Version, p.Cursor = 1, strings.TrimSuffix(p.Cursor, PartialMark)
 	}
 	return p, errors.Join(problems...)
 }

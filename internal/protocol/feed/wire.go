@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	// version is that of the wire format. docs/feed.md describes it.
-	version = 1
+	// Version is the newest of the wire format, which docs/feed.md describes. A follower
+	// of it honours changes, and judges tokens of [TokenVersion].
+	Version = 2
 	// BatchSize is the most entries in a line of a reply or a file.
 	BatchSize = 1024
 	// MaxLine bounds the memory that such a line needs.
@@ -77,7 +78,7 @@ func (b *Batch) Unpack() ([]revocation.Entry, error) {
 
 // A line is one line of a reply: the first has Version, and the last has End.
 type line struct {
-	Version int `json:"version,omitzero"`
+	Version uint16 `json:"version,omitzero"`
 	Batch
 	End *end `json:"end,omitzero"`
 }
@@ -92,7 +93,7 @@ type end struct {
 // WriteReply streams the answer to a poll.
 func WriteReply(w io.Writer, entries iter.Seq[revocation.Entry], r Reply) error {
 	enc := jsontext.NewEncoder(w)
-	if err := json.MarshalEncode(enc, &line{Version: version}); err != nil {
+	if err := json.MarshalEncode(enc, &line{Version: max(r.Version, 1)}); err != nil {
 		return err
 	}
 	count := 0
@@ -115,8 +116,8 @@ func readReply(r io.Reader, merge func([]revocation.Entry)) (Reply, error) {
 		if err := json.Unmarshal(lines.Bytes(), &l); err != nil {
 			return Reply{}, fmt.Errorf("line %d of the feed: %w", n, err)
 		}
-		if n == 1 && l.Version != version {
-			return Reply{}, fmt.Errorf("the reply is not version %d of the feed", version)
+		if n == 1 && l.Version != 1 && l.Version != Version {
+			return Reply{}, errors.New("the reply is not version 1 or 2 of the feed")
 		}
 		entries, err := l.Unpack()
 		if err != nil {

@@ -105,7 +105,7 @@ func TestClient(t *testing.T) {
 }
 
 func TestPollQuery(t *testing.T) {
-	sent := Poll{ID: "i", Run: "r", Name: "käse & co", TokenVersion: 3, Cursor: "1-2", Unsaved: true, Trust: "t", Wait: time.Second}
+	sent := Poll{ID: "i", Run: "r", Name: "käse & co", Version: 2, Cursor: "1-2", Unsaved: true, Trust: "t", Wait: time.Second}
 	if got, err := ParsePoll(must(url.ParseQuery(sent.query()))); got != sent || err != nil {
 		t.Errorf("got %+v, %v", got, err)
 	}

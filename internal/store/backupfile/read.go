@@ -180,7 +180,10 @@ func (r *reader) add(l *line) {
 	var serial uint64
 	switch b := &r.batch; r.section {
 	case revocations:
-		b.Entries, serial = append(b.Entries, *l.Revocation), l.Revocation.ID
+		b.Entries, serial = append(b.Entries, *l.Revocation), max(l.Revocation.ID, l.Revocation.Serial)
+		if l.Revocation.IsChange() {
+			r.Latest.Format = store.ChangeFormat
+		}
 	case ring:
 		b.Ring, r.Ring = l.Ring, *l.Ring
 		for _, k := range l.Ring.Keys {
@@ -189,13 +192,13 @@ func (r *reader) add(l *line) {
 	case credentials:
 		b.Credentials, serial = append(b.Credentials, *l.Credential), l.Credential.Serial
 	case records:
-		b.Records, serial = append(b.Records, *l.Record), l.Record.ID
+		b.Records, serial = append(b.Records, *l.Record), max(l.Record.ID, l.Record.Revision)
 		r.Latest.Expiry = max(r.Latest.Expiry, l.Record.Expires)
 		if l.Usage != nil {
 			if b.Usage == nil {
 				b.Usage = map[uint64]store.Usage{}
 			}
-			b.Usage[serial] = *l.Usage
+			b.Usage[l.Record.ID] = *l.Usage
 		}
 	default:
 		b.History, serial = append(b.History, unpackEvent(*l.Event)), l.Event.ID

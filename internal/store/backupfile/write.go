@@ -22,6 +22,7 @@ type Writer struct {
 	zip     *gzip.Writer
 	sum     hash.Hash
 	text    bytes.Buffer
+	version int64
 	section section
 	counts  api.Counts
 	err     error
@@ -29,9 +30,9 @@ type Writer struct {
 
 // NewWriter starts a backup, which no reader accepts until [Writer.Finish].
 func NewWriter(to io.Writer, h Header) *Writer {
-	w := &Writer{out: bufio.NewWriterSize(to, 32<<10), sum: sha256.New()}
+	w := &Writer{out: bufio.NewWriterSize(to, 32<<10), sum: sha256.New(), version: max(h.Latest.BackupVersion, 1)}
 	w.zip, _ = gzip.NewWriterLevel(w.out, gzip.BestSpeed) // fails only for an unknown level
-	encode(w, &firstLine{max(h.Latest.BackupVersion, 1), h})
+	encode(w, &firstLine{w.version, h})
 	return w
 }
 
@@ -46,8 +47,11 @@ func (w *Writer) Write(batch store.Change) error {
 	for n := range batch.Credentials {
 		w.put(&line{Credential: &batch.Credentials[n]})
 	}
-	for n := range batch.Records {
-		l := line{Record: &batch.Records[n]}
+	for _, r := range batch.Records {
+		if w.version == 1 { // its readers refuse a member that they do not know
+			r.Revision, r.Changed = 0, nil
+		}
+		l := line{Record: &r}
 		if u := batch.Usage[l.Record.ID]; u.Accepted != 0 || u.Refused != 0 || u.LastUsed != 0 || u.Derived != 0 {
 			l.Usage = &u
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -73,7 +74,9 @@ func (s *Store) saveLatest(t *txn) store.Latest {
 	if !dirty {
 		return latest
 	}
-	t.putJSON(bucketMeta, keyLatest, &latest)
+	if t.putJSON(bucketMeta, keyLatest, &latest); latest.Format > firstFormat {
+		t.putFormat(latest.Format)
+	}
 	t.OnCommit(func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -114,7 +117,16 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (store.Cursor, 
 func (t *txn) holds(c *codec.Change) bool {
 	return (c.IfNewest == nil || t.newest(c.IfNewest.Index) == c.IfNewest.ID) &&
 		(c.IfRing == nil || t.ring().Revision == *c.IfRing) &&
+		(c.IfRevision == nil || t.revision(c.IfRevision.ID) == *c.IfRevision) &&
 		(c.IfAlive == nil || t.alive(c.IfAlive))
+}
+
+// revision is zero for a record that is not stored.
+func (t *txn) revision(id uint64) (r store.Revision) {
+	if data := t.get(bucketRecords, idKey(id)); data != nil {
+		r = store.Revision{ID: id, Serial: decode[store.Record](t, data).Revision}
+	}
+	return r
 }
 
 func (t *txn) alive(token *revocation.Token) bool {
@@ -132,6 +144,11 @@ func (s *Store) apply(t *txn, c *codec.Change) {
 	for _, e := range c.Entries {
 		t.merge(e)
 	}
+	if slices.ContainsFunc(c.Entries, revocation.Entry.IsChange) {
+		s.mu.Lock()
+		s.latest.Format = store.ChangeFormat
+		s.mu.Unlock()
+	}
 	var cutoff *revocation.Entry
 	if c.Cutoff != nil {
 		latest := s.nextSerials(1)
@@ -146,7 +163,9 @@ func (s *Store) apply(t *txn, c *codec.Change) {
 		t.put(bucketCredentials, []byte(c.Credentials[i].ID), data)
 	}
 	for i, data := range c.RecordJSON {
-		t.putRecord(&c.Records[i], data)
+		if r := &c.Records[i]; r.Revision >= t.revision(r.ID).Serial {
+			t.putRecord(r, data)
+		}
 	}
 	for id, u := range c.Usage {
 		t.combineUsage(id, u, s.now().Unix(), store.Usage.JoinAt)

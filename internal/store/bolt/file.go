@@ -19,8 +19,8 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
-// format is the version of the layout, which docs/storage.md describes.
-const format = 1
+// A file has the first format until it holds a change. docs/storage.md describes both.
+const firstFormat, format = 1, store.ChangeFormat
 
 // ErrLocked means that another process has the file open.
 var ErrLocked = errors.New("another process is using it: stop that one, or use Redis to run several issuers")
@@ -127,7 +127,7 @@ func (t *txn) checkFormat() {
 	switch {
 	case version > format:
 		t.check(fmt.Errorf("%w: it has format %d and this Mintmark reads format %d; upgrade Mintmark", store.ErrFormat, version, format))
-	case version != format:
+	case version < firstFormat:
 		t.damaged(errors.New("or it is a bbolt file, but not a Mintmark store"))
 	}
 	for _, name := range buckets() {
@@ -142,5 +142,9 @@ func create(t *txn) {
 		_, err := t.CreateBucketIfNotExists([]byte(name))
 		t.check(err)
 	}
-	t.put(bucketMeta, []byte(keyFormat), []byte(strconv.Itoa(format)))
+	t.putFormat(firstFormat)
+}
+
+func (t *txn) putFormat(version int64) {
+	t.put(bucketMeta, []byte(keyFormat), strconv.AppendInt(nil, version, 10))
 }

@@ -74,6 +74,7 @@ func Prepare(c store.Change) (*Change, error) {
 	}
 	for i := range c.Records {
 		r := &c.Records[i]
+		check(CheckLatest(store.Latest{Serial: r.Revision}))
 		check(checkListed("a record", r.ID, string(r.UniqueIndex())))
 		p.RecordJSON = append(p.RecordJSON, encode(r))
 	}
@@ -104,6 +105,9 @@ func CheckLatest(m store.Latest) error {
 	}
 	if max(m.Serial, m.Lost) > maxLatest || highest > maxLatest {
 		return fmt.Errorf("a serial or time is above the limit of %d", int64(maxLatest))
+	}
+	if m.Format > store.ChangeFormat {
+		return fmt.Errorf("%w: %d", store.ErrFormat, m.Format)
 	}
 	return nil
 }
@@ -138,7 +142,7 @@ func checkEntry(e revocation.Entry) error {
 	if err := e.Validate(); err != nil {
 		return err
 	}
-	if e.ID > MaxNumber || max(e.From, e.Lapse) > MaxNumber {
+	if max(e.ID, e.Serial) > MaxNumber || max(e.From, e.Lapse) > MaxNumber {
 		return errors.New("a revocation holds a number above 2^53-1")
 	}
 	return CheckName("a revocation's name", e.Slot())

@@ -14,7 +14,7 @@ import (
 // triple is the size of three numbers, of which entries and usage are made.
 const triple = 24
 
-// EntrySize is the length of a packed entry.
+// EntrySize is the length of a packed revocation.
 const EntrySize = triple
 
 // AppendInts appends each number as eight big-endian bytes.
@@ -28,17 +28,29 @@ func AppendInts[N int64 | uint64](b []byte, numbers ...N) []byte {
 // Int returns the i'th number that [AppendInts] wrote.
 func Int[N int64 | uint64](b []byte, i int) N { return N(binary.BigEndian.Uint64(b[8*i:])) }
 
-// PackEntry encodes what e's key leaves out: its id, from and lapse.
+// PackEntry encodes what e's key leaves out: its id, from and lapse. A change has its
+// serial in the place of from, and its value at the end.
 func PackEntry(e revocation.Entry) []byte {
-	return AppendInts(AppendInts(make([]byte, 0, triple), e.ID), e.From, e.Lapse)
+	b := AppendInts(make([]byte, 0, triple+len(e.Value)), e.ID)
+	if e.IsChange() {
+		return append(AppendInts(AppendInts(b, e.Serial), e.Lapse), e.Value...)
+	}
+	return AppendInts(b, e.From, e.Lapse)
 }
 
 // Entry reverses [PackEntry].
 func Entry(entryKey string, value []byte) (revocation.Entry, error) {
-	if len(value) != triple {
-		return revocation.Entry{}, fmt.Errorf("the stored revocation %q is damaged", entryKey)
+	if len(value) >= triple {
+		e, err := revocation.FromSlot(entryKey, Int[uint64](value, 0), Int[int64](value, 1), Int[int64](value, 2))
+		if e.IsChange() {
+			e.From, e.Serial, e.Value = 0, Int[uint64](value, 1), string(value[triple:])
+			return e, e.Validate()
+		}
+		if len(value) == triple {
+			return e, err
+		}
 	}
-	return revocation.FromSlot(entryKey, Int[uint64](value, 0), Int[int64](value, 1), Int[int64](value, 2))
+	return revocation.Entry{}, fmt.Errorf("the stored revocation %q is damaged", entryKey)
 }
 
 // DerivedMark follows a token's id in the key of its [store.Usage.Derived]. That is

@@ -31,16 +31,13 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (store.Cursor, 
 	return out.value, cmp.Or(err, out.err)
 }
 
-// grows reports whether a full Redis refuses c.
-func grows(c *codec.Change) bool { return len(c.Records)+len(c.Usage)+len(c.History) > 0 }
-
 func (s *Store) commitAll(commits []commit) ([]outcome[store.Cursor], error) {
 	var floor store.Latest
 	var changes args
 	var growing, lookAtKeys, lookAtProcess bool
 	for _, c := range commits {
 		floor, changes = floor.Join(c.Floor), append(changes, c.args...)
-		growing = growing || grows(c.Change)
+		growing = growing || c.Grows()
 		lookAtKeys = lookAtKeys || c.Logged() || c.IfNewest != nil
 		lookAtProcess = lookAtProcess || c.Cutoff != nil
 	}
@@ -95,7 +92,7 @@ func changeArgs(c *codec.Change) args {
 	if c.Ring != nil {
 		revision = c.Ring.Revision
 	}
-	a.add(auditID, grows(c))
+	a.add(auditID, c.Grows())
 	a.addConditions(&c.Change)
 
 	a.add(len(c.Entries))
@@ -136,5 +133,8 @@ func (a *args) addConditions(c *store.Change) {
 	}
 	if a.add(c.IfRing != nil); c.IfRing != nil {
 		a.add(*c.IfRing)
+	}
+	if a.add(c.IfRevision != nil); c.IfRevision != nil {
+		a.add(idField(c.IfRevision.ID), c.IfRevision.Serial)
 	}
 }

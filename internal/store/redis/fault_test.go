@@ -74,7 +74,7 @@ func TestWipe(t *testing.T) {
 	r.Stop()
 	r.Start()
 	storetest.CheckSample(t, s)
-	if got := r.Client().HGet(t.Context(), s.keys.meta, "format").Val(); got != format {
+	if got := r.Client().HGet(t.Context(), s.keys.meta, "format").Val(); got != firstFormat {
 		t.Fatalf("the format is %q", got)
 	}
 }

@@ -76,6 +76,7 @@ const (
 	atPassed
 	atSubjectExpiry
 	atBackupVersion
+	atFormat
 	atKeys // each key's id, then its expiry
 )
 
@@ -106,6 +107,9 @@ func (s *Store) Raise(ctx context.Context, floor store.Latest) (latest store.Lat
 		Serial: uint64(max(number(atSerial), 0)), Expiry: number(atExpiry), Stray: number(atStray),
 		Lost: uint64(max(number(atLost), 0)), MaxTTL: number(atMaxTTL), Passed: number(atPassed),
 		SubjectExpiry: number(atSubjectExpiry), BackupVersion: number(atBackupVersion),
+	}
+	if n := number(atFormat); n >= store.ChangeFormat {
+		latest.Format = n
 	}
 	if len(values) > atKeys {
 		latest.Keys = map[string]int64{}

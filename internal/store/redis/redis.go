@@ -16,8 +16,8 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/store/batch"
 )
 
-// format is the version of the layout, which docs/storage.md describes.
-const format = "1"
+// The data has the first format until it holds a change. docs/storage.md describes both.
+const firstFormat, format = "1", "2"
 
 // step is about the most items that one round trip handles, as Redis does
 // nothing else meanwhile.
@@ -122,7 +122,7 @@ func (s *Store) pipe(ctx context.Context, p goredis.Pipeliner, queue func(goredi
 	version := p.HMGet(ctx, s.keys.meta, "format")
 	queue(p)
 	_, err := p.Exec(ctx)
-	if found := field(version, 0); found != "" && found != format {
+	if found := field(version, 0); found != "" && found != firstFormat && found != format {
 		return formatError(found)
 	}
 	return err

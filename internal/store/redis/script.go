@@ -94,7 +94,7 @@ type args []any
 func (a *args) add(values ...any) { *a = append(*a, values...) }
 
 func (a *args) addLatest(m store.Latest) {
-	a.add(m.Seen.By, m.Seen.Serial, m.Serial, m.Expiry, m.Stray, m.Lost, m.MaxTTL, m.Passed, m.SubjectExpiry, m.BackupVersion, len(m.Keys))
+	a.add(m.Seen.By, m.Seen.Serial, m.Serial, m.Expiry, m.Stray, m.Lost, m.MaxTTL, m.Passed, m.SubjectExpiry, m.BackupVersion, m.Format, len(m.Keys))
 	for kid, expiry := range m.Keys {
 		a.add(kid, expiry)
 	}

@@ -74,7 +74,7 @@ func TestNewerFormat(t *testing.T) {
 	t.Parallel()
 	ctx, r := t.Context(), testenv.StartRedis(t)
 	s := open(t, Options{URL: r.URL()})
-	r.Do("hset", s.keys.meta, "format", 2)
+	r.Do("hset", s.keys.meta, "format", 3)
 	_, errCheck := s.Check(ctx)
 	_, errCommit := s.Commit(ctx, store.Change{Announce: true})
 	_, errHead := s.Head(ctx)

@@ -128,12 +128,12 @@ func (s *Store) listVerifiers(calls []struct{}) ([]verifierList, error) {
 const verifierHeader = 42
 
 // packVerifier encodes Heard in microseconds, the cursor's position, its nonce with
-// TokenVersion in the half that the first release does not read, MaxStaleness, a byte
+// Version in the half that the first release does not read, MaxStaleness, a byte
 // each for Left and Replica, the length of Run, Run and Name. Verifiers are polled
 // too often for JSON.
 func packVerifier(v store.Verifier) []byte {
 	b := codec.AppendInts(make([]byte, 0, verifierHeader+len(v.Run)+len(v.Name)), v.Heard.UnixMicro())
-	b = codec.AppendInts(b, v.Cursor.Position, uint64(v.TokenVersion)<<32|uint64(v.Cursor.Nonce))
+	b = codec.AppendInts(b, v.Cursor.Position, uint64(v.Version)<<32|uint64(v.Cursor.Nonce))
 	b = append(codec.AppendInts(b, v.MaxStaleness), bit(v.Left), bit(v.Replica))
 	return append(append(codec.AppendInts(b, int64(len(v.Run))), v.Run...), v.Name...)
 }
@@ -156,6 +156,6 @@ func unpackVerifier(id, value string) (store.Verifier, error) {
 		ID: id, Run: text[:run], Name: text[run:], Left: b[32] == 1, Replica: b[33] == 1,
 		Heard:        time.UnixMicro(codec.Int[int64](b[:], 0)),
 		Cursor:       store.Cursor{Position: codec.Int[uint64](b[:], 1), Nonce: binary.BigEndian.Uint32(b[20:])},
-		MaxStaleness: codec.Int[int64](b[:], 3), TokenVersion: binary.BigEndian.Uint16(b[18:]),
+		MaxStaleness: codec.Int[int64](b[:], 3), Version: binary.BigEndian.Uint16(b[18:]),
 	}, nil
 }

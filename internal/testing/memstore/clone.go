@@ -35,6 +35,11 @@ func cloneCredential(c store.Credential) store.Credential {
 
 func cloneRecord(r store.Record) store.Record {
 	r.Scopes, r.Origins, r.IPs, r.Config = slices.Clone(r.Scopes), slices.Clone(r.Origins), slices.Clone(r.IPs), slices.Clone(r.Config)
+	if r.Changed != nil {
+		t := *r.Changed
+		t.Origins, t.IPs = slices.Clone(t.Origins), slices.Clone(t.IPs)
+		r.Changed = &t
+	}
 	return r
 }
 

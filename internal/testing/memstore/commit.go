@@ -80,7 +80,7 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (cursor store.C
 	err = s.above(ctx, c.Floor, func() error {
 		switch {
 		case c.Audit != nil && s.audit[c.Audit.ID].ID != 0: // a repeat
-		case s.full && len(c.Records)+len(c.Usage)+len(c.History) > 0:
+		case s.full && c.Grows():
 			return store.ErrFull
 		case !s.holds(c):
 			return store.ErrConflict
@@ -96,6 +96,7 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (cursor store.C
 func (s *Store) holds(c *codec.Change) bool {
 	return (c.IfNewest == nil || s.newest(c.IfNewest.Index) == c.IfNewest.ID) &&
 		(c.IfRing == nil || s.ring.Revision == *c.IfRing) &&
+		(c.IfRevision == nil || *new(s.records[c.IfRevision.ID]).AsRead() == *c.IfRevision) &&
 		(c.IfAlive == nil || s.alive(c.IfAlive))
 }
 
@@ -117,7 +118,9 @@ func (s *Store) apply(c *codec.Change) {
 		entries = append(entries, cutoff)
 	}
 	for _, e := range entries {
-		s.merge(e)
+		if s.merge(e); e.IsChange() {
+			s.latest.Format = store.ChangeFormat
+		}
 	}
 	if c.Ring != nil {
 		s.ring = cloneRing(*c.Ring)
@@ -127,7 +130,9 @@ func (s *Store) apply(c *codec.Change) {
 		s.credentials[credential.ID] = credential
 	}
 	for _, r := range c.Records {
-		s.records[r.ID] = cloneRecord(r)
+		if r.Revision >= s.records[r.ID].Revision {
+			s.records[r.ID] = cloneRecord(r)
+		}
 	}
 	for id, u := range c.Usage {
 		s.combineUsage(id, u, store.Usage.JoinAt)

@@ -12,7 +12,7 @@ import (
 
 func testAck(f *fixture) {
 	old, head := f.commit(store.Change{Announce: true}), f.commit(store.Change{Announce: true})
-	p := store.Verifier{ID: "v", Name: "édge", Run: "1", Replica: true, TokenVersion: 0xfeff, MaxStaleness: 60}
+	p := store.Verifier{ID: "v", Name: "édge", Run: "1", Replica: true, Version: 0xfeff, MaxStaleness: 60}
 	ack := func(cursor, want store.Cursor) {
 		f.Helper()
 		start := time.Now().Truncate(time.Microsecond)
@@ -49,7 +49,7 @@ func testAddMissing(f *fixture) {
 	f.ok(f.s.AddMissing(f.ctx, nil))
 	f.ok(f.s.Ack(f.ctx, store.Verifier{ID: "here", Cursor: head}))
 	want := f.verifiers()
-	absent := store.Verifier{ID: "absent", Name: "n", Run: "r", TokenVersion: 2, Cursor: head, Heard: time.Unix(epoch, 0).UTC(), MaxStaleness: 5}
+	absent := store.Verifier{ID: "absent", Name: "n", Run: "r", Version: 2, Cursor: head, Heard: time.Unix(epoch, 0).UTC(), MaxStaleness: 5}
 	f.ok(f.s.AddMissing(f.ctx, []store.Verifier{{ID: "here", Name: "other"}, absent}))
 	absent.Cursor = store.Cursor{}
 	want["absent"] = absent

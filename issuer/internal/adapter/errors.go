@@ -53,6 +53,7 @@ func Classify(err error) *Problem {
 		{issuer.ErrForbidden, http.StatusForbidden, "forbidden"},
 		{issuer.ErrNotFound, http.StatusNotFound, "not_found"},
 		{issuer.ErrConflict, http.StatusConflict, "conflict"},
+		{issuer.ErrOutdated, http.StatusPreconditionFailed, "precondition_failed"},
 		{jsonbody.ErrTooLarge, http.StatusRequestEntityTooLarge, "too_large"},
 		{issuer.ErrUnavailable, http.StatusServiceUnavailable, "unavailable"},
 		{verifier.ErrStale, http.StatusServiceUnavailable, "unavailable"},

@@ -5,7 +5,8 @@
 //   - A backup has everything that was acknowledged before it began, and no token
 //     whose revocation it could have missed.
 //   - Nothing is restored unless the whole backup is sound and its keys open.
-//   - A restore only merges. It removes nothing, revives nothing, and may be repeated.
+//   - A restore only merges. It removes nothing, revives nothing, brings back no
+//     earlier value, and may be repeated.
 //   - After a restore, every cutoff outlasts the tokens of both store and backup.
 package backup
 
@@ -61,7 +62,7 @@ func (b *Backups) Save(ctx context.Context, event store.AuditEvent, to io.Writer
 		return err
 	}
 	// The rest describes this store.
-	latest = store.Latest{Serial: latest.Serial, Expiry: latest.Expiry, Keys: latest.Keys, BackupVersion: latest.BackupVersion}
+	latest = store.Latest{Serial: latest.Serial, Expiry: latest.Expiry, Keys: latest.Keys, BackupVersion: max(latest.BackupVersion, latest.Format)}
 	w := backupfile.NewWriter(output{to}, backupfile.Header{Created: event.Time, Issuer: b.Issuer, Latest: latest})
 	if err := b.saveMemory(w, s.Set, event.ID); err != nil {
 		return err

@@ -45,6 +45,9 @@ func (b *Backups) Restore(ctx context.Context, event store.AuditEvent, from io.R
 	}
 	defer spool.Close()
 	summary, err := b.check(ctx, from, spool)
+	if err == nil && summary.Latest.Format >= store.ChangeFormat {
+		err = b.Fleet.CanChange(ctx)
+	}
 	if err != nil {
 		return fleet.Receipt{}, err
 	}
@@ -93,6 +96,12 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 		return fleet.Receipt{}, err
 	}
 	_, err = backupfile.Read(from, func(batch store.Change) error {
+		for n := range batch.Records {
+			// The first format has no revisions, and its names are as of the backup.
+			if saved.Latest.BackupVersion < store.ChangeFormat {
+				batch.Records[n].Revision = saved.Latest.Serial
+			}
+		}
 		if err := b.mergeBatch(ctx, batch, latest); err != nil {
 			return err
 		}
@@ -103,7 +112,7 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 	if err != nil {
 		return fleet.Receipt{}, err
 	}
-	receipt, err := b.Fleet.Publish(ctx, store.Change{Announce: true})
+	receipt, err := b.Fleet.Publish(ctx, store.Change{Floor: store.Latest{Format: saved.Latest.Format}, Announce: true})
 	if err != nil {
 		return fleet.Receipt{}, err
 	}

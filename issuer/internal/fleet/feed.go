@@ -31,11 +31,11 @@ func (f *Fleet) Poll(ctx context.Context, p feed.Poll) (iter.Seq[revocation.Entr
 	}
 	entries, err := f.replica.Between(ctx, p.Cursor, s.Cursor)
 	if errors.Is(err, store.ErrGap) {
-		return s.Set.All(), reply, nil
+		return f.inVersion(s.Set.All(), reply, p)
 	} else if err != nil {
 		return nil, feed.Reply{}, err
 	}
-	return slices.Values(entries), reply, nil
+	return f.inVersion(slices.Values(entries), reply, p)
 }
 
 // awaitNews returns the state to answer with, once it differs from the poll's or the

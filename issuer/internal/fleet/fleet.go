@@ -6,6 +6,8 @@
 //     in that answer or waits for it.
 //   - A receipt counts a verifier only if it has acknowledged the change's event
 //     and the log still holds that event. Any other that could be serving is named.
+//   - A verifier that follows version 1 of the feed is never counted for a change, and
+//     gets a snapshot when it first follows version 2 from a cursor that has passed one.
 //   - A replica that cannot read the store answers no poll, lest verifiers take
 //     its ignorance for freshness.
 //   - Nothing is minted under a new name or a first key until the verifiers have

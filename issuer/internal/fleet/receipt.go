@@ -23,9 +23,13 @@ func (f *Fleet) Publish(ctx context.Context, c store.Change) (Receipt, error) {
 }
 
 // Confirm waits for a write's receipt. If the store turns out to have lost the
-// write meanwhile, its revocations are committed again.
+// write meanwhile, its entries are committed again.
 func (f *Fleet) Confirm(ctx context.Context, w replica.Written) (Receipt, error) {
-	receipt, err := f.await(ctx, w, Everyone)
+	who := Everyone
+	if w.Change.NeedsChanges() {
+		who = Changeable
+	}
+	receipt, err := f.await(ctx, w, who)
 	if !errors.Is(err, store.ErrGap) {
 		return receipt, err
 	}
@@ -33,7 +37,7 @@ func (f *Fleet) Confirm(ctx context.Context, w replica.Written) (Receipt, error)
 	if w, err = f.replica.Commit(ctx, again); err != nil {
 		return Receipt{}, err
 	}
-	return f.await(ctx, w, Everyone)
+	return f.await(ctx, w, who)
 }
 
 // Wait gives some verifiers as long to learn of a write as a receipt would.

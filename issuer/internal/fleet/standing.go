@@ -23,6 +23,8 @@ type Group int
 const (
 	Everyone Group = iota
 	Replicas
+	// Changeable is everyone, for an event that the first version of the feed leaves out.
+	Changeable
 )
 
 // tally makes the receipt for an event, and says whether waiting could improve it.
@@ -30,11 +32,13 @@ func tally(verifiers []store.Verifier, who Group, event store.Cursor, now time.T
 	for n := range verifiers {
 		switch v := &verifiers[n]; {
 		case !v.MayServe(now) || who == Replicas && !v.Replica:
-		case v.Cursor.Position >= event.Position:
-			r.Confirmed++
-		default:
+		case v.Cursor.Position < event.Position:
 			r.Pending = append(r.Pending, v.Name)
 			waiting = waiting || !v.Silent(now)
+		case who == Changeable && v.TooOld():
+			r.Pending = append(r.Pending, v.Name)
+		default:
+			r.Confirmed++
 		}
 	}
 	slices.Sort(r.Pending)

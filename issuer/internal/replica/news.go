@@ -11,8 +11,8 @@ type news struct {
 	// taken is what the poll has learnt other than by reading the store's whole set.
 	taken []revocation.Entry
 	// cutoffs are those that known lacks.
-	cutoffs          []revocation.Entry
-	endedCredentials bool
+	cutoffs                   []revocation.Entry
+	endedCredentials, changes bool
 }
 
 // take is add for entries that must be written back, should the same poll find a loss.
@@ -25,6 +25,8 @@ func (n *news) add(entries []revocation.Entry) {
 	var ended []revocation.Entry
 	for _, e := range entries {
 		switch {
+		case e.IsChange():
+			n.changes = true
 		case e.Kind == revocation.KindToken || n.known.Covers(e):
 		case e.Kind == revocation.KindCutoff:
 			n.cutoffs = append(n.cutoffs, e)

@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	registryVersion = 1
+	// registryVersion is the newest. A registry has version 1 until the store has held a change.
+	registryVersion = store.ChangeFormat
 	// registryInterval is how often a later expiry or a new edge alone is worth a write.
 	registryInterval = 5 * time.Second
 	// maxAway bounds how far our clock can carry the serials at a start.
@@ -27,7 +28,7 @@ const (
 // A registry is the file beside a replica's state file that holds the rest of
 // what it would write back. Keys stay sealed, and secrets hashed.
 type registry struct {
-	Version     int                `json:"mintmark_registry"`
+	Version     int64              `json:"mintmark_registry"`
 	Owner       string             `json:"owner"`
 	Latest      store.Latest       `json:"marks"`
 	Ring        store.Ring         `json:"ring"`
@@ -55,7 +56,8 @@ type registryFile struct {
 
 // urgentFacts and otherFacts sum up the rest of a registry, to tell when it has changed.
 type urgentFacts struct {
-	leaps int
+	leaps  int
+	format int64
 	// replicas holds the ids of those that a roll call would wait for.
 	replicas string
 }
@@ -79,7 +81,7 @@ func (r *Replica) registryFacts() (urgentFacts, otherFacts) {
 	for _, expiry := range r.latest.Keys {
 		other.expiries += expiry
 	}
-	return urgentFacts{r.leaps, strings.Join(replicas, " ")}, other
+	return urgentFacts{r.leaps, r.latest.Format, strings.Join(replicas, " ")}, other
 }
 
 func (r *Replica) registryPath() (path, owner string) {
@@ -152,7 +154,7 @@ func (r *Replica) saveRegistry(running bool) {
 	now := r.opts.Now().UTC()
 	floor := r.raise(store.Latest{})
 	saved := registry{
-		Version: registryVersion, Owner: owner, Latest: floor,
+		Version: max(floor.Format, 1), Owner: owner, Latest: floor,
 		Saved: now, Seen: floor.Seen.Serial, Settled: r.settled, Running: running,
 		Ring: r.Ring().Stored(), Credentials: r.credentials.all(), Verifiers: r.knownVerifiers(),
 	}

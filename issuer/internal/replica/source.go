@@ -64,6 +64,9 @@ func (s *source) Poll(ctx context.Context, p feed.Poll, merge func([]revocation.
 	if _, hasKey := s.Ring().Newest(found.known); errors.Is(err, store.ErrGap) || err == nil && !hasKey {
 		cursor, err = s.reconcile(ctx, from, found)
 	}
+	if found.changes { // the store may have lost its format, and kept these
+		s.raise(store.Latest{Format: store.ChangeFormat})
+	}
 	if found.endedCredentials && s.credentials.drop(found.known) {
 		s.file.dirty = true
 	}

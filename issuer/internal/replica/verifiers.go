@@ -14,7 +14,7 @@ import (
 // Sender is the verifier that a poll describes.
 func Sender(p feed.Poll) store.Verifier {
 	v := store.Verifier{
-		ID: p.ID, Run: p.Run, Name: cmp.Or(p.Name, p.ID), TokenVersion: p.TokenVersion,
+		ID: p.ID, Run: p.Run, Name: cmp.Or(p.Name, p.ID), Version: p.Version,
 		MaxStaleness: int64((p.MaxStaleness + time.Second - 1) / time.Second),
 	}
 	if !p.Unsaved {
@@ -69,7 +69,7 @@ func (r *Replica) Verifier(id string) (v store.Verifier, ok bool) {
 // on the store's clock. They are the store's, those that it has lost, and this
 // replica, which knows its own state best.
 func (r *Replica) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, error) {
-	self := store.Verifier{ID: r.follower.ID(), Name: r.opts.Name, Replica: true, TokenVersion: feed.TokenVersion, Cursor: cursorOf(r.follower.Saved())}
+	self := store.Verifier{ID: r.follower.ID(), Name: r.opts.Name, Replica: true, Version: feed.Version, Cursor: cursorOf(r.follower.Saved())}
 	l, err := r.readVerifiers(ctx, false)
 	if err != nil {
 		return nil, l.now, err

@@ -31,6 +31,12 @@ local function hasRing()
   return take() == '0' or take() == (call('HGET', META, 'revision') or '')
 end
 
+local function hasRevision()
+  if take() == '0' then return true end
+  local held, revision = call('HGET', RECORDS, take()), number()
+  return held and revisionOf(held) == revision
+end
+
 -- As Latest.LapseOf.
 local function lapseOf(cutoffKey, derivedKey)
   local expiry, stray = kept(cutoffKey), latest.stray
@@ -43,7 +49,7 @@ end
 local function commit()
   local auditID, grows = take(), flag()
   local ifAlive, ifNewest, unknown = alive(), isNewest()
-  local ifRing = hasRing()
+  local ifRing, ifRevision = hasRing(), hasRevision()
   local entries, cutoffKey, derivedKey, ring, revision = rows(2), take(), take(), take(), take()
   local credentials, records, usages, events = rows(2), rows(3), rows(3), rows(2)
   local body, nonce = take(), take()
@@ -51,9 +57,16 @@ local function commit()
   if auditID ~= '' and call('HEXISTS', AUDIT, auditID) == 1 then return head end
   if full and grows then return 'full' end
   if unknown then return 'rebuilding' end
-  if not (ifAlive and ifNewest and ifRing) then return 'conflict' end
+  if not (ifAlive and ifNewest and ifRing and ifRevision) then return 'conflict' end
 
-  for entryKey, packed in entries do merge(entryKey, struct.unpack(TRIPLE, packed)) end
+  for entryKey, packed in entries do
+    if string.find(entryKey, '^[xs]') then
+      lift('format', tonumber(FORMAT))
+      mergeChange(entryKey, packed)
+    else
+      merge(entryKey, struct.unpack(TRIPLE, packed))
+    end
+  end
   local cutoff = ''
   if cutoffKey ~= '' then
     cutoff = struct.pack(TRIPLE, nextSerial(), 0, lapseOf(cutoffKey, derivedKey))
@@ -62,8 +75,10 @@ local function commit()
   if ring ~= '' then call('HSET', META, 'ring', ring, 'revision', revision) end
   for id, value in credentials do call('HSET', CREDENTIALS, id, value) end
   for id, value, purge in records do
-    put(RECORDS, INDEX, id, value)
-    call('ZADD', PURGES, purge, id)
+    if revisionOf(value) >= revisionOf(call('HGET', RECORDS, id) or '') then
+      put(RECORDS, INDEX, id, value)
+      call('ZADD', PURGES, purge, id)
+    end
   end
   for id, usage, derived in usages do combineUsage(id, usage, derived, false) end
   if body ~= '' then

@@ -1,4 +1,4 @@
--- Reads and writes revocations, records and audit events.
+-- Reads and writes entries, records and audit events.
 
 local function entry(entryKey)
   local held = call('HGET', SET, entryKey)
@@ -6,7 +6,7 @@ local function entry(entryKey)
 end
 
 local function noteLapse(entryKey, lapse)
-  if string.find(entryKey, '^[tc]') then call('ZADD', LAPSES, int(lapse), entryKey) end
+  if string.find(entryKey, '^[tcx]') then call('ZADD', LAPSES, int(lapse), entryKey) end
 end
 
 local function merge(entryKey, id, from, lapse)
@@ -17,6 +17,22 @@ local function merge(entryKey, id, from, lapse)
   call('HSET', SET, entryKey, struct.pack(TRIPLE, id, from, lapse))
   noteLapse(entryKey, lapse)
 end
+
+-- As Entry.Join, for packed changes. Their serials are big-endian and come before their
+-- values, so the bytes decide. Lua's own order of strings is the locale's.
+local function mergeChange(entryKey, packed)
+  local held = call('HGET', SET, entryKey) or packed
+  local lapse = math.max(select(3, struct.unpack(TRIPLE, held)), (select(3, struct.unpack(TRIPLE, packed))))
+  local a, b = string.sub(held, 9, 16) .. string.sub(held, 25), string.sub(packed, 9, 16) .. string.sub(packed, 25)
+  local at = 1
+  while at <= #a and string.byte(a, at) == string.byte(b, at) do at = at + 1 end
+  if (string.byte(a, at) or -1) > (string.byte(b, at) or -1) then packed = held end
+  call('HSET', SET, entryKey, string.sub(packed, 1, 16) .. struct.pack('>i8', lapse) .. string.sub(packed, 25))
+  noteLapse(entryKey, lapse)
+end
+
+-- The revision of a record, which starts its JSON.
+local function revisionOf(value) return tonumber(string.match(value, '^{"revision":"(%d+)"')) or 0 end
 
 -- The value of a record or an audit event ends in the names that it is listed
 -- under, each after a zero byte.

@@ -1,6 +1,6 @@
 -- The numbers of store.Latest, as meta holds them.
 
-local NUMBERS = { 'serial', 'expiry', 'stray', 'lost', 'max-ttl', 'passed', 'subject-expiry', 'backup-version' }
+local NUMBERS = { 'serial', 'expiry', 'stray', 'lost', 'max-ttl', 'passed', 'subject-expiry', 'backup-version', 'format' }
 local meta = call('HMGET', META, 'saved', 'unsettled', unpack(NUMBERS))
 local saved, unsettled, latest = meta[1], meta[2], {}
 for i, name in ipairs(NUMBERS) do latest[name] = tonumber(meta[2 + i]) or 0 end
@@ -15,7 +15,7 @@ end
 
 local function saveLatest()
   local serial, expiry = int(latest.serial), int(latest.expiry)
-  call('HSET', META, 'format', FORMAT, 'serial', serial, 'expiry', expiry, 'saved', serial .. ' ' .. expiry)
+  call('HSET', META, 'format', format, 'serial', serial, 'expiry', expiry, 'saved', serial .. ' ' .. expiry)
   for i = 3, #NUMBERS do
     local n = latest[NUMBERS[i]]
     if n > (tonumber(meta[2 + i]) or 0) then call('HSET', META, NUMBERS[i], int(n)) end

@@ -6,8 +6,8 @@ local META, KEY_EXPIRIES, SET, LAPSES, LOG, CREDENTIALS, RECORDS, INDEX, PURGES,
   AUDIT, AUDIT_INDEX, VERIFIERS, STREAMS, STREAM_TIMES, EXPIRIES = unpack(KEYS, 1, FIXED_KEYS)
 local TRIPLE = '>i8i8i8'
 
-local format = call('HGET', META, 'format')
-if format and format ~= FORMAT then
+local format = call('HGET', META, 'format') or '1'
+if format ~= '1' and format ~= FORMAT then
   return redis.error_reply('MINTMARKFORMAT ' .. format)
 end
 
@@ -38,7 +38,7 @@ local function rows(width)
 end
 
 -- WAIT covers a repeat only if that writes something.
-local function claim() call('HSET', META, 'format', FORMAT) end
+local function claim() call('HSET', META, 'format', format) end
 
 -- The latest expiry that is kept under a key, or zero.
 -- Adding nothing reads a score, where the ACL lacks ZSCORE.

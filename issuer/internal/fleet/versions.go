@@ -1,0 +1,53 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// ErrOldReplica means that a replica which knows of no changes is using the store.
+var ErrOldReplica = errors.New("a replica of an older release shares the store")
+
+// CanChange returns [ErrOldReplica], with their names, if a change would shut out
+// replicas that are at work. A silent one is no obstacle: the store's format keeps it
+// from coming back, and receipts name it for as long as it could be serving.
+func (f *Fleet) CanChange(ctx context.Context) error {
+	verifiers, now, err := f.replica.Verifiers(ctx)
+	if err != nil {
+		return err
+	}
+	var names []string
+	for _, v := range verifiers {
+		if v.Replica && v.TooOld() && !v.Left && !v.Silent(now) {
+			names = append(names, v.Name)
+		}
+	}
+	if slices.Sort(names); len(names) > 0 {
+		return fmt.Errorf("%w, and cannot honour a change or a suspension; first upgrade or stop %s", ErrOldReplica, strings.Join(names, ", "))
+	}
+	return nil
+}
+
+// inVersion leaves out of an answer what a verifier need not or cannot have.
+func (f *Fleet) inVersion(entries iter.Seq[revocation.Entry], reply feed.Reply, p feed.Poll) (iter.Seq[revocation.Entry], feed.Reply, error) {
+	reply.Version = p.Version
+	// Until the first change, both versions have one history, which older replicas serve too.
+	if p.Version < feed.Version && f.replica.Latest().Format >= store.ChangeFormat {
+		reply.Cursor += feed.PartialMark
+	}
+	return func(yield func(revocation.Entry) bool) {
+		for e := range entries {
+			if (!e.IsChange() || p.Version >= feed.Version && store.ForVerifiers(e)) && !yield(e) {
+				return
+			}
+		}
+	}, reply, nil
+}

@@ -1,0 +1,56 @@
+package issuer
+
+import (
+	"context"
+	"strconv"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// SuspendStore has every token of a store refused, those minted meanwhile too, or
+// resumes the store. It touches no token's own suspension, and no admin token.
+// It may be repeated.
+func (i *Issuer) SuspendStore(ctx context.Context, c Caller, storeID string, suspended bool) (Receipt, error) {
+	if err := c.needUnbound(Transact); err != nil {
+		return Receipt{}, err
+	}
+	p := problems{}
+	if p.name("store_id", &storeID, ""); len(p) > 0 {
+		return Receipt{}, p.err()
+	}
+	s, err := i.sync(ctx)
+	if err != nil {
+		return Receipt{}, err
+	}
+	if err := i.fleet.CanChange(ctx); err != nil {
+		return Receipt{}, i.outage(ctx, err)
+	}
+	event := i.event(c, "store."+suspendVerb(suspended), storeID, storeID)
+	if event.ID, err = i.fleet.Reserve(ctx, store.Reservation{}); err != nil {
+		return Receipt{}, i.outage(ctx, err)
+	}
+	entry := revocation.Entry{Kind: revocation.KindSuspension, Store: storeID, Value: strconv.FormatBool(suspended), Serial: event.ID}
+	was := s.Set.Changes(new(revocation.Token{Store: storeID}.Probe())).StoreSuspended
+	event.Detail = "suspended: " + strconv.FormatBool(was) + " to " + entry.Value
+	return i.publish(ctx, store.Change{Entries: []revocation.Entry{s.Set.Above(entry)}, Audit: event})
+}
+
+func suspendVerb(suspended bool) string {
+	if suspended {
+		return "suspend"
+	}
+	return "resume"
+}
+
+// cautions warns of what keeps a token from doing as its caller may expect. The request
+// is not at fault, so a strict issuer grants it too.
+func (t *Token) cautions() (warnings []string) {
+	if t.StoreSuspended && t.Live() {
+		warnings = append(warnings, "store_id: the store is suspended, so the token is refused until the store is resumed")
+	}
+	if !t.EndsAt.IsZero() {
+		warnings = append(warnings, "id: the token has been rotated, and this does not reach its replacement; change that too")
+	}
+	return warnings
+}
