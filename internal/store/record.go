@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -119,6 +120,11 @@ type Usage struct {
 	Days []Day `json:"days,omitempty"`
 	// Derived is how many tokens were derived from this one.
 	Derived int64 `json:"derived,omitzero"`
+
+	// RefusedBy counts refusals by their code.
+	RefusedBy map[string]int64 `json:"refused_by,omitempty"`
+	// RefusedOrigins are those most often refused as origin_not_allowed, most frequent first.
+	RefusedOrigins []usage.Origin `json:"refused_origins,omitempty"`
 }
 
 // Day is the usage of one UTC day, numbered from the Unix epoch.
@@ -181,7 +187,9 @@ func (u Usage) combine(other Usage, now int64, op func(a, b int64) int64) Usage 
 		i := max(slices.IndexFunc(days, func(d Day) bool { return d.ahead(now) }), 0)
 		days = slices.Delete(days, i, i+1)
 	}
-	return Usage{op(u.Accepted, other.Accepted), op(u.Refused, other.Refused), max(u.LastUsed, other.LastUsed), days, op(u.Derived, other.Derived)}
+	u.Accepted, u.Refused, u.Derived = op(u.Accepted, other.Accepted), op(u.Refused, other.Refused), op(u.Derived, other.Derived)
+	u.LastUsed, u.Days = max(u.LastUsed, other.LastUsed), days
+	return u
 }
 
 // An AuditEvent says who did what, and when.

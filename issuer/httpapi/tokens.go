@@ -117,7 +117,10 @@ func (s *server) showUsage(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
-	body := api.Usage{Count: t.Usage.Accepted, Refused: t.Usage.Refused, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed)}
+	body := api.Usage{Count: t.Usage.Accepted, Refused: t.Usage.Refused, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed), RefusedBy: t.Usage.RefusedBy}
+	for _, o := range t.Usage.RefusedOrigins {
+		body.RefusedOrigins = append(body.RefusedOrigins, api.RefusedOrigin{Origin: o.Origin, Count: o.Count})
+	}
 	for _, d := range t.Days(s.iss.Now()) {
 		body.Days = append(body.Days, api.Day{Date: d.Date().Format(time.DateOnly), Count: d.Accepted, Refused: d.Refused})
 	}

@@ -123,6 +123,16 @@ type Usage struct {
 	Refused    int64      `json:"refused"`
 	LastUsedAt *time.Time `json:"last_used_at"`
 	Days       []Day      `json:"days"`
+	// RefusedBy counts refusals by their code. It can add up to less than Refused.
+	RefusedBy map[string]int64 `json:"refused_by"`
+	// RefusedOrigins are those most often refused as origin_not_allowed, most frequent first.
+	RefusedOrigins []RefusedOrigin `json:"refused_origins"`
+}
+
+// RefusedOrigin is an origin that was refused at least Count times. Anyone can send any origin.
+type RefusedOrigin struct {
+	Origin string `json:"origin"`
+	Count  int64  `json:"count"`
 }
 
 // Day is the usage of one UTC day.
