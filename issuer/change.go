@@ -59,23 +59,31 @@ func (i *Issuer) Change(ctx context.Context, c Caller, id string, req ChangeRequ
 	if err := c.Need(Transact); err != nil {
 		return Changed{}, err
 	}
-	for {
-		changed, err := i.tryChange(ctx, c, id, &req)
-		if !errors.Is(err, store.ErrConflict) {
-			return changed, err
+	return untilCurrent(ctx, i, c, id, func(old *Token) (Changed, error) { return i.change(ctx, c, old, &req) })
+}
+
+// untilCurrent calls write with a token as it is now, and again for as long as that
+// returns [store.ErrConflict] because the token was changed or ended in between.
+func untilCurrent[T any](ctx context.Context, i *Issuer, c Caller, id string, write func(*Token) (T, error)) (result T, _ error) {
+	for refused := ""; ; {
+		t, err := i.find(ctx, c, id)
+		if err != nil {
+			return result, err
 		}
+		if t.ETag() == refused && t.Live() && t.EndsAt.IsZero() { // only the store knows
+			return result, errEnded
+		}
+		if result, err = write(&t); !errors.Is(err, store.ErrConflict) {
+			return result, err
+		}
+		refused = t.ETag()
 	}
 }
 
-// tryChange returns [store.ErrConflict] if another change came between its look and
-// its write. So each has a higher serial than the last, and audits the right old values.
-func (i *Issuer) tryChange(ctx context.Context, c Caller, id string, req *ChangeRequest) (Changed, error) {
-	record, s, err := i.findRecord(ctx, c, id)
-	if err != nil {
-		return Changed{}, err
-	}
-	old := i.describe(s, &record)
-	e, next, d, err := i.draftChange(&old, req)
+// change writes only if old is still current. So each change has a higher serial than the
+// last and audits the right old values, and a rotation either carries it or is noticed.
+func (i *Issuer) change(ctx context.Context, c Caller, old *Token, req *ChangeRequest) (Changed, error) {
+	e, next, d, err := i.draftChange(old, req)
 	switch {
 	case err != nil:
 		return Changed{}, err
@@ -97,12 +105,17 @@ func (i *Issuer) tryChange(ctx context.Context, c Caller, id string, req *Change
 		return Changed{}, i.outage(ctx, err)
 	}
 
-	change := store.Change{IfRevision: record.AsRead(), Audit: i.event(c, e.action(), old.Store, id), Announce: true}
+	record, id := old.Record, strconv.FormatUint(old.ID, 10)
+	change := store.Change{IfRevision: old.AsRead(), Audit: i.event(c, e.action(), old.Store, id), Announce: true}
+	if old.EndsAt.IsZero() {
+		change.IfAlive = new(old.Token())
+	}
 	change.Audit.ID, change.Audit.Detail = serial, e.detail(old.terms(), next)
+	record.SetTerms(old.signed)
 	record.Revision, record.Name = max(serial, record.Revision+1), next.Name
 	// A new name alone is no reason to raise the format, so until then only the record has it.
 	if e.forVerifiers() || i.replica.Latest().Format >= store.ChangeFormat {
-		change.Entries, record.Changed = e.entries(s.Set, &record), &next
+		change.Entries, record.Changed = e.entries(i.replica.State().Set, &record), &next
 	}
 	change.Records = []store.Record{record}
 	w, err := i.replica.Commit(ctx, change)

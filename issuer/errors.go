@@ -55,6 +55,8 @@ var (
 	errNoCredential = fail(ErrNotFound, "no such credential")
 )
 
+var errEnded = fail(ErrConflict, "the token has already been rotated or revoked")
+
 // outage logs why the store failed, which is not for the caller to know. It
 // returns nil for nil.
 func (i *Issuer) outage(ctx context.Context, err error) error {

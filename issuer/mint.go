@@ -109,27 +109,23 @@ func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Dur
 	if grace < 0 {
 		return Minted{}, nil, badField("grace", "must not be negative")
 	}
-	errRotated := fail(ErrConflict, "the token has already been rotated or revoked")
-	for refused := ""; ; {
-		old, err := i.find(ctx, c, id)
-		switch {
-		case err != nil:
-			return Minted{}, nil, err
-		case !old.Live():
-			return Minted{}, nil, fail(ErrConflict, "the token is %s, and only an active or suspended one can be rotated", old.Status)
-		case !old.EndsAt.IsZero() || old.ETag() == refused:
-			return Minted{}, nil, errRotated
-		}
-		minted, receipt, err := i.replace(ctx, c, &old, grace)
-		if !errors.Is(err, store.ErrConflict) {
-			return minted, receipt, err
-		}
-		refused = old.ETag()
-	}
+	var receipt *Receipt
+	minted, err := untilCurrent(ctx, i, c, id, func(old *Token) (m Minted, err error) {
+		m, receipt, err = i.replace(ctx, c, old, grace)
+		return m, err
+	})
+	return minted, receipt, err
 }
 
 // replace returns [store.ErrConflict] if old has been ended or changed since it was read.
 func (i *Issuer) replace(ctx context.Context, c Caller, old *Token, grace time.Duration) (Minted, *Receipt, error) {
+	if !old.Live() {
+		return Minted{}, nil, fail(ErrConflict, "the token is %s, and only an active or suspended one can be rotated", old.Status)
+	}
+	if !old.EndsAt.IsZero() {
+		return Minted{}, nil, errEnded
+	}
+
 	now := i.now()
 	r := &store.Record{Grant: old.Grant, Created: now.Unix(), RotatedFrom: old.ID}
 	r.Expires = r.Created + min(old.Expires-old.Created, int64(i.opts.MaxTTL/time.Second))

@@ -44,6 +44,8 @@ type Token struct {
 	// EndsAt is when a rotated token's grace period ends, while it lasts.
 	EndsAt time.Time
 	Usage  store.Usage
+
+	signed terms.Terms // as the stored record has them
 }
 
 // Live reports whether the token has yet to end: it is active, or could be resumed.
@@ -51,7 +53,11 @@ func (t *Token) Live() bool { return t.Status == Active || t.Status == Suspended
 
 // ETag changes when the token is changed, and not with its usage or its store's suspension.
 func (t *Token) ETag() string {
-	return hash(fmt.Sprintf("%d %d %#v", t.ID, t.Revision, t.terms()))[:20]
+	text, now := fmt.Sprintln(t.ID, t.Revision), t.terms()
+	for _, field := range terms.Fields() {
+		text += now.Get(field) + "\n"
+	}
+	return hash(text)[:20]
 }
 
 func (t *Token) terms() terms.Terms {
@@ -185,33 +191,27 @@ func (i *Issuer) Token(ctx context.Context, c Caller, id string) (Token, error) 
 }
 
 // find returns a token that the caller may see, without its usage.
-func (i *Issuer) find(ctx context.Context, c Caller, id string) (Token, error) {
-	r, s, err := i.findRecord(ctx, c, id)
+func (i *Issuer) find(ctx context.Context, c Caller, text string) (Token, error) {
+	id, ok := parseID(text)
+	if !ok {
+		return Token{}, errNoToken
+	}
+	r, err := i.store.Record(ctx, id)
+	if errors.Is(err, store.ErrNotFound) || err == nil && !c.seesToken(r.Store, r.API) {
+		return Token{}, errNoToken
+	} else if err != nil {
+		return Token{}, i.outage(ctx, err)
+	}
+	s, err := i.sync(ctx)
 	if err != nil {
 		return Token{}, err
 	}
 	return i.describe(s, &r), nil
 }
 
-// findRecord returns a record as it is stored, and a state that is no older.
-func (i *Issuer) findRecord(ctx context.Context, c Caller, text string) (r store.Record, _ *follow.State, err error) {
-	id, ok := parseID(text)
-	if !ok {
-		return r, nil, errNoToken
-	}
-	r, err = i.store.Record(ctx, id)
-	if errors.Is(err, store.ErrNotFound) || err == nil && !c.seesToken(r.Store, r.API) {
-		return r, nil, errNoToken
-	} else if err != nil {
-		return r, nil, i.outage(ctx, err)
-	}
-	s, err := i.sync(ctx)
-	return r, s, err
-}
-
 func (i *Issuer) describe(s *follow.State, r *store.Record) Token {
-	t, now, probe := Token{Record: *r, Status: Active}, i.now(), r.Token().Probe()
-	inForce, changes, expired := r.Terms(), s.Set.Changes(&probe), now.Unix() >= r.Expires
+	t, now, probe := Token{Record: *r, Status: Active, signed: r.Terms()}, i.now(), r.Token().Probe()
+	inForce, changes, expired := t.signed, s.Set.Changes(&probe), now.Unix() >= r.Expires
 	if expired && r.Changed != nil {
 		inForce = *r.Changed
 	}

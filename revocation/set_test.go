@@ -1,12 +1,17 @@
 package revocation
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"runtime"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 )
 
 // randomEntries draws from small ranges, so that entries share keys.
@@ -15,7 +20,7 @@ func randomEntries(r *rand.Rand, n int, ids uint64) []Entry {
 	entries := make([]Entry, n)
 	for i := range entries {
 		e := Entry{Kind: KindToken, ID: 1 + r.Uint64N(ids), Lapse: 1 + r.Int64N(100)}
-		switch r.IntN(12) {
+		switch r.IntN(15) {
 		case 0, 1, 2:
 			e.From = 1 + r.Int64N(100)
 		case 3:
@@ -26,6 +31,12 @@ func randomEntries(r *rand.Rand, n int, ids uint64) []Entry {
 			e = Entry{Kind: []Kind{KindKey, KindCredential}[r.IntN(2)], Name: names[1+r.IntN(2)]}
 		case 6:
 			e.Kind = KindHorizon
+		case 7, 8:
+			e.Kind, e.Name, e.Serial = KindChange, []string{terms.Name, terms.Origins}[r.IntN(2)], 1+r.Uint64N(4)
+			e.ID = 1 + e.ID/4
+			e.Value, e.Lapse = names[r.IntN(3)], int64(1+e.ID%100)
+		case 9:
+			e = Entry{Kind: KindSuspension, Store: names[1+r.IntN(2)], Serial: 1 + r.Uint64N(50), Value: strconv.FormatBool(r.IntN(2) == 0)}
 		}
 		entries[i] = e
 	}
@@ -39,6 +50,9 @@ func (m model) merge(entries ...Entry) {
 	for _, e := range entries {
 		if held, ok := m[e.Slot()]; ok {
 			e.ID, e.Lapse, e.From = max(e.ID, held.ID), max(e.Lapse, held.Lapse), min(e.From, held.From)
+			if cmp.Or(cmp.Compare(held.Serial, e.Serial), cmp.Compare(held.Value, e.Value)) > 0 {
+				e = held
+			}
 		}
 		m[e.Slot()] = e
 	}
@@ -107,7 +121,7 @@ func TestPruneDropsWhatHasLapsedAndRevivesNothing(t *testing.T) {
 		whole.check(t, before)
 		for _, e := range whole {
 			p := Token{ID: e.ID, Expires: e.Lapse - Linger, Store: "other"}.Probe()
-			if _, ends := after.End(&p); e.Kind == KindToken && !ends {
+			if _, ends := after.End(&p); (e.Kind == KindToken || e.Kind == KindChange && e.Lapse <= now) && !ends {
 				t.Fatalf("seed %d: pruning revived %+v", seed, e)
 			}
 		}
@@ -150,6 +164,30 @@ func TestEnd(t *testing.T) {
 	}
 }
 
+func TestChanges(t *testing.T) {
+	origins := Entry{Kind: KindChange, ID: 50, Lapse: 9, Name: terms.Origins, Value: "https://a.example https://b.example", Serial: 7}
+	s, _ := new(Set).Merge(origins,
+		Entry{Kind: KindChange, ID: 50, Lapse: 9, Name: terms.RateLimit, Value: "0", Serial: 3},
+		Entry{Kind: KindSuspension, Store: "42", Value: "true", Serial: 1},
+		Entry{Kind: KindSuspension, Store: "43", Value: "false", Serial: 1})
+	got := terms.Terms{Origins: []string{"https://old.example"}, RateLimit: 5, CallerLimit: 2}
+	s.Changes(new(Token{ID: 50, Store: "43"}.Probe())).Apply(&got)
+	if want := (terms.Terms{Origins: []string{"https://a.example", "https://b.example"}, CallerLimit: 2}); !reflect.DeepEqual(got, want) {
+		t.Errorf("the terms are %+v, want %+v", got, want)
+	}
+	for token, want := range map[Token]Changes{
+		{ID: 51, Store: "42"}: {StoreSuspended: true}, {ID: 51, Store: "43"}: {}, {ID: 51, Store: "4"}: {},
+		{ID: 50, Store: "42", Credential: "c"}: {},
+	} {
+		if got := s.Changes(new(token.Probe())); got != want {
+			t.Errorf("Changes(%+v) = %+v, want %+v", token, got, want)
+		}
+	}
+	if origins.Serial, origins.Value = 2, ""; !s.Covers(origins) || s.Covers(s.Above(origins)) {
+		t.Error("an earlier change counts, or does not once it is put above")
+	}
+}
+
 func TestGraceEndsForGood(t *testing.T) {
 	p := Token{ID: 7, Store: "42"}.Probe()
 	s, _ := new(Set).Merge(Entry{Kind: KindToken, ID: 7, From: 5000, Lapse: 9})
@@ -174,7 +212,8 @@ func TestFarLapseNeverComesEarly(t *testing.T) {
 
 func TestKeysKeepEntriesWhole(t *testing.T) {
 	for _, e := range randomEntries(rand.New(rand.NewPCG(1, 2)), 500, 1<<52) {
-		if got, err := FromSlot(e.Slot(), e.ID, e.From, e.Lapse); got != e || err != nil {
+		got, err := FromSlot(e.Slot(), e.ID, e.From, e.Lapse)
+		if got.Serial, got.Value = e.Serial, e.Value; got != e || (err != nil) != e.IsChange() {
 			t.Fatalf("FromSlot gave %+v, %v, want %+v", got, err, e)
 		}
 	}
@@ -195,6 +234,13 @@ func TestValidateRefuses(t *testing.T) {
 		{Kind: KindCutoff, ID: 1, Lapse: 1, Store: "42", From: 5},
 		{Kind: KindCutoff, ID: 1, Lapse: 1, Store: "42", Subject: "u", API: "rmz"},
 		{Kind: KindKey},
+		{Kind: KindToken, ID: 1, Lapse: 1, Serial: 1},
+		{Kind: KindChange, ID: 1, Lapse: 1, Name: terms.Name},
+		{Kind: KindChange, ID: 1, Serial: 1, Name: terms.Name},
+		{Kind: KindChange, ID: 1, Lapse: 1, Serial: 1, Name: "scope"},
+		{Kind: KindSuspension, Serial: 1, Value: "true"},
+		{Kind: KindSuspension, Store: "42", Serial: 1},
+		{Kind: KindSuspension, Store: "42", Serial: 1, Value: "true", Lapse: 1},
 	} {
 		if e.Validate() == nil {
 			t.Errorf("%+v is taken as valid", e)

@@ -115,7 +115,7 @@ func TestStartFails(t *testing.T) {
 	}
 	r.close(f)
 	for why, text := range map[string][]byte{
-		"version 2 is newer": frame([]byte(`{"mintmark_state":2}`)),
+		"version 3 is newer": frame([]byte(`{"mintmark_state":3}`)),
 		"unknown kind":       append(must(os.ReadFile(fixture)), frame([]byte(`{"entries":[{"kind":"tenant"}]}`))...),
 	} {
 		check(t, os.WriteFile(r.opts.StateFile, text, 0o600))
@@ -224,7 +224,7 @@ func FuzzStateFile(f *testing.F) {
 		for e := range c.set.All() {
 			check(t, e.Validate())
 		}
-		if c.damage == nil && (c.Version != fileVersion || c.Length > int64(len(text))) {
+		if c.damage == nil && (c.Version < 1 || c.Version > fileVersion || c.Length > int64(len(text))) {
 			t.Errorf("%d bytes passed as whole under %+v", len(text), c.header)
 		}
 	})

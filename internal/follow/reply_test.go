@@ -40,7 +40,7 @@ func TestBrokenReplyChangesNothing(t *testing.T) {
 		broken = append(broken, whole[:n])
 	}
 	for _, change := range [][2]string{
-		{`"version":1`, `"version":2`},
+		{`"version":1`, `"version":3`},
 		{`"kind":"key"`, `"kind":"tenant"`},
 		{`"count":6`, `"count":7`},
 		{`"cursor":"2"`, `"cursor":""`},

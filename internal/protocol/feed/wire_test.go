@@ -109,7 +109,7 @@ func TestPollQuery(t *testing.T) {
 	if got, err := ParsePoll(must(url.ParseQuery(sent.query()))); got != sent || err != nil {
 		t.Errorf("got %+v, %v", got, err)
 	}
-	for _, query := range []string{"version=2", "wait_ms=-1", "max_staleness=99999999999", "name=a%0Ab", "id=&id=a", "max_staleness=1&max_staleness=0"} {
+	for _, query := range []string{"version=3", "max_version=1&max_version=2", "wait_ms=-1", "max_staleness=99999999999", "name=a%0Ab", "id=&id=a", "max_staleness=1&max_staleness=0"} {
 		name, _, _ := strings.Cut(query, "=")
 		if _, err := ParsePoll(must(url.ParseQuery(query))); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s: %v", query, err)
@@ -138,4 +138,20 @@ func FuzzReply(f *testing.F) {
 			t.Errorf("accepted %+v", reply)
 		}
 	})
+}
+
+func TestVersionOfAPoll(t *testing.T) {
+	const whole, partial = "1-2", "1-2" + PartialMark
+	for query, want := range map[string]Poll{
+		"":                        {Version: 1, Cursor: whole},
+		"version=1":               {Version: 1, Cursor: whole},
+		"max_version=two":         {Version: 1, Cursor: whole},
+		"version=2":               {Version: 2, Cursor: partial},
+		"version=1&max_version=2": {Version: 2, Cursor: partial},
+		"version=1&max_version=9": {Version: 2, Cursor: partial},
+	} {
+		if p := must(ParsePoll(must(url.ParseQuery(query + "&cursor=" + partial)))); p.Version != want.Version || p.Cursor != want.Cursor {
+			t.Errorf("%q gives version %d from %s, want %d from %s", query, p.Version, p.Cursor, want.Version, want.Cursor)
+		}
+	}
 }

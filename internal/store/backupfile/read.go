@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"hash"
 	"io"
+	"strconv"
 
 	"github.com/go-json-experiment/json"
 
@@ -37,6 +38,9 @@ type Summary struct {
 	Header
 	Ring   store.Ring
 	Counts api.Counts
+	// Revisions holds those of the records that were renamed, by the audit log, since
+	// version 1 has no other place for them.
+	Revisions map[uint64]uint64
 }
 
 // Read checks a backup to its very end, and calls visit with each batch on the
@@ -202,8 +206,20 @@ func (r *reader) add(l *line) {
 		}
 	default:
 		b.History, serial = append(b.History, unpackEvent(*l.Event)), l.Event.ID
+		r.noteRename(l.Event)
 	}
 	r.Latest.Serial = max(r.Latest.Serial, serial)
+}
+
+func (r *reader) noteRename(e *store.AuditEvent) {
+	if e.Action != "token.change" || r.Latest.BackupVersion > 1 {
+		return
+	}
+	if r.Revisions == nil {
+		r.Revisions = map[uint64]uint64{}
+	}
+	id, _ := strconv.ParseUint(e.Target, 10, 64)
+	r.Revisions[id] = max(r.Revisions[id], e.ID)
 }
 
 func (r *reader) flush() error {

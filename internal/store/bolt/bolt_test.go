@@ -33,7 +33,7 @@ func TestRefusedFiles(t *testing.T) {
 		return read(t, path)
 	}
 	for want, data := range map[string][]byte{
-		store.ErrFormat.Error(): edited(func(t *txn) { t.put(bucketMeta, []byte(keyFormat), []byte("2")) }),
+		store.ErrFormat.Error(): edited(func(t *txn) { t.put(bucketMeta, []byte(keyFormat), []byte("3")) }),
 		"but not a Mintmark":    edited(func(t *txn) { t.delete(bucketMeta, []byte(keyFormat)) }),
 		"cut short":             read(t, fixture)[:4*4096],
 		"damaged":               bytes.Repeat([]byte("text\n"), 9000),

@@ -24,8 +24,8 @@ func Run(t *testing.T, newPlace func(*testing.T) Place) {
 	for name, test := range map[string]func(*fixture){
 		"Empty": testEmpty, "Reserve": testReserve, "Latest": testLatest, "Durable": testDurable, "Closed": testClosed,
 		"Bounds": testBounds, "CutoffLapse": testCutoffLapse, "MintAndCutoff": testMintAndCutoff, "SweepExpiries": testSweepExpiries,
-		"Blocks": testBlocks,
-		"Merge":  testMerge, "Cutoff": testCutoff, "IfAlive": testIfAlive, "IfNewest": testIfNewest, "IfRing": testIfRing,
+		"Blocks": testBlocks, "Changes": testChanges, "Format": testFormat, "Revision": testRevision,
+		"Merge": testMerge, "Cutoff": testCutoff, "IfAlive": testIfAlive, "IfNewest": testIfNewest, "IfRing": testIfRing,
 		"Conflict": testConflict, "Repeat": testRepeat, "BadChange": testBadChange, "LargeChange": testLargeChange,
 		"OneWinner": testOneWinner, "RotationAndCutoff": testRotationAndCutoff,
 		"Log": testLog, "LogOrder": testLogOrder, "Wait": testWait, "SlowVisit": testSlowVisit,

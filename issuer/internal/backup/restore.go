@@ -96,11 +96,8 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 		return fleet.Receipt{}, err
 	}
 	_, err = backupfile.Read(from, func(batch store.Change) error {
-		for n := range batch.Records {
-			// The first format has no revisions, and its names are as of the backup.
-			if saved.Latest.BackupVersion < store.ChangeFormat {
-				batch.Records[n].Revision = saved.Latest.Serial
-			}
+		for n, r := range batch.Records {
+			batch.Records[n].Revision = max(r.Revision, saved.Revisions[r.ID])
 		}
 		if err := b.mergeBatch(ctx, batch, latest); err != nil {
 			return err
