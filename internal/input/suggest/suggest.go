@@ -19,7 +19,7 @@ func Closest(typed string, known []string) string {
 	typed = fold(typed)
 	best, limit := "", 1+min(3, (len(typed)+2)/3)
 	for _, name := range known {
-		if d := levenshtein.ComputeDistance(typed, fold(name)); d < limit && d < len(typed) {
+		if d := distance(typed, fold(name)); d < limit && d < len(typed) {
 			best, limit = name, d
 		}
 	}
@@ -32,6 +32,16 @@ func Closest(typed string, known []string) string {
 		}
 	}
 	return ""
+}
+
+// distance counts two swapped letters as one slip, so that mnit is nearer to mint than to edit.
+func distance(typed, name string) int {
+	for n := 1; n < len(typed); n++ {
+		if typed != name && typed[:n-1]+typed[n:n+1]+typed[n-1:n]+typed[n+1:] == name {
+			return 1
+		}
+	}
+	return levenshtein.ComputeDistance(typed, name)
 }
 
 func fold(name string) string {
