@@ -1,5 +1,5 @@
-// Package client lets a backend mint, derive, rotate, revoke and list tokens at a
-// Mintmark issuer. To check tokens, use package verifier.
+// Package client lets a backend mint, derive, change, rotate, revoke and list tokens
+// at a Mintmark issuer. To check tokens, use package verifier.
 //
 //	c, err := client.New(client.Options{Server: "https://auth.example.com", Secret: secret})
 //	...
@@ -84,7 +84,18 @@ func New(o Options) (*Client, error) {
 // Do calls a route of the issuer's API that has no method here, such as
 // "/v1/keys". The body may be nil. If the issuer grants the request, read gets the
 // answer's body, and Do returns its error.
-func (c *Client) Do(ctx context.Context, method, path string, body io.Reader, read func(io.Reader) error) (err error) {
+func (c *Client) Do(ctx context.Context, method, path string, body io.Reader, read func(io.Reader) error) error {
+	return (&exchange{Client: c}).do(ctx, method, path, body, read)
+}
+
+// An exchange is one request, with the headers that not all have.
+type exchange struct {
+	*Client
+	// ifMatch is the request's tag, and etag the answer's. Neither has its quotes.
+	ifMatch, etag string
+}
+
+func (c *exchange) do(ctx context.Context, method, path string, body io.Reader, read func(io.Reader) error) (err error) {
 	if !strings.HasPrefix(path, "/") {
 		return invalid("path", "must start with a slash") // or it could name another host
 	}
@@ -108,6 +119,9 @@ func (c *Client) Do(ctx context.Context, method, path string, body io.Reader, re
 		return invalid("path", "does not make a request with this method")
 	}
 	req.Header.Set("Authorization", *c.authorization)
+	if c.ifMatch != "" {
+		req.Header.Set("If-Match", `"`+c.ifMatch+`"`)
+	}
 	if inMemory := req.GetBody != nil; inMemory {
 		req.Header.Set("Content-Type", "application/json")
 	} else if body != nil {
@@ -127,7 +141,7 @@ func (c *Client) Do(ctx context.Context, method, path string, body io.Reader, re
 	if resp.StatusCode/100 != 2 {
 		return c.refusal(resp)
 	}
-	if read == nil {
+	if c.etag = bareTag(resp.Header.Get("ETag")); read == nil {
 		return nil
 	}
 	return read(readerFunc(func(p []byte) (int, error) {
@@ -141,6 +155,11 @@ func (c *Client) Do(ctx context.Context, method, path string, body io.Reader, re
 	}))
 }
 
+// bareTag also drops the mark of a weak tag, which a proxy that compresses adds.
+func bareTag(tag string) string {
+	return strings.Trim(strings.TrimPrefix(strings.TrimSpace(tag), "W/"), `"`)
+}
+
 type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
@@ -149,8 +168,12 @@ func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 // "200 {}" must not pass for a revocation.
 type answer interface{ whole() bool }
 
-func call[Out answer](ctx context.Context, c *Client, method, path string, in any) (none Out, _ error) {
-	out, err := api.Call[Out](ctx, c.Do, method, path, in)
+func call[Out answer](ctx context.Context, c *Client, method, path string, in any) (Out, error) {
+	return callWith[Out](ctx, &exchange{Client: c}, method, path, in)
+}
+
+func callWith[Out answer](ctx context.Context, c *exchange, method, path string, in any) (none Out, _ error) {
+	out, err := api.Call[Out](ctx, c.do, method, path, in)
 	switch {
 	case errors.Is(err, api.ErrNotJSON):
 		return none, unwritable(err)
@@ -158,6 +181,9 @@ func call[Out answer](ctx context.Context, c *Client, method, path string, in an
 		return none, err
 	case !out.whole():
 		return none, c.foreign()
+	}
+	if r, ok := any(&out).(*Record); ok {
+		r.ETag = c.etag
 	}
 	return out, nil
 }

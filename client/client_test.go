@@ -110,7 +110,10 @@ func TestOnlyAnIssuersAnswerCounts(t *testing.T) {
 			fmt.Fprint(w, each.body)
 		})), t.Context()
 		_, _, listing := c.ListPage(ctx, client.Filter{}, "", 1)
-		for _, err := range []error{listing, failure(c.Revoke(ctx, "1")), failure(c.Mint(ctx, client.MintRequest{})), failure(c.Derive(ctx, "1", client.DeriveRequest{}))} {
+		for _, err := range []error{
+			listing, failure(c.Revoke(ctx, "1")), failure(c.Mint(ctx, client.MintRequest{})), failure(c.Derive(ctx, "1", client.DeriveRequest{})),
+			failure(c.Change(ctx, "1", client.ChangeRequest{})), failure(c.SuspendStore(ctx, "1")),
+		} {
 			if e := wantError(t, err, each.kind); !strings.Contains(e.Message, each.want) {
 				t.Errorf("%d %s gave %v", each.status, each.body, e)
 			}

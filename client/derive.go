@@ -3,7 +3,6 @@ package client
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"net/http"
 	"time"
 
@@ -52,9 +51,5 @@ func (c *Client) Derive(ctx context.Context, parentID string, req DeriveRequest)
 	d, err := callToken[Derived](ctx, c, http.MethodPost, parentID, "/derive", &api.Derive{
 		Subject: new(jsonbody.Text(req.Subject)), Scopes: req.Scopes, TTL: orNil(jsonbody.Duration(req.TTL)), Config: jsontext.Value(req.Config),
 	})
-	// These are the router's words. For a missing parent, the issuer has others.
-	if e, ok := errors.AsType[*Error](err); ok && (e.Message == "not found" || e.Code == "method_not_allowed") {
-		return d, tooOld(e, "the issuer at "+c.server+" has no route to derive tokens; upgrade it, or check the URL")
-	}
-	return d, err
+	return d, c.ifNoRoute(err, "derive tokens")
 }

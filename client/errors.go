@@ -29,8 +29,11 @@ var (
 	ErrForbidden = errors.New("forbidden")
 	// ErrNotFound means that there is no such token or store, or that it is not the credential's.
 	ErrNotFound = errors.New("not found")
-	// ErrConflict means that the token is in the wrong state, such as a revoked parent.
+	// ErrConflict means that the token is in the wrong state, such as a revoked parent,
+	// or that a replica of the issuer is too old for a change.
 	ErrConflict = errors.New("conflict")
+	// ErrOutdated means that the token has changed since [ChangeRequest.IfMatch] was read.
+	ErrOutdated = errors.New("outdated")
 	// ErrUnavailable means that the issuer or its store did not answer. The request
 	// may have taken effect all the same.
 	ErrUnavailable = errors.New("unavailable")
@@ -79,6 +82,8 @@ func (e *Error) kind() error {
 		}
 	case "conflict":
 		return ErrConflict
+	case "precondition_failed":
+		return ErrOutdated
 	case "unsupported":
 		return errors.ErrUnsupported
 	}
@@ -151,4 +156,12 @@ func (c *Client) refusal(resp *http.Response) *Error {
 // tooOld rewords the refusal of an issuer that does not know a feature.
 func tooOld(refusal *Error, message string) *Error {
 	return &Error{Status: refusal.Status, Code: "unsupported", Message: message, RequestID: refusal.RequestID}
+}
+
+// ifNoRoute rewords err if it is in the router's words. For a missing token, the issuer has others.
+func (c *Client) ifNoRoute(err error, to string) error {
+	if e, ok := errors.AsType[*Error](err); ok && (e.Message == "not found" || e.Code == "method_not_allowed") {
+		return tooOld(e, "the issuer at "+c.server+" has no route to "+to+", so it may be too old; upgrade it, or check the URL")
+	}
+	return err
 }

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"maps"
 	"net/http"
@@ -66,5 +67,8 @@ func (c *Client) ListPage(ctx context.Context, f Filter, cursor string, size int
 		query.Set("expires_before", f.ExpiresBefore.UTC().Format(time.RFC3339))
 	}
 	p, err := call[page](ctx, c, http.MethodGet, "/v1/tokens?"+query.Encode(), nil)
+	if e, ok := errors.AsType[*Error](err); ok && f.Status == "suspended" && e.Fields["status"] != "" {
+		err = tooOld(e, "the issuer at "+c.server+" is too old to have suspended tokens; upgrade it")
+	}
 	return p.Tokens, p.Next, err
 }

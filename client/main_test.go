@@ -44,7 +44,8 @@ func wantError(t *testing.T, err, kind error) client.Error {
 		t.Fatalf("got %v, want an Error", err)
 	}
 	for _, each := range []error{
-		client.ErrInvalid, client.ErrUnauthorized, client.ErrForbidden, client.ErrNotFound, client.ErrConflict, client.ErrUnavailable, errors.ErrUnsupported,
+		client.ErrInvalid, client.ErrUnauthorized, client.ErrForbidden, client.ErrNotFound, client.ErrConflict, client.ErrOutdated,
+		client.ErrUnavailable, errors.ErrUnsupported,
 	} {
 		if is := errors.Is(err, each); is != errors.Is(kind, each) {
 			t.Errorf("errors.Is(%q, %q) is %v", err, each, is)

@@ -71,11 +71,20 @@ func (c *Client) Rotate(ctx context.Context, id string, grace time.Duration) (Re
 	return callToken[Record](ctx, c, http.MethodPost, id, "/rotate", &api.Rotate{Grace: new(jsonbody.Duration(grace))})
 }
 
-// callToken calls a route of one token. Only an id gets into the URL, since a
-// token that was given in its place would end up in proxies' logs.
+// callToken calls a route of one token.
 func callToken[Out answer](ctx context.Context, c *Client, method, id, route string, in any) (none Out, _ error) {
-	if id == "" || strings.Trim(id, "0123456789") != "" {
-		return none, invalid("id", "must be a token's id, which is a number")
+	path, err := tokenPath(id)
+	if err != nil {
+		return none, err
 	}
-	return call[Out](ctx, c, method, "/v1/tokens/"+id+route, in)
+	return call[Out](ctx, c, method, path+route, in)
+}
+
+// tokenPath lets only an id into the URL, since a token that was given in its place
+// would end up in proxies' logs.
+func tokenPath(id string) (string, error) {
+	if id == "" || strings.Trim(id, "0123456789") != "" {
+		return "", invalid("id", "must be a token's id, which is a number")
+	}
+	return "/v1/tokens/" + id, nil
 }

@@ -13,16 +13,20 @@ import (
 )
 
 // A Record describes a minted token. What the token lacks is zero. In JSON it is
-// the API's record.
+// the API's record, with the ETag as "etag".
 type Record struct {
 	ID string
 	// Token is the token itself. Only [Client.Mint] and [Client.Rotate] set it,
 	// and the issuer cannot show it again.
 	Token string
-	// Status is "active", "revoked" or "expired". Take any other for not active.
+	// Status is "active", "suspended", "revoked" or "expired". Take any other for not active.
 	Status string
+	// Suspended is the token's own suspension, and StoreSuspended its store's.
+	Suspended, StoreSuspended bool
+	// ETag is for [ChangeRequest.IfMatch]. The records of a list have none.
+	ETag string
 
-	// These are as in a [MintRequest], with the defaults filled in.
+	// These are as in a [MintRequest], with the defaults filled in and changes applied.
 	StoreID, Name, Subject, Audience, Env, Alg string
 	Scopes, Origins, IPs                       []string
 	RateLimit, CallerLimit                     int64
@@ -44,8 +48,8 @@ type Record struct {
 	UsageCount, DerivedCount int64
 	LastUsedAt               time.Time
 
-	// Receipt, from [Client.Rotate], is for the end of the old token. It is nil if
-	// the issuer could not tell which verifiers know.
+	// Receipt, from [Client.Change], is for the change. From [Client.Rotate] it is for the
+	// end of the old token, or nil if the issuer could not tell which verifiers know.
 	Receipt *Receipt
 	// Warnings name what was doubtful in a request that was granted. Log them.
 	Warnings []string
@@ -53,14 +57,20 @@ type Record struct {
 
 func (r Record) whole() bool { return r.ID != "" && r.Status != "" }
 
+type recordJSON struct {
+	api.Token
+	ETag string `json:"etag,omitzero"`
+}
+
 // UnmarshalJSON reads a record as the API writes it.
 func (r *Record) UnmarshalJSON(data []byte) error {
-	var t api.Token
-	if err := json.Unmarshal(data, &t); err != nil {
+	var body recordJSON
+	if err := json.Unmarshal(data, &body); err != nil {
 		return err
 	}
+	t := &body.Token
 	*r = Record{
-		ID: t.ID, Token: t.Token, Status: t.Status,
+		ID: t.ID, Token: t.Token, Status: t.Status, Suspended: t.Suspended, StoreSuspended: t.StoreSuspended, ETag: body.ETag,
 		StoreID: t.StoreID, Name: t.Name, Subject: t.Subject, Audience: t.Audience, Env: t.Env, Alg: t.Alg,
 		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: orZero(t.RateLimit), CallerLimit: orZero(t.CallerLimit),
 		NotBefore: orZero(t.NotBefore), ExpiresAt: t.ExpiresAt, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, CreatedAt: t.CreatedAt, EndsAt: t.EndsAt,
@@ -81,7 +91,7 @@ func (r *Record) UnmarshalJSON(data []byte) error {
 // MarshalJSON writes a record as the API does.
 func (r Record) MarshalJSON() (_ []byte, err error) {
 	t := api.Token{
-		ID: r.ID, Token: r.Token, Status: r.Status,
+		ID: r.ID, Token: r.Token, Status: r.Status, Suspended: r.Suspended, StoreSuspended: r.StoreSuspended,
 		StoreID: r.StoreID, Name: r.Name, Subject: r.Subject, Audience: r.Audience, Env: r.Env, Alg: r.Alg,
 		Scopes: r.Scopes, Origins: r.Origins, IPs: r.IPs, RateLimit: orNil(r.RateLimit), CallerLimit: orNil(r.CallerLimit), Config: jsontext.Value(r.Config),
 		NotBefore: timeOrNil(r.NotBefore), ExpiresAt: r.ExpiresAt, KeyID: r.KeyID, Suffix: r.Suffix, API: r.API, CreatedAt: r.CreatedAt, EndsAt: r.EndsAt,
@@ -93,7 +103,7 @@ func (r Record) MarshalJSON() (_ []byte, err error) {
 	if r.Receipt != nil {
 		t.Receipt = &api.Receipt{Confirmed: r.Receipt.Confirmed, Pending: r.Receipt.Pending}
 	}
-	return json.Marshal(&t)
+	return json.Marshal(&recordJSON{t, r.ETag})
 }
 
 func orZero[T any](p *T) T { return *cmp.Or(p, new(T)) }

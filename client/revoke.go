@@ -8,12 +8,13 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
-// A Receipt says which verifiers know of a revocation. The revocation is stored
-// whatever the receipt says.
+// A Receipt says which verifiers know of a revocation, a change or a suspension.
+// That is stored whatever the receipt says.
 type Receipt struct {
-	// Confirmed counts the verifiers that refuse the tokens from now on.
+	// Confirmed counts the verifiers that act on it from now on.
 	Confirmed int `json:"confirmed"`
-	// Pending names those that may accept them until they reach the issuer.
+	// Pending names those that may not until they reach the issuer. One that is too old
+	// for a change or a suspension is pending until it is upgraded.
 	Pending []string `json:"pending"`
 	// Matched says whether the issuer knows of any token of the store or the
 	// subject. If not, check the spelling. It is nil if the issuer did not look.

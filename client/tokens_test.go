@@ -29,7 +29,7 @@ func TestEveryFieldArrives(t *testing.T) {
 		NotBefore: now.Add(-time.Hour), ExpiresAt: now.Add(time.Hour).In(time.FixedZone("", 3600)), Config: []byte(`{"n": 12345678901234567890}`),
 	}))
 	want := client.Record{
-		ID: got.ID, Token: got.Token, Status: "active", KeyID: got.KeyID, Suffix: got.Token[len(got.Token)-4:], CreatedAt: got.CreatedAt,
+		ID: got.ID, Token: got.Token, Status: "active", ETag: got.ETag, KeyID: got.KeyID, Suffix: got.Token[len(got.Token)-4:], CreatedAt: got.CreatedAt,
 		StoreID: "42", Name: "Main", Subject: "u", Audience: "app", Env: "test", Alg: "HS384",
 		Scopes: []string{"a", "b"}, Origins: []string{"https://shop.example.com"}, IPs: []string{"10.0.0.0/8"}, RateLimit: 600, CallerLimit: 60,
 		NotBefore: now.Add(-time.Hour), ExpiresAt: now.Add(time.Hour), Config: []byte(`{"n":12345678901234567890}`),
@@ -52,7 +52,7 @@ func TestRecordIsTheAPIsInJSON(t *testing.T) {
 	t.Parallel()
 	at := time.Unix(1800000000, 0).UTC()
 	full := api.Token{
-		ID: "1", Token: "t", Status: "active", StoreID: "s", Name: "n", Subject: "u", Audience: "a", Env: "e", Alg: "x", KeyID: "k", Suffix: "f", API: "i",
+		ID: "1", Token: "t", Status: "active", Suspended: true, StoreSuspended: true, StoreID: "s", Name: "n", Subject: "u", Audience: "a", Env: "e", Alg: "x", KeyID: "k", Suffix: "f", API: "i",
 		Scopes: []string{"c"}, Origins: []string{"o"}, IPs: []string{"p"}, RateLimit: new(int64(2)), CallerLimit: new(int64(3)), Config: []byte(`{"b":1,"a":2}`),
 		CreatedAt: at, NotBefore: new(at.Add(1)), ExpiresAt: at.Add(2), EndsAt: at.Add(3), LastUsedAt: new(at.Add(4)), UsageCount: 4, DerivedCount: 5,
 		RotatedFrom: 6, Receipt: &api.Receipt{Confirmed: 7, Pending: []string{"v"}}, Warnings: []string{"w"},
@@ -232,8 +232,12 @@ func TestWithAReleasedIssuer(t *testing.T) {
 		c := connect(n.URL)
 		shop := must(c.Rotate(ctx, must(c.Mint(ctx, client.MintRequest{StoreID: "42"})).ID, time.Hour))
 		if released.Name == "0.1.0" {
-			for _, err := range []error{failure(c.Derive(ctx, shop.ID, client.DeriveRequest{Subject: "u"})), failure(c.Mint(ctx, client.MintRequest{CallerLimit: 1}))} {
-				if e := wantError(t, err, errors.ErrUnsupported); !strings.Contains(e.Message, "upgrade it") {
+			_, _, listing := c.ListPage(ctx, client.Filter{Status: "suspended"}, "", 1)
+			for _, err := range []error{
+				failure(c.Derive(ctx, shop.ID, client.DeriveRequest{Subject: "u"})), failure(c.Mint(ctx, client.MintRequest{CallerLimit: 1})),
+				failure(c.Change(ctx, shop.ID, client.ChangeRequest{Suspended: new(true)})), failure(c.SuspendStore(ctx, "42")), failure(c.ResumeStore(ctx, "a/..")), listing,
+			} {
+				if e := wantError(t, err, errors.ErrUnsupported); !strings.Contains(e.Message, "too old") || !strings.Contains(e.Message, "upgrade it") {
 					t.Errorf("got %v", e)
 				}
 			}

@@ -253,7 +253,8 @@ type Verifier struct {
 	// Lag is the age, in seconds, of the oldest event that it has not acknowledged.
 	Lag         float64   `json:"lag"`
 	LastContact time.Time `json:"last_contact"`
-	// TooOld says that it may refuse derived tokens, and those with a caller limit.
+	// TooOld says that it honours no change or suspension, and may refuse derived
+	// tokens and those with a caller limit.
 	TooOld bool `json:"too_old"`
 }
 
