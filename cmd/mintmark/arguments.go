@@ -65,6 +65,19 @@ func flagError(cmd *cobra.Command, err error) error {
 	return unknown("flag", "--", e.GetSpecifiedName(), names)
 }
 
+// explainFlags lets cmd say what to do about a flag that it lacks, and that people may
+// well expect of it. For any other flag, advice returns nothing.
+func explainFlags(cmd *cobra.Command, advice func(flag string) string) {
+	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		if e, ok := errors.AsType[*pflag.NotExistError](err); ok {
+			if text := advice(e.GetSpecifiedName()); text != "" {
+				return usagef("--%s: %s", e.GetSpecifiedName(), text)
+			}
+		}
+		return flagError(cmd, err)
+	})
+}
+
 // takes requires exactly the named arguments.
 func takes(names ...string) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {

@@ -32,7 +32,7 @@ func createCredentialCommand() *cobra.Command {
 other permission implies another:
 
   VIEW      read tokens, usage, credentials, keys, verifiers and the audit log
-  TRANSACT  mint, derive, rotate and revoke tokens
+  TRANSACT  mint, derive, edit, suspend, rotate and revoke tokens
   DERIVE    derive tokens, and nothing else
   MANAGE    create and delete credentials; rotate and revoke keys
   VERIFY    follow the feed and verify tokens, as an edge does`,

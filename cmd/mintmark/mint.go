@@ -103,5 +103,8 @@ func readConfigFile(cmd *cobra.Command, path *string, cfg *json.RawMessage) erro
 func showMinted(p *printer, t client.Record) {
 	p.line("%s", t.Token)
 	p.note("Minted token %s for store %s, until %s. It is shown only this once.", t.ID, t.StoreID, when(t.ExpiresAt))
+	if t.Suspended {
+		p.note(`It is suspended, as the old token was. "mintmark token resume %s" makes it work.`, t.ID)
+	}
 	p.warn(t.Warnings)
 }

@@ -129,6 +129,13 @@ func tell(say func(string, ...any), done string, r client.Receipt) {
 	say(`A pending verifier may act on what it knew before, until it reaches the issuer or goes stale. See "mintmark verifiers".`)
 }
 
+// tellChange is tell for what an old verifier cannot honour, however well it keeps in touch.
+func tellChange(say func(string, ...any), done string, r client.Receipt) {
+	if tell(say, done, r); len(r.Pending) > 0 {
+		say("One that is too old honours no change or suspension until it is upgraded.")
+	}
+}
+
 func count(n int, noun string) string {
 	if n != 1 {
 		noun += "s"

@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/mintmark-auth/mintmark/client"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
 func TestPrintable(t *testing.T) {
@@ -103,5 +104,28 @@ func TestVersionSources(t *testing.T) {
 		if got := c.got.Version + " " + c.got.Commit; got != c.want {
 			t.Errorf("got %s, want %s", got, c.want)
 		}
+	}
+}
+
+func TestStrangersOriginsStayText(t *testing.T) {
+	var out strings.Builder
+	showUsage(&printer{out: &out}, tokenUsage{
+		RefusedBy: map[string]int64{"suspended": 2, "origin_not_allowed": 12, "\x1b[2J": 2},
+		RefusedOrigins: []api.RefusedOrigin{
+			{Origin: "https://sh\u043ep.example", Count: 9}, {Origin: "\x1b]0;x\a\n9\thttps://a\u200d\xff%s", Count: 3},
+		},
+	})
+	want := `
+REFUSED  CODE
+12       origin_not_allowed
+2        \u001b[2J
+2        suspended
+
+AT LEAST  REFUSED ORIGIN
+9         https://sh\u043ep.example
+3         \x1b]0;x\a\n9\thttps://a\u200d\xff%s
+`
+	if !strings.HasSuffix(out.String(), want) {
+		t.Errorf("got %s", &out)
 	}
 }

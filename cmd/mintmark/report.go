@@ -73,6 +73,10 @@ func explain(cmd *cobra.Command, err error) string {
 		advice = "The credential comes from --secret-file or MINTMARK_SECRET, else from root.secret in --data-dir."
 	case errors.Is(err, client.ErrNotFound) && cmd.CommandPath() == "mintmark token revoke" && cmd.Flags().NArg() > 0:
 		advice = "A derived token has no record: give the token itself, or its --store and --subject."
+	case errors.Is(err, client.ErrNotFound) && slices.Contains([]string{"edit", "suspend", "resume"}, cmd.Name()):
+		advice = `A derived token has no record, and follows its parent, which "token verify" shows.`
+	case errors.Is(err, client.ErrOutdated):
+		advice = `Nothing was changed. "token show" gives the present values, and their ETag.`
 	case asked && dialFailure(err) != nil:
 		advice = startAdvice
 	case asked && errors.Is(err, context.DeadlineExceeded):
@@ -107,6 +111,11 @@ func describeFields(cmd *cobra.Command, fields map[string]string) string {
 			name, index = fmt.Sprintf("--cfg (member %q)", member), ""
 		} else if flag := strings.ReplaceAll(name, "_", "-"); cmd.Flags().Lookup(flag) != nil {
 			name = "--" + flag
+			for _, variant := range []string{"add-", "any-", "no-"} { // of "token edit"
+				if cmd.Flags().Changed(variant + flag) {
+					name = "--" + variant + flag
+				}
+			}
 		}
 		if n, err := strconv.Atoi(index); err == nil {
 			name += fmt.Sprintf(" (value %d)", n+1)

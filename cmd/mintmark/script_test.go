@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/pem"
+	"net/http"
 	"os"
 	"regexp"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/mintmark-auth/mintmark/client"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
@@ -20,11 +22,22 @@ func TestMain(m *testing.M) {
 // TestScripts gives each script an issuer of its own.
 func TestScripts(t *testing.T) {
 	t.Parallel()
+	runScripts(t, "testdata", harness.Issuer)
+}
+
+func TestScriptsWithAReleasedIssuer(t *testing.T) {
+	t.Parallel()
+	harness.EachRelease(t, func(t *testing.T, released harness.Version) {
+		runScripts(t, "testdata/"+released.Name, released.Issuer)
+	})
+}
+
+func runScripts(t *testing.T, dir string, start func(testing.TB, ...string) *harness.Node) {
 	testscript.Run(t, testscript.Params{
-		Dir: "testdata",
+		Dir: dir,
 		Setup: func(env *testscript.Env) error {
 			t := env.T().(testing.TB)
-			env.Setenv("MINTMARK_SERVER", harness.Issuer(t).URL)
+			env.Setenv("MINTMARK_SERVER", start(t).URL)
 			env.Setenv("MINTMARK_SECRET", harness.RootSecret)
 			env.Setenv("NOWHERE", "http://"+testenv.FreeAddr(t))
 			// Under the race detector, each short run would linger for a second.
@@ -32,7 +45,7 @@ func TestScripts(t *testing.T) {
 			env.Values[testKey{}] = t
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"capture": capture, "exits": exits, "issuer": anotherIssuer, "der": der},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"capture": capture, "exits": exits, "issuer": anotherIssuer, "der": der, "until": until, "oldedge": oldEdge},
 	})
 }
 
@@ -52,6 +65,24 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	if err := ts.Exec("mintmark", args[1:]...); err == nil || !strings.HasSuffix(err.Error(), "exit status "+args[0]) {
 		ts.Fatalf("got %v, want exit status %s", err, args[0])
 	}
+}
+
+// until, as "until PATTERN ARGS...", runs mintmark until its output matches.
+func until(ts *testscript.TestScript, _ bool, args []string) {
+	testenv.Eventually(ts.Value(testKey{}).(testing.TB), "the output has "+args[0], func() bool {
+		cmd := testenv.Command("mintmark", args[1:]...)
+		cmd.Env = append(cmd.Env, "GORACE=atexit_sleep_ms=0", "MINTMARK_SERVER="+ts.Getenv("MINTMARK_SERVER"), "MINTMARK_SECRET="+harness.RootSecret)
+		out, _ := cmd.Output()
+		return regexp.MustCompile("(?m)" + args[0]).Match(out)
+	})
+	ts.Check(ts.Exec("mintmark", args[1:]...))
+}
+
+// oldEdge, as "oldedge NAME", polls the feed once, as an edge of the first release does.
+func oldEdge(ts *testscript.TestScript, _ bool, args []string) {
+	c, err := client.New(client.Options{Server: ts.Getenv("MINTMARK_SERVER"), Secret: harness.RootSecret})
+	ts.Check(err)
+	ts.Check(c.Do(ts.Value(testKey{}).(testing.TB).Context(), http.MethodGet, "/v1/feed?version=1&wait_ms=0&id=old&name="+args[0], nil, nil))
 }
 
 // der, as "der PEM FILE", saves a key in binary.

@@ -11,9 +11,9 @@ import (
 
 func stateCommand() *cobra.Command {
 	return connected(&cobra.Command{Use: "state", Short: "Save what checking needs, for use with no network"}, &cobra.Command{
-		Use: "save FILE", Short: "Save the public keys and the revocations",
-		Long: `Save the public keys and the revocations, for "token verify --state" and for the Go
-library. The file holds no secret, and knows nothing of later revocations.`,
+		Use: "save FILE", Short: "Save the public keys, revocations, changes and suspensions",
+		Long: `Save the public keys, revocations, changes and suspensions, for "token verify --state"
+and for the Go library. The file holds no secret, and knows of nothing that comes later.`,
 		Args: takes("FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error { return saveState(cmd, args[0]) },
 	})
@@ -22,6 +22,8 @@ library. The file holds no secret, and knows nothing of later revocations.`,
 type savedState struct {
 	Keys        int `json:"keys"`
 	Revocations int `json:"revocations"`
+	// Changes counts each changed field of a token, and each store that was ever suspended.
+	Changes int `json:"changes"`
 }
 
 func saveState(cmd *cobra.Command, path string) error {
@@ -45,7 +47,19 @@ func saveState(cmd *cobra.Command, path string) error {
 	} else if err != nil {
 		return err
 	}
-	return output(cmd, savedState{len(s.Trust.Keys()), s.Set.Len()}, func(p *printer, s savedState) {
-		p.line("Saved %s and %s to %s.", count(s.Keys, "key"), count(s.Revocations, "revocation"), path)
+	saved := savedState{Keys: len(s.Trust.Keys())}
+	for e := range s.Set.All() {
+		if e.IsChange() {
+			saved.Changes++
+		} else {
+			saved.Revocations++
+		}
+	}
+	return output(cmd, saved, func(p *printer, s savedState) {
+		held := count(s.Keys, "key") + " and " + count(s.Revocations, "revocation")
+		if s.Changes > 0 {
+			held += ", with " + count(s.Changes, "change") + ","
+		}
+		p.line("Saved %s to %s.", held, path)
 	})
 }

@@ -4,22 +4,21 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/http"
-	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/mintmark-auth/mintmark/client"
-	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/issuer"
 )
 
 func tokenCommand() *cobra.Command {
-	return connected(&cobra.Command{Use: "token", Aliases: []string{"tokens"}, Short: "Mint, derive, inspect, rotate, revoke and verify tokens"},
-		mintCommand(), deriveCommand(), listTokensCommand(), rotateCommand(), revokeCommand(), verifyCommand(),
+	return connected(&cobra.Command{Use: "token", Aliases: []string{"tokens"}, Short: "Mint, derive, inspect, edit, suspend, rotate, revoke and verify tokens"},
+		mintCommand(), deriveCommand(), listTokensCommand(), editCommand(), suspendCommand(), resumeCommand(), rotateCommand(), revokeCommand(), verifyCommand(),
 		&cobra.Command{Use: "show ID", Short: "Show a token's record", Args: takes("ID"), RunE: ask(byID(getRecord), showToken)},
-		&cobra.Command{Use: "usage ID", Short: "Show how often a token was used", Args: takes("ID"), RunE: ask(byID(getUsage), showUsage)},
+		&cobra.Command{Use: "usage ID", Short: "Show how often a token was used, and why it was refused", Args: takes("ID"), RunE: ask(byID(getUsage), showUsage)},
 	)
 }
 
@@ -36,10 +35,6 @@ func byID[T any](request func(context.Context, *client.Client, string) (T, error
 
 func getRecord(ctx context.Context, c *client.Client, id string) (client.Record, error) {
 	return c.Get(ctx, id)
-}
-
-func getUsage(ctx context.Context, c *client.Client, id string) (api.Usage, error) {
-	return api.Call[api.Usage](ctx, c.Do, http.MethodGet, "/v1/tokens/"+id+"/usage", nil)
 }
 
 type records struct {
@@ -67,11 +62,11 @@ func listTokensCommand() *cobra.Command {
 	}
 	f := cmd.Flags()
 	f.Var(single(&filter.StoreID, "id", asText), "store", "only this store's")
-	f.Var(single(&filter.Status, "name", asText), "status", "only active, revoked or expired ones")
+	f.Var(single(&filter.Status, "name", asText), "status", "only active, suspended, revoked or expired ones")
 	f.VarP(single(&filter.Search, "text", asText), "search", "q", "only those with this in their name, or with this suffix")
 	f.Var(single(&filter.ExpiresBefore, "time", asTime), "expires-before", "only those that end before a time, a date, or a time from now such as 7d")
 	spanFlags(cmd, &s)
-	choices(cmd, "status", "active", "revoked", "expired")
+	choices(cmd, "status", "active", "suspended", "revoked", "expired")
 	return cmd
 }
 
@@ -79,6 +74,7 @@ func showToken(p *printer, t client.Record) {
 	p.fields([][2]string{
 		{"ID", t.ID},
 		{"Status", t.Status},
+		{"Suspension", suspension(t)},
 		{"Name", t.Name},
 		{"Store", t.StoreID},
 		{"Subject", t.Subject},
@@ -101,16 +97,16 @@ func showToken(p *printer, t client.Record) {
 		{"Uses", strconv.FormatInt(t.UsageCount, 10)},
 		{"Last used", when(t.LastUsedAt)},
 		{"Derived", number(t.DerivedCount)},
+		{"ETag", t.ETag},
 	})
+	standing := issuer.Token{Status: issuer.Status(t.Status), EndsAt: t.EndsAt}
+	standing.Expires, standing.Usage.LastUsed = t.ExpiresAt.Unix(), t.LastUsedAt.Unix()
+	if standing.ExpiringInUse(time.Now()) {
+		p.note(`Warning: the token is in use, and expires at %s. Mint or rotate its successor in good time.`, when(t.ExpiresAt))
+	}
 }
 
-func showUsage(p *printer, u api.Usage) {
-	p.line("Accepted %d, refused %d, last used %s.", u.Count, u.Refused, cmp.Or(when(orZero(u.LastUsedAt)), "never"))
-	days := slices.DeleteFunc(u.Days, func(d api.Day) bool { return d.Count == 0 && d.Refused == 0 })
-	list(p, "requests in the last 30 days", "DATE,ACCEPTED,REFUSED", days, nil, func(d api.Day) []string {
-		return []string{d.Date, strconv.FormatInt(d.Count, 10), strconv.FormatInt(d.Refused, 10)}
-	})
-}
+const unmatched = `The issuer knows of no token for %s. Check the spelling with "mintmark token list".`
 
 func revokeCommand() *cobra.Command {
 	var store, subject *string
@@ -153,7 +149,7 @@ func revokeCommand() *cobra.Command {
 			if subject != nil {
 				whose = fmt.Sprintf("subject %q in %s", *subject, whose)
 			}
-			p.line(`The issuer knows of no token for %s. Check the spelling with "mintmark token list".`, whose)
+			p.line(unmatched, whose)
 			tell(p.line, "The revocation is stored all the same.", r)
 		}),
 	}

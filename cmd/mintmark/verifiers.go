@@ -52,6 +52,6 @@ func showVerifiers(p *printer, all fleet) {
 		return []string{v.ID, v.Kind, v.State, lag.String(), when(v.LastContact), v.Name}
 	})
 	if tooOld {
-		p.note("A verifier that is too old refuses derived tokens, and those with a caller limit. Upgrade it.")
+		p.note("A verifier that is too old honours no change or suspension, and refuses derived tokens and those with a caller limit. Upgrade it.")
 	}
 }

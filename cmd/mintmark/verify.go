@@ -129,6 +129,10 @@ func showVerdict(p *printer, v api.Verdict[verifier.Claims]) {
 		{"Audience", strings.Join(c.Audience, " ")},
 		{"Env", c.Env},
 		{"Scopes", c.Scope},
+		{"Origins", strings.Join(c.AllowedOrigins, " ")},
+		{"Addresses", strings.Join(c.AllowedIPs, " ")},
+		{"Limit a minute", number(c.RateLimit)},
+		{"Caller limit", number(c.CallerLimit)},
 		{"Cfg", string(c.Config)},
 		{"Expires", when(time.Unix(c.Expires, 0))},
 	})
