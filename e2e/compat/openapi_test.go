@@ -73,6 +73,7 @@ func TestTrafficFollowsOpenAPI(t *testing.T) {
 
 	tokenTraffic(t, iss, edge)
 	shopperTraffic(iss)
+	changeTraffic(t, iss, edge)
 	operatorTraffic(t, iss)
 	edge.Stop()
 	for _, path := range []string{"/healthz", "/readyz", "/openapi.json", "/.well-known/jwks.json", "/.well-known/oauth-authorization-server", "/.well-known/openid-configuration"} {
@@ -141,6 +142,27 @@ func shopperTraffic(iss caller) {
 	iss.call(404, "POST /v1/tokens/"+shopper.ID+"/derive", `{"subject": "ada"}`)
 	iss.call(200, "DELETE /v1/tokens/"+parent.ID, "")
 	iss.call(409, route, `{"subject": "ada"}`)
+}
+
+func changeTraffic(t *testing.T, iss caller, edge *harness.Node) {
+	tok := harness.Decode[api.Token](iss.call(201, "POST /v1/tokens", `{"store_id": "c"}`))
+	path := "/v1/tokens/" + tok.ID
+	tag := iss.call(200, "PATCH "+path, `{"name": "App", "allowed_origins": ["https://shop.example.com"], "allowed_ips": [],
+		"rate_limit_per_minute": 9, "caller_limit_per_minute": null}`).Header.Get("ETag")
+	edge.WantCheck("origin_not_allowed", tok.Token, "Origin", "https://other.example.com")
+	testenv.Eventually(t, "the edge has reported", func() bool { return len(iss.Usage(tok.ID).RefusedOrigins) == 1 })
+	for _, status := range []int{200, 412} {
+		iss.Do("PATCH", path, `{"suspended": true}`,
+			"Authorization", "Bearer "+harness.RootSecret, "Content-Type", "application/merge-patch+json", "If-Match", tag).Want(status)
+	}
+	iss.As(tok.Token, "GET", "/v1/check", "").Want(403)
+	iss.call(422, "PATCH "+path, `{"scopes": []}`)
+	iss.call(200, "POST /v1/stores/c/suspend", "")
+	iss.call(200, "GET /v1/tokens?status=suspended", "")
+	iss.call(200, "POST /v1/stores/c/resume", "")
+	iss.call(200, "GET /v1/feed?version=2&wait_ms=0", "")
+	iss.call(200, "DELETE "+path, "")
+	iss.call(409, "PATCH "+path, `{"suspended": false}`)
 }
 
 func operatorTraffic(t *testing.T, iss caller) {

@@ -3,6 +3,7 @@ package compat
 import (
 	"bytes"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -93,6 +94,7 @@ func (r *referee) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if err := r.judge(req, answer); err != nil {
 		r.t.Errorf("%s %s, answered with %d: %v", req.Method, req.URL.Path, answer.Code, err)
 	}
+	maps.Copy(w.Header(), answer.Header())
 	w.WriteHeader(answer.Code)
 	_, _ = w.Write(answer.Body.Bytes())
 }

@@ -60,6 +60,7 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 	var (
 		none       = func() string { return "" }
 		store      = func() string { return home }
+		neighbour  = func() string { return "8" } // closed even to its own credential
 		tokenID    = made("/v1/tokens", `{}`, "id")
 		token      = made("/v1/tokens", `{}`, "token")
 		derived    = func() string { return iss.Derive(tokenID(), `{"subject": "ada"}`).Token }
@@ -78,12 +79,15 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 		{"GET /v1/tokens", "VIEW", 200, confined, tokenID, "", ""},
 		{"GET /v1/tokens/:id", "VIEW", 200, hidden, tokenID, "", ""},
 		{"GET /v1/tokens/:id/usage", "VIEW", 200, hidden, tokenID, "", ""},
+		{"PATCH /v1/tokens/:id", "TRANSACT", 200, hidden, tokenID, "", `{"suspended": true}`},
 		{"DELETE /v1/tokens/:id", "TRANSACT", 200, hidden, tokenID, "", ""},
 		{"POST /v1/tokens/:id/rotate", "TRANSACT", 201, hidden, tokenID, "", ""},
 		{"POST /v1/tokens/:id/derive", "DERIVE", 201, hidden, tokenID, "", `{"subject": "ada"}`},
 		{"POST /v1/revocations", "TRANSACT", 200, hidden, store, "", `{"store_id": $}`},
 		{"POST /v1/revocations", "TRANSACT", 200, hidden, token, "", `{"token": "$"}`},
 		{"POST /v1/revocations", "TRANSACT", 200, hidden, derived, "", `{"token": "$"}`},
+		{"POST /v1/stores/:id/suspend", "TRANSACT", 200, closed, neighbour, "", ""},
+		{"POST /v1/stores/:id/resume", "TRANSACT", 200, closed, neighbour, "", ""},
 		{"POST /v1/verify", "VERIFY", 200, closed, token, "", `{"token": "$"}`},
 
 		{"POST /v1/credentials", "MANAGE", 201, hidden, store, "", `{"permissions": ["MANAGE"], "store_id": $}`},

@@ -51,6 +51,9 @@ func ifMatch(h http.Header) (tags []string) {
 
 func (s *server) suspendStore(suspended bool) adapter.Handler {
 	return func(c echo.Context, caller issuer.Caller) error {
+		if err := caller.Unbound(); err != nil {
+			return err
+		}
 		// A field here would be meant to narrow what is suspended.
 		if err := adapter.DecodeValid(c, jsonbody.Strict, &struct{}{}); err != nil {
 			return err

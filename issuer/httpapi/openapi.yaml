@@ -19,17 +19,18 @@ paths:
       responses:
         "201": &minted
           description: The record, with the token, which is shown only here.
-          headers: &created
-            Location: {required: true, schema: {type: string}}
+          headers:
+            Location: &location {required: true, schema: {type: string}}
+            ETag: &etag {$ref: "#/components/headers/ETag"}
             X-Request-Id: &requestID {$ref: "#/components/headers/RequestID"}
-          content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
+          content: &record {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
         default: &error {$ref: "#/components/responses/Error"}
     get:
       operationId: listTokens
       summary: List tokens, newest first. Needs VIEW.
       parameters:
         - {name: store_id, in: query, schema: {type: string}}
-        - {name: status, in: query, schema: &status {type: string, enum: [active, revoked, expired]}}
+        - {name: status, in: query, schema: &status {type: string, enum: [active, suspended, revoked, expired]}}
         - {name: q, in: query, description: "A part of the name, or the suffix, or the id.", schema: {type: string}}
         - {name: expires_before, in: query, description: "Compared with ends_at, else expires_at.", schema: &time {type: string, format: date-time}}
         - &limit {$ref: "#/components/parameters/Limit"}
@@ -53,8 +54,34 @@ paths:
       summary: Read a token's record. A derived token has none. Needs VIEW.
       responses:
         "200":
-          description: The record.
-          content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
+          description: The record, with the values in force.
+          headers: &tagged {ETag: *etag, X-Request-Id: *requestID}
+          content: *record
+        default: *error
+    patch:
+      operationId: changeToken
+      summary: Change, suspend or resume a token, and those derived from it. Its text stays the same. Needs TRANSACT.
+      parameters:
+        - {name: If-Match, in: header, description: The ETag that the record must still have., schema: {type: string}}
+      requestBody:
+        required: true
+        content:
+          application/json: &change {schema: {$ref: "#/components/schemas/Change"}}
+          application/merge-patch+json: *change
+      responses:
+        "200":
+          description: The record, with a receipt.
+          headers: *tagged
+          content: *record
+        "409":
+          description: The token is revoked or expired, or a replica of an older release shares the store.
+          content: &failure {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "412":
+          description: The token has changed since it had the ETag in If-Match.
+          content: *failure
+        "422":
+          description: The request has a bad field, or one that cannot change, or none.
+          content: *failure
         default: *error
     delete:
       operationId: revokeToken
@@ -78,7 +105,7 @@ paths:
     parameters: *id
     post:
       operationId: rotateToken
-      summary: Replace an active token with one of the same grant and lifetime. Needs TRANSACT.
+      summary: Replace a token with one of the same lifetime, the values in force, and its suspension. Needs TRANSACT.
       requestBody:
         content:
           application/json:
@@ -103,11 +130,11 @@ paths:
           content: {application/json: {schema: {$ref: "#/components/schemas/Derived"}}}
         "404":
           description: The id is unknown, or another store's, or a derived token's.
-          content: &failure {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+          content: *failure
         "409":
           description: >-
-            The parent is revoked or expired, or would not yet be valid when the token expires, or was signed with an
-            hs_secret that is no longer accepted.
+            The parent is suspended, revoked or expired, or would not yet be valid when the token expires, or was signed
+            with an hs_secret that is no longer accepted.
           content: *failure
         "422":
           description: The request has a bad field, such as one that asks for more than the parent has.
@@ -138,6 +165,25 @@ paths:
           description: Who has the revocation.
           content: {application/json: {schema: {$ref: "#/components/schemas/Revoked"}}}
         default: *error
+  /v1/stores/{id}/suspend:
+    parameters: &storeID [{name: id, in: path, required: true, description: "The store's id, percent-encoded.", schema: {type: string}}]
+    post:
+      operationId: suspendStore
+      summary: Have every token of a store refused, those minted meanwhile too. Needs TRANSACT and no store.
+      responses: &suspension
+        "200":
+          description: Who has heard of it.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Revoked"}}}
+        "409":
+          description: A replica of an older release shares the store.
+          content: *failure
+        default: *error
+  /v1/stores/{id}/resume:
+    parameters: *storeID
+    post:
+      operationId: resumeStore
+      summary: Lift a store's suspension, but no token's own. Needs TRANSACT and no store.
+      responses: *suspension
   /v1/verify:
     post:
       operationId: verify
@@ -159,7 +205,7 @@ paths:
                 audience: {type: string, description: "By default, any of gate.audiences."}
       responses:
         "200":
-          description: The claims of a valid token, or else the refusal's code and message.
+          description: The claims of a valid token, with the values in force, or else the refusal's code and message.
           content:
             application/json:
               schema:
@@ -220,7 +266,7 @@ paths:
       responses:
         "201":
           description: The credential, with its secret, which is shown only here.
-          headers: *created
+          headers: {Location: *location, X-Request-Id: *requestID}
           content: &credential {application/json: {schema: {$ref: "#/components/schemas/Credential"}}}
         default: *error
     get:
@@ -326,15 +372,17 @@ paths:
   /v1/feed:
     get:
       operationId: pollFeed
-      summary: Wait for keys and revocations, and acknowledge those up to the cursor. Needs VERIFY.
+      summary: Wait for keys, revocations and changes, and acknowledge those up to the cursor. Needs VERIFY.
       parameters:
-        - &feedVersion {name: version, in: query, schema: {type: integer, enum: [1]}}
+        - &feedVersion {name: version, in: query, schema: {type: integer, enum: [1, 2]}}
         - {name: id, in: query, description: The verifier's identity. A poll with none is not listed., schema: *label}
         - &run {name: run, in: query, description: Random for each process. A verifier with none is listed too., schema: *label}
         - {name: name, in: query, schema: *label}
-        - name: token_version
+        - name: max_version
           in: query
-          description: The highest ver in a token's header that the verifier can judge. Without 2 or more it is listed as too_old.
+          description: >-
+            The highest version of the feed that the verifier can follow. With neither this nor version at 2 or more,
+            it gets version 1, which has no changes, and is listed as too_old.
           schema: {type: integer, minimum: 0, maximum: 65535}
         - {name: cursor, in: query, schema: *label}
         - {name: unsaved, in: query, schema: {type: boolean}}
@@ -561,7 +609,7 @@ paths:
   /oauth/introspect:
     post:
       operationId: introspect
-      summary: Check a token's signature, time and revocation (RFC 7662). It counts nothing. Needs VERIFY.
+      summary: Check a token's signature, time, revocation and suspension (RFC 7662). It counts nothing. Needs VERIFY.
       security: *client
       requestBody: &tokenForm
         required: true
@@ -577,7 +625,7 @@ paths:
                 client_secret: *clientSecret
       responses:
         "200":
-          description: Whether the token is active and, if so, its claims.
+          description: Whether the token is active and, if so, its claims, with the values in force.
           content:
             application/json:
               schema:
@@ -613,7 +661,7 @@ components:
           tokenUrl: /oauth/token
           scopes:
             VIEW: Read tokens, usage, credentials, keys, verifiers and the audit log.
-            TRANSACT: Mint, rotate and revoke tokens. It includes DERIVE.
+            TRANSACT: Mint, change, suspend, rotate and revoke tokens. It includes DERIVE.
             MANAGE: Create and delete credentials. Rotate and revoke keys.
             VERIFY: Follow the feed, report usage, verify and introspect.
             DERIVE: Derive tokens, and nothing else.
@@ -627,6 +675,7 @@ components:
 
   headers:
     RequestID: {required: true, description: "Names the request in the log and the audit log.", schema: {type: string, maxLength: 128}}
+    ETag: {required: true, description: "For If-Match. It moves with each change, and not with usage or a store's suspension.", schema: {type: string}}
     Challenge:
       description: >-
         On a 401, and on a 403 for a missing permission. That has error="insufficient_scope", and in scope the
@@ -636,8 +685,8 @@ components:
   responses:
     Error:
       description: >-
-        400 bad_request, 401 unauthorized, 403 forbidden, 404 not_found, 409 conflict, 413 too_large,
-        422 validation_error or 503 unavailable.
+        400 bad_request, 401 unauthorized, 403 forbidden, 404 not_found, 409 conflict, 412 precondition_failed,
+        413 too_large, 422 validation_error or 503 unavailable.
       headers: &failed
         X-Request-Id: *requestID
         WWW-Authenticate: {$ref: "#/components/headers/Challenge"}
@@ -681,9 +730,9 @@ components:
       oneOf: [*strings, {type: string}]
     Warnings:
       description: >-
-        What was doubtful in the request, each after the name of its field. Only in the answer that makes the thing,
-        and absent if there are none. With the setting strict, each is a bad field of a 422 instead. One that starts
-        with "token:" names verifiers that are too old for the token, and is a warning even then.
+        What was doubtful in the request, each after the name of its field. Only in the answer that makes or changes
+        the thing, and absent if there are none. With the setting strict, each is a bad field of a 422 instead, unless
+        the request is not at fault: verifiers are too old for the token, its store is suspended, or it has been rotated.
       type: array
       minItems: 1
       items: {type: string}
@@ -712,6 +761,22 @@ components:
         not_before: *time
         cfg: {type: object, description: "Any object, nested at most 8 deep."}
         alg: {type: string, description: "The signing key's, or an HS one if hs_secret is set."}
+    Change:
+      type: object
+      additionalProperties: false
+      minProperties: 1
+      description: >-
+        A field that is left out stays. An empty list or a null limit lifts that restriction, with a warning. Scopes,
+        store, subject and expiry cannot change.
+      properties:
+        name: *label
+        allowed_origins: *list
+        allowed_ips: *list
+        rate_limit_per_minute: &perMinuteOrNull
+          <<: *perMinute
+          nullable: true
+        caller_limit_per_minute: *perMinuteOrNull
+        suspended: {type: boolean, description: "The token's own suspension, and not its store's."}
     Derive:
       type: object
       additionalProperties: false
@@ -741,13 +806,15 @@ components:
         warnings: &warnings {$ref: "#/components/schemas/Warnings"}
     Token:
       type: object
-      required: [id, status, store_id, name, subject, audience, env, scopes, allowed_origins, allowed_ips,
+      required: [id, status, suspended, store_suspended, store_id, name, subject, audience, env, scopes, allowed_origins, allowed_ips,
         rate_limit_per_minute, caller_limit_per_minute, cfg, alg, kid, suffix, created_at, not_before, expires_at,
         usage_count, last_used_at, derived_count]
       properties:
         id: {type: string}
         token: {type: string, maxLength: 7000, description: Only in the answer that mints it.}
         status: *status
+        suspended: {type: boolean, description: The token's own suspension.}
+        store_suspended: {type: boolean, description: Its store's. Either makes an active token's status suspended.}
         store_id: {type: string}
         name: {type: string}
         subject: {type: string}
@@ -775,7 +842,7 @@ components:
         warnings: *warnings
     Usage:
       type: object
-      required: [count, refused, last_used_at, days]
+      required: [count, refused, last_used_at, days, refused_by, refused_origins]
       properties:
         count: *integer
         refused: *integer
@@ -786,11 +853,21 @@ components:
             type: object
             required: [date, count, refused]
             properties: {date: {type: string, format: date}, count: *integer, refused: *integer}
+        refused_by: &refusedBy
+          type: object
+          description: The refusals with each code. They may add up to less than refused.
+          additionalProperties: *integer
+        refused_origins: &refusedOrigins
+          type: array
+          description: >-
+            The origins that were most often refused, each at least count times, most frequent first. Anyone can send
+            any origin, so treat them as untrusted text.
+          items: {type: object, required: [origin, count], properties: {origin: {type: string}, count: *integer}}
     Receipt:
       type: object
       required: [confirmed, pending]
       properties: &receiptMembers
-        confirmed: {type: integer, description: "How many verifiers, replicas included, have the revocation."}
+        confirmed: {type: integer, description: "How many verifiers, replicas included, honour it from now on."}
         pending: {type: array, items: {type: string}, description: The names of those that may not.}
     Revoked:
       type: object
@@ -835,7 +912,7 @@ components:
         state: {type: string, enum: [current, behind, silent]}
         lag: {type: number, description: The age in seconds of the oldest event that it has not acknowledged.}
         last_contact: *time
-        too_old: {type: boolean, description: "It may refuse derived tokens, and those with a caller limit."}
+        too_old: {type: boolean, description: "It honours no change or suspension, and may refuse derived tokens and those with a caller limit."}
     Event:
       type: object
       required: [id, time, actor, action]
@@ -843,10 +920,14 @@ components:
         id: {type: string}
         time: *time
         actor: {type: string, description: A client id.}
-        action: {type: string}
+        action:
+          type: string
+          description: >-
+            What was done. For tokens, it is token.mint, token.change, token.suspend, token.resume, token.rotate or
+            token.revoke; for many at once, store.suspend, store.resume, store.revoke or subject.revoke.
         store_id: {type: string}
         target: {type: string}
-        detail: {type: string}
+        detail: {type: string, description: "For a change, each field's old and new value, as in rate_limit_per_minute: 600 to null."}
         request_id: {type: string, description: The X-Request-Id of the request that did it.}
     Report:
       type: object

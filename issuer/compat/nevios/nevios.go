@@ -52,12 +52,12 @@ type key struct {
 	Origins   []string      `json:"allowed_origins"`
 	Scopes    []string      `json:"scopes"`
 	Status    issuer.Status `json:"status"`
-	RateLimit int64         `json:"rate_limit_per_minute"`
+	RateLimit *int64        `json:"rate_limit_per_minute"`
 	CreatedAt time.Time     `json:"created_at"`
 }
 
 func keyOf(t *issuer.Token, raw string) key {
-	return key{t.ID, raw, t.Name, t.Env, t.Suffix, t.Origins, t.Scopes, t.Status, t.RateLimit, adapter.Time(t.Created)}
+	return key{t.ID, raw, t.Name, t.Env, t.Suffix, t.Origins, t.Scopes, t.Status, adapter.Optional(t.RateLimit), adapter.Time(t.Created)}
 }
 
 func writeKey(c echo.Context, status int, k key) error {

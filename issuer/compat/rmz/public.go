@@ -1,6 +1,7 @@
 package rmz
 
 import (
+	"errors"
 	"net/http"
 	"strconv"
 	"strings"
@@ -15,6 +16,14 @@ import (
 )
 
 var errForeign = &adapter.Problem{Status: http.StatusUnauthorized, Message: "the token was not minted through this API"}
+
+// asInactive makes a suspension a 401. To rmz's clients, a 403 means a wrong origin.
+func asInactive(err error) error {
+	if errors.Is(err, verifier.ErrSuspended) {
+		return &adapter.Problem{Status: http.StatusUnauthorized, Message: err.Error()}
+	}
+	return err
+}
 
 // public adds a route that a page of any origin may call, and read the failures of.
 func public(e *echo.Echo, method, path string, h echo.HandlerFunc) {
@@ -50,7 +59,7 @@ func (s server) validate(c echo.Context) error {
 	}
 	t, err := v.Verify(raw, verifier.Request{Audience: audience, Origin: origin.FromHeader(c.Request().Header)})
 	if err != nil {
-		return err
+		return asInactive(err)
 	}
 	return succeed(c, "", struct {
 		Valid       bool     `json:"valid"`
@@ -63,7 +72,7 @@ func (s server) validate(c echo.Context) error {
 func (s server) permissions(c echo.Context) error {
 	t, err := s.iss.Verifier().Introspect(c.Request().Header.Get("X-Custom-Token"))
 	if err != nil {
-		return err
+		return asInactive(err)
 	}
 	claims := t.Claims()
 	if claims.API != apiName {
