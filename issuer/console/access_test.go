@@ -50,6 +50,7 @@ func TestEachCredentialSeesWhatItAllows(t *testing.T) {
 	viewer := signIn(t, node.URL, node.Credential(`{"permissions": ["VIEW", "DERIVE"]}`).ClientSecret)
 	for _, path := range []string{
 		"/tokens/new", "/tokens/rotate", "/tokens/revoke", "/revoke/pasted", "/revoke/store",
+		"/tokens/edit", "/tokens/allow", "/tokens/suspend", "/tokens/resume", "/stores/suspend", "/stores/resume",
 		"/credentials/new", "/credentials/delete", "/keys/rotate", "/keys/revoke", "/verifiers/forget",
 	} {
 		form := url.Values{"id": {token.ID}, "token": {token.Token}, "store_id": {"a"}}
@@ -71,7 +72,10 @@ func TestAStoreSeesNoOther(t *testing.T) {
 			t.Errorf("%s shows another store", path)
 		}
 	}
-	for path, id := range map[string]string{"/tokens/": theirs.ID, "/tokens/revoke?id=": theirs.ID, "/tokens/rotate?id=": theirs.ID, "/credentials/delete?id=": neighbour.ID} {
+	for path, id := range map[string]string{
+		"/tokens/": theirs.ID, "/tokens/revoke?id=": theirs.ID, "/tokens/rotate?id=": theirs.ID, "/credentials/delete?id=": neighbour.ID,
+		"/tokens/edit?id=": theirs.ID, "/tokens/allow?id=": theirs.ID, "/tokens/suspend?id=": theirs.ID,
+	} {
 		if c.get(path+id).want(http.StatusNotFound).body != c.get(path+"12345").body {
 			t.Errorf("%s tells another store's id from an unknown one", path)
 		}
@@ -79,6 +83,8 @@ func TestAStoreSeesNoOther(t *testing.T) {
 	c.get("/tokens/new").submit("store_id", "b").want(http.StatusNotFound)
 	c.get("/revoke/store").submit("store_id", "b").want(http.StatusNotFound)
 	c.get("/tokens/revoke?id="+mine.ID).submit("id", theirs.ID).want(http.StatusNotFound)
+	c.get("/tokens/suspend?id="+mine.ID).submit("id", theirs.ID).want(http.StatusNotFound)
+	c.get("/tokens/edit?id="+mine.ID).submit("id", theirs.ID).want(http.StatusNotFound)
 
 	foreign := harness.Issuer(t).Mint(`{"store_id": "a"}`).Token
 	for _, path := range []string{"/inspector", "/revoke", "/revoke/pasted"} {
@@ -121,7 +127,8 @@ func TestHostileNamesStayText(t *testing.T) {
 	minted := c.get("/tokens/new").submit("name", name, "store_id", name, "subject", name)
 	detail := minted.follow("I have copied it")
 	for _, p := range []*page{
-		minted, detail, detail.follow("Rotate"), detail.follow("Revoke"),
+		minted, detail, detail.follow("Rotate"), detail.follow("Revoke"), detail.follow("Edit"), detail.follow("Suspend"),
+		c.get("/stores/suspend?store_id=" + url.QueryEscape(name)).submit(), c.get("/stores"), c.get(detail.path),
 		c.get("/tokens/new").submit("name", name, "cfg", name, "allowed_ips", name),
 		c.get("/credentials/new").submit("name", name, "store_id", name, "permissions", "VIEW"),
 		c.get("/inspector").submit("token", text(minted.byID("new-token"))),

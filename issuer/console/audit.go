@@ -49,6 +49,11 @@ func describeAction(action string) string {
 	return cmp.Or(map[string]string{ //nolint:gosec // labels, not credentials
 		"token.mint":         "Created a token",
 		"token.rotate":       "Rotated a token",
+		"token.change":       "Changed a token",
+		"token.suspend":      "Suspended a token",
+		"token.resume":       "Resumed a token",
+		"store.suspend":      "Suspended a store",
+		"store.resume":       "Resumed a store",
 		"token.revoke":       "Revoked a token",
 		"store.revoke":       "Revoked a store's tokens",
 		"subject.revoke":     "Revoked a subject's tokens",

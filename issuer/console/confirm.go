@@ -6,14 +6,16 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer"
 )
 
-// A confirmation asks before something that cannot be undone. Its form posts
-// to Action, and hands on the fields in Carry.
+// A confirmation asks before something that matters. Its form posts to
+// Action, and hands on the fields in Carry.
 type confirmation struct {
 	Title, Target string
 	Consequences  []string
 	Button        string
 	Action, Back  string
 	Carry         []string
+	// Mild says that the act switches nothing off.
+	Mild bool
 }
 
 // An outcome says what has been done.
@@ -21,7 +23,9 @@ type outcome struct {
 	Title, Target, Message string
 	// Receipt is nil for an act that verifiers need not hear of.
 	Receipt *issuer.Receipt
-	Back    string
+	// Warnings are the issuer's.
+	Warnings []string
+	Back     string
 	// Doubtful says that the act may have missed its aim.
 	Doubtful bool
 	// SignedOut says that the act ended the session that made it.

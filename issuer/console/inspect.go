@@ -2,8 +2,13 @@ package console
 
 import (
 	"cmp"
+	"encoding/base64"
 	"errors"
 	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
 
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/match/origin"
@@ -33,6 +38,7 @@ type inspection struct {
 	Accepted bool
 	Checks   []check
 	Claims   *verifier.Claims
+	Terms    []term
 }
 
 // A check is a step's result. Failure is empty if it passed.
@@ -62,6 +68,13 @@ func (v *visit) inspect() error {
 		return v.retry(err, v.inspectForm)
 	}
 	result := inspection{Accepted: e.Err() == nil, Claims: e.Claims}
+	if e.Claims != nil {
+		signed, err := signedClaims(v.form.token("token"))
+		if err != nil {
+			return err
+		}
+		result.Terms = compareTerms(e.Claims, &signed)
+	}
 	for _, step := range e.Steps {
 		if step.Name == "route" {
 			continue // no path is asked about
@@ -75,11 +88,48 @@ func (v *visit) inspect() error {
 	return v.show("inspector", &result)
 }
 
+// signedClaims reads a token that has been found genuine.
+func signedClaims(raw string) (claims verifier.Claims, _ error) {
+	_, rest, _ := strings.Cut(raw, ".")
+	payload, _, _ := strings.Cut(rest, ".")
+	text, err := base64.RawURLEncoding.DecodeString(payload)
+	if err == nil {
+		err = json.Unmarshal(text, &claims)
+	}
+	return claims, err
+}
+
+// A term is a restriction as it is in force and, if that differs, as the token's text has it.
+type term struct {
+	Label, None string
+	Now, Signed []string
+	Changed     bool
+}
+
+func compareTerms(now, signed *verifier.Claims) []term {
+	limit := func(n int64) []string {
+		if n == 0 {
+			return nil
+		}
+		return []string{plural(n, "request") + " a minute"}
+	}
+	of := func(label, none string, now, signed []string) term {
+		return term{label, none, now, signed, !slices.Equal(now, signed)}
+	}
+	return []term{
+		of("Websites", "Any website", now.AllowedOrigins, signed.AllowedOrigins),
+		of("IP addresses", "Any address", now.AllowedIPs, signed.AllowedIPs),
+		of("Rate limit", "No limit", limit(now.RateLimit), limit(signed.RateLimit)),
+		of("Per caller", "No limit", limit(now.CallerLimit), limit(signed.CallerLimit)),
+	}
+}
+
 func describeStep(name string) string {
 	return cmp.Or(map[string]string{
 		"signature":  "Issued here, and unaltered",
 		"time":       "Within its dates",
 		"revocation": "Not revoked",
+		"suspension": "Not suspended",
 		"audience":   "Meant for this service",
 		"env":        "Right environment",
 		"origin":     "Website allowed",

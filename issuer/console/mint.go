@@ -41,15 +41,17 @@ func (v *visit) mint() error {
 	return v.reveal(mintedPage{Minted: minted})
 }
 
+const wantCount = "a whole number, such as 600"
+
 func mintRequest(f *form) issuer.MintRequest {
-	const date, count = "a date such as 2030-01-31", "a whole number, such as 600"
+	const date = "a date such as 2030-01-31"
 	problems := jsonbody.Fields{}
 	req := issuer.MintRequest{
 		Name: f.Text("name"), Store: f.optional("store_id"), Env: f.optional("env"),
 		Subject: f.optional("subject"), Audience: f.optional("audience"), Config: []byte(f.Text("cfg")),
 		Scopes: f.list("scopes"), Origins: f.list("allowed_origins"), IPs: f.list("allowed_ips"),
-		RateLimit:   parsed(f, problems, "rate_limit_per_minute", count, parseCount),
-		CallerLimit: parsed(f, problems, "caller_limit_per_minute", count, parseCount),
+		RateLimit:   parsed(f, problems, "rate_limit_per_minute", wantCount, parseCount),
+		CallerLimit: parsed(f, problems, "caller_limit_per_minute", wantCount, parseCount),
 		NotBefore:   parsed(f, problems, "not_before", date, parseDate),
 		Problems:    problems,
 	}
@@ -116,7 +118,7 @@ func (v *visit) reveal(p mintedPage) error {
 	for _, warning := range p.Minted.Warnings {
 		if text, ok := strings.CutPrefix(warning, "token: "); ok {
 			p.TooOld = text
-		} else {
+		} else if !strings.HasPrefix(warning, "store_id: the store is suspended") { // the page has its own words for that
 			p.Slips = append(p.Slips, warning)
 		}
 	}

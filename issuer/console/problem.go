@@ -43,6 +43,8 @@ func explain(p *adapter.Problem) string {
 		return "Mintmark cannot reach its database just now. Try again shortly."
 	case p.Status == http.StatusInternalServerError:
 		return "Something went wrong inside Mintmark. Its log has the cause."
+	case p.Status == http.StatusPreconditionFailed:
+		return "The token has changed since you opened this page, so nothing was saved. Check what is below, and send it again if you still want it."
 	case p.Status == http.StatusRequestEntityTooLarge:
 		return "The form is larger than the limit of 64 KiB. Go back and shorten it."
 	case p.Message == "not found":

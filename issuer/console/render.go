@@ -42,8 +42,9 @@ func parsePages(root string, now func() time.Time) map[string]*template.Template
 		"asset":    func(name string) string { return assets[name] },
 		"unix":     adapter.Time,
 		"relative": func(t time.Time) string { return relative(t, now()) },
-		"standing": func(t issuer.Token) pill { return standing(&t, now()) },
+		"standing": func(t issuer.Token) []pill { return standing(&t, now()) },
 		"span":     span, "number": number, "plural": plural, "sentence": sentence, "permission": describePermission,
+		"blanks": showBlanks,
 	}).ParseFS(files, "templates/shared/*.html"))
 
 	pages := map[string]*template.Template{}

@@ -93,21 +93,30 @@ func (v *visit) cutoff() (cut issuer.Cutoff, target string) {
 	return cut, target
 }
 
-func (v *visit) confirmRevokeStore() error {
-	cut, target := v.cutoff()
-	n, err := v.iss.CountActive(v.ctx(), v.caller, cut)
+// countCutoff is cutoff with the number of active or suspended tokens that it selects. It
+// drops the blanks around typed names, unless a token is spelt with them.
+func (v *visit) countCutoff() (cut issuer.Cutoff, target string, n int, err error) {
+	cut, target = v.cutoff()
+	n, err = v.iss.CountActive(v.ctx(), v.caller, cut)
 	// A form that comes back has had its names looked up, and its tokens may be gone.
-	// The inspector's link has a derived token's exact subject, which no record confirms.
+	// A link may have an exact name that no record confirms, such as a derived token's subject.
 	typed := v.c.Request().Method == http.MethodGet && !v.form.Any("exact")
 	if typed && n == 0 && !errors.Is(err, issuer.ErrUnavailable) && v.form.trim("store_id", "subject") {
-		return v.confirmRevokeStore()
+		return v.countCutoff()
 	}
+	return cut, target, n, err
+}
+
+const noActiveToken = "No active token is on record for it. Check the spelling before you go on."
+
+func (v *visit) confirmRevokeStore() error {
+	cut, target, n, err := v.countCutoff()
 	if err != nil {
 		return v.retry(err, v.revokeForm)
 	}
-	count := "This ends " + plural(int64(n), "active token") + " at once, for good."
+	count := "This ends " + plural(int64(n), "active token") + " at once, for good. Suspended ones count as active here."
 	if n == 0 && cut.Subject == nil {
-		count = "No active token is on record for it. Check the spelling before you go on."
+		count = noActiveToken
 	} else if n == 0 {
 		count = "No active token is on record for it, as is usual for a shopper with derived tokens. Mintmark cannot check the spelling for you."
 	}

@@ -2,7 +2,6 @@ package console
 
 import (
 	"cmp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -10,28 +9,33 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer"
 )
 
-// soon is how long before its expiry a token gets a warning.
-const soon = 7 * day
-
-// expiring reports whether a token will stop soon, and has no replacement.
-func expiring(t *issuer.Token, now time.Time) bool {
-	return t.Status == issuer.Active && t.EndsAt.IsZero() && time.Unix(t.Expires, 0).Before(now.Add(soon))
-}
-
-func standing(t *issuer.Token, now time.Time) pill {
-	switch {
-	case t.Status == issuer.Revoked:
-		return pill{"bad", "Revoked"}
-	case t.Status == issuer.Expired:
-		return pill{"quiet", "Expired"}
-	case !t.EndsAt.IsZero():
-		return pill{"info", "Replaced"}
-	case t.NotBefore > now.Unix():
-		return pill{"info", "Not started"}
-	case expiring(t, now):
-		return pill{"warn", "Expires soon"}
+// standing gives a token's status, and then its warning if it has one.
+func standing(t *issuer.Token, now time.Time) (pills []pill) {
+	switch t.Status {
+	case issuer.Revoked:
+		return []pill{{"bad", "Revoked"}}
+	case issuer.Expired:
+		return []pill{{"quiet", "Expired"}}
 	}
-	return pill{"good", "Active"}
+	if t.Suspended {
+		pills = append(pills, pill{"bad", "Suspended"})
+	}
+	if t.StoreSuspended {
+		pills = append(pills, pill{"bad", "Store suspended"})
+	}
+	switch {
+	case !t.EndsAt.IsZero():
+		return append(pills, pill{"info", "Replaced"})
+	case t.NotBefore > now.Unix():
+		return append(pills, pill{"info", "Not started"})
+	case t.ExpiringInUse(now):
+		return append(pills, pill{"warn", "Expires soon, in use"})
+	case expiring(t, now):
+		return append(pills, pill{"warn", "Expires soon"})
+	case pills == nil:
+		return []pill{{"good", "Active"}}
+	}
+	return pills
 }
 
 type tokenList struct {
@@ -46,21 +50,20 @@ type tokenList struct {
 
 func (v *visit) listTokens() error {
 	list := tokenList{Statuses: []choice{
-		{"", "Any status"}, {"active", "Active"}, {"expiring", "Expires soon"}, {"revoked", "Revoked"}, {"expired", "Expired"},
+		{"", "Any status"}, {"active", "Active"}, {"expiring", "Expires soon"},
+		{"suspended", "Suspended"}, {"revoked", "Revoked"}, {"expired", "Expired"},
 	}}
 	q := issuer.Query{Text: v.search(), Store: v.form.Exact("store_id"), Status: issuer.Status(v.form.Text("status")), Paging: v.paging()}
+	find := func(q issuer.Query) ([]issuer.Token, string, error) { return v.iss.Tokens(v.ctx(), v.caller, q) }
 	if q.Status == "expiring" {
-		q.Status, q.ExpiresBefore = issuer.Active, v.iss.Now().Add(soon)
+		find = v.findExpiring
 	}
-	tokens, next, err := v.iss.Tokens(v.ctx(), v.caller, q)
+	tokens, next, err := find(q)
 	if len(tokens) == 0 && next == "" && v.form.trim("store_id") {
 		return v.listTokens()
 	}
 	if err != nil {
 		return err
-	}
-	if !q.ExpiresBefore.IsZero() {
-		tokens = slices.DeleteFunc(tokens, func(t issuer.Token) bool { return !expiring(&t, v.iss.Now()) })
 	}
 	list.Tokens, list.Pager, list.Short = tokens, v.pager(next), next != "" && len(tokens) < pageSize
 	if !v.form.Any("q", "store_id", "status", "cursor") {
@@ -80,29 +83,12 @@ func (v *visit) search() string {
 	return strings.TrimLeft(v.form.Text("q"), "•")
 }
 
-func (v *visit) countExpiring() (string, error) {
-	now := v.iss.Now()
-	q := issuer.Query{Status: issuer.Active, ExpiresBefore: now.Add(soon), Paging: issuer.Paging{Limit: 100}}
-	tokens, next, err := v.iss.Tokens(v.ctx(), v.caller, q)
-	var n int64
-	for i := range tokens {
-		if expiring(&tokens[i], now) {
-			n++
-		}
-	}
-	switch {
-	case n == 0:
-		return "", err
-	case next != "":
-		return "At least " + plural(n, "token"), nil
-	}
-	return plural(n, "token"), nil
-}
-
 type tokenPage struct {
 	Token    issuer.Token
 	Chart    chart
-	Expiring bool
+	Refusals refusals
+
+	Live, Expiring, InUse bool
 }
 
 func (v *visit) showToken() error {
@@ -111,7 +97,7 @@ func (v *visit) showToken() error {
 		return err
 	}
 	now := v.iss.Now()
-	return v.show("token", tokenPage{t, drawChart(t.Days(now)), expiring(&t, now)})
+	return v.show("token", tokenPage{t, drawChart(t.Days(now)), explainRefusals(&t), t.Live(), expiring(&t, now), t.ExpiringInUse(now)})
 }
 
 // tokenName is the name of the form's token, or its id for a caller who may not look.

@@ -42,7 +42,7 @@ func (v *visit) confirmForget() error {
 		Title: "Forget this verifier?", Target: name,
 		Button: "Forget verifier", Action: "/verifiers/forget", Carry: []string{"id"}, Back: v.ifViewable("/verifiers"),
 		Consequences: []string{
-			"Receipts will no longer warn you that it may have missed a revocation.",
+			"Receipts will no longer warn you that it may have missed a revocation or a change.",
 			"This does not stop it, so make sure that it is switched off.",
 		},
 	})
