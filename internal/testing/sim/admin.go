@@ -11,6 +11,7 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/issuer"
 )
 
@@ -78,17 +79,23 @@ func (w *world) end(p *process, o *order, revoke func() (issuer.Receipt, error))
 }
 
 func tokenOf(m issuer.Minted, err error) (*token, error) {
-	return &token{raw: m.Raw, id: m.ID, store: m.Store, subject: m.Subject, api: m.API, kid: m.KeyID, expires: time.Unix(m.Expires, 0)}, err
+	if err != nil {
+		return nil, err
+	}
+	return readToken(&token{raw: m.Raw, store: m.Store, subject: m.Subject, api: m.API})
 }
 
-// readToken fills in the id, the key and the expiry from t's text.
+// readToken fills in the id, the key, the expiry and the restrictions from t's text.
 func readToken(t *token) (*token, error) {
-	var claims jwt.RegisteredClaims
+	var claims struct {
+		jwt.RegisteredClaims
+		terms.Terms
+	}
 	parsed, _, err := jwt.NewParser().ParseUnverified(t.raw, &claims)
 	if err != nil {
 		return nil, err
 	}
-	t.kid, t.expires = fmt.Sprint(parsed.Header["kid"]), claims.ExpiresAt.Time
+	t.kid, t.expires, t.signed = fmt.Sprint(parsed.Header["kid"]), claims.ExpiresAt.Time, claims.Terms
 	t.id, err = strconv.ParseUint(claims.ID, 10, 64)
 	return t, err
 }
@@ -126,9 +133,14 @@ func (w *world) rotate(n *node, args []string) {
 		w.end(p, o, func() (issuer.Receipt, error) {
 			var receipt *issuer.Receipt
 			_, err := w.issue(p, func() (*token, error) {
+				owed := w.owedBy(n)
 				minted, r, err := p.issuer.Rotate(ctx, p.root, old.jti(), o.grace)
-				receipt = r
-				return tokenOf(minted, err)
+				next, err := tokenOf(minted, err)
+				if receipt = r; err == nil {
+					next.by = p
+					w.locked(func() { w.noteSuccessor(o, old, next, &minted.Token, owed) })
+				}
+				return next, err
 			})
 			if err != nil || receipt == nil {
 				return issuer.Receipt{}, errNoReceipt

@@ -63,7 +63,7 @@ func (w *world) loseDataDir(n *node, _ []string) {
 	w.crash(n, nil)
 	if !n.replica || !w.embedded() {
 		w.locked(func() {
-			n.name, n.disk, n.history = n.name+"'", newDisk(), history{troubles: troubles{newcomer: true, clockSet: n.clockSet}}
+			n.name, n.disk, n.history = n.name+"'", newDisk(), history{troubles: troubles{newcomer: true, clockSet: n.clockSet, partial: n.old}}
 		})
 	}
 }

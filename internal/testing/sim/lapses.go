@@ -50,13 +50,9 @@ func (w *world) keeps(cut scope, a *wish) bool {
 // checkLapses holds each stored cutoff to the tokens that were asked for under it,
 // unless a fault has left that unknown.
 func (w *world) checkLapses() {
-	var cutoffs []revocation.Entry
-	_ = w.store.Entries(context.Background(), func(entries []revocation.Entry) error {
-		cutoffs = append(cutoffs, entries...)
-		return nil
-	})
+	entries := w.storedEntries()
 	w.locked(func() {
-		for _, e := range cutoffs {
+		for _, e := range entries {
 			cut := scope{e.Store, e.Subject, e.API}
 			if e.Kind != revocation.KindCutoff || w.expiriesMayBeUnknown(cut) {
 				continue
@@ -72,4 +68,36 @@ func (w *world) checkLapses() {
 			}
 		}
 	})
+}
+
+// checkChangesLapsed is for when the chores have run. No change of a token that has long
+// expired is in the store or at an edge, unless a clock has put that in doubt.
+func (w *world) checkChangesLapsed() {
+	held := map[string][]revocation.Entry{atStore: w.storedEntries()}
+	w.locked(func() {
+		if w.timeMayBeInDoubt() {
+			return
+		}
+		for _, n := range w.nodes {
+			if p := n.up(); p != nil && !n.replica {
+				held[n.name] = slices.Collect(p.follower.State().Set.All())
+			}
+		}
+		for _, t := range w.tokens {
+			for where, entries := range held {
+				if time.Since(t.expires) > revocation.Linger*time.Second+5*time.Minute &&
+					slices.ContainsFunc(entries, func(e revocation.Entry) bool { return e.Kind == revocation.KindChange && e.ID == t.id }) {
+					w.fail(changesLapse, "%s holds one of %s", where, t)
+				}
+			}
+		}
+	})
+}
+
+func (w *world) storedEntries() (all []revocation.Entry) {
+	_ = w.store.Entries(context.Background(), func(entries []revocation.Entry) error {
+		all = append(all, entries...)
+		return nil
+	})
+	return all
 }

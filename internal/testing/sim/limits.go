@@ -101,9 +101,10 @@ func (w *world) graceMayBeUnsaved(n *node, t *token) bool {
 }
 
 // expiriesMayBeUnknown: a cutoff takes a safe bound around a loss, and for good if a
-// replica has crashed or does not answer. A token's expiry follows its replica's clock.
+// replica has crashed or does not answer, or a backup is restored. A token's expiry
+// follows its replica's clock.
 func (w *world) expiriesMayBeUnknown(cut scope) bool {
-	return slices.ContainsFunc(w.replicas, func(n *node) bool {
+	return w.restored || w.oldReplicaMayLinger() || slices.ContainsFunc(w.replicas, func(n *node) bool {
 		return n.newcomer || n.clockSet || !w.lostAt.IsZero() && (n.restarted || n.longAway)
 	}) || slices.ContainsFunc(w.orders, func(o *order) bool { return o.cut == cut && o.nearLoss })
 }
@@ -124,8 +125,50 @@ func (w *world) mayHaveBeenCleared() bool {
 	return w.aheadForADay && slices.ContainsFunc(w.replicas, func(n *node) bool { return n.clockSet })
 }
 
+// timeMayBeInDoubt: until then nothing is cleared away by them. To a replica that starts,
+// the time that it was away looks like such a step.
+func (w *world) timeMayBeInDoubt() bool {
+	return !w.storeClockSetAt.IsZero() || slices.ContainsFunc(w.nodes, func(n *node) bool { return n.clockSet || n.replica && n.restarted })
+}
+
 // startedOnWrongClock: only the clock can tell the age of a state file.
 func (n *node) startedOnWrongClock() bool { return n.clockSet && n.restarted }
+
+// mayLackChanges: an edge of the first release honours no change, nor does it once
+// upgraded until it has reached the issuer. A receipt names it only if it is serving then.
+func (*world) mayLackChanges(o *order, n *node) bool { return n.partial && o.serving[n] != n.disk }
+
+// noteOutranked: where ids can fall back so can serials, and a change then loses to an
+// earlier one that its replica has not heard of.
+func (w *world) noteOutranked(d *write) {
+	n := d.by.by.node
+	for _, c := range w.writesOf(d.setting)[1:] {
+		if w.blind(n) && (c.by.end.IsZero() || w.mayBeUnwritten(c.by.order, n)) {
+			d.outranked = append(d.outranked, c)
+		}
+	}
+}
+
+// edgeMayKnowBetter: an edge keeps a change that every replica has lost.
+func (w *world) edgeMayKnowBetter(t *token) bool {
+	return slices.ContainsFunc(w.edits, func(e *edit) bool {
+		return w.mayBeGone(e.order) && slices.ContainsFunc(e.writes, func(c *write) bool { return c.token == t.minted() || c.store == t.store })
+	})
+}
+
+// tagMayHaveMoved: an ETag covers the record's revision, which a loss or a restore can
+// move, and values that a token's expiry or a write-back can.
+func (w *world) tagMayHaveMoved(e *edit) bool { return !w.lostAt.IsZero() || w.restored }
+
+// oldReplicaKnownSince: a replica of the first release stops a change only if the store
+// lists it as in touch. A loss or a step of the store's clock hides it until it polls.
+func (w *world) oldReplicaKnownSince(start time.Time) bool {
+	polled := start.Add(-checkEvery)
+	return !w.old.joined.IsZero() && w.old.joined.Before(start) && !w.old.left && w.lostAt.Before(polled) && w.storeClockSetAt.Before(polled)
+}
+
+// oldReplicaMayLinger: a loss can take its goodbye, and it then counts until it is silent.
+func (w *world) oldReplicaMayLinger() bool { return !w.old.joined.IsZero() && !w.lostAt.IsZero() }
 
 // circumstances are what the limits depend on, as of a receipt.
 type circumstances struct {

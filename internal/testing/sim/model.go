@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
@@ -26,6 +27,15 @@ const (
 	revokingGoesOn   Promise = "a replica that is in touch with the store can revoke"
 	cutoffsLapse     Promise = "a cutoff is kept no longer than its tokens"
 	everyoneRecovers Promise = "when the faults end, everyone agrees and minting works"
+
+	changesHold           Promise = "no earlier value at a verifier that a receipt did not name"
+	laterStays            Promise = "no verifier goes back to an earlier value"
+	valuesAreAskedFor     Promise = "each value was asked for"
+	recordsArePresent     Promise = "records and rotations have the present values"
+	updatesAreKept        Promise = "If-Match fails just when an update would be lost"
+	changesLapse          Promise = "a change is kept no longer than its token"
+	oldIsSafe             Promise = "the first release gets no change"
+	formatRisesWithChange Promise = "a format rises with the first change, and only then"
 )
 
 // A Failure is a broken promise.
@@ -42,6 +52,7 @@ type model struct {
 	wishes []*wish
 	tokens []*token
 	orders []*order
+	edited
 	dealt
 	failure *Failure
 }
@@ -54,6 +65,7 @@ type token struct {
 	credential, secret       string
 	expires                  time.Time
 	parent                   *token
+	signed                   terms.Terms
 
 	// start and end are those of its request, which by answered.
 	start, end time.Time
@@ -72,6 +84,9 @@ func (t *token) derived() bool        { return t.parent != nil }
 func (t *token) stored() bool         { return t.storefront() && !t.derived() }
 func (t *token) is(other *token) bool { return t == other }
 func (t *token) jti() string          { return strconv.FormatUint(t.id, 10) }
+
+// minted is t, or the token that it was derived from.
+func (t *token) minted() *token { return cmp.Or(t.parent, t) }
 
 // orParent reports whether something is true of t, or of its parent.
 func (t *token) orParent(is func(*token) bool) bool { return is(t) || t.derived() && is(t.parent) }
@@ -101,7 +116,8 @@ func (s scope) subjectOrNil() *string {
 	return &s.subject
 }
 
-// An order is a request to end tokens, and with them those derived from them.
+// An order is a request to end tokens, and with them those derived from them. That of
+// an [edit] or a restore covers none.
 type order struct {
 	what   string
 	covers func(*token) bool
@@ -156,6 +172,8 @@ type history struct {
 	// said holds what it has said of each token, and saved what it must still say
 	// after a crash.
 	said, saved map[*token]verdicts
+	// shown and savedShown are the same for values.
+	shown, savedShown map[*write]showing
 	troubles
 }
 
@@ -165,7 +183,7 @@ type verdicts struct {
 	revoked time.Time
 }
 
-func (h *history) forget() { h.said = maps.Clone(h.saved) }
+func (h *history) forget() { h.said, h.shown = maps.Clone(h.saved), maps.Clone(h.savedShown) }
 
 func (w *world) fail(p Promise, format string, args ...any) {
 	if w.failure == nil {
@@ -196,12 +214,24 @@ func (w *world) noteAnswer(o *order, receipt issuer.Receipt, err error) {
 	}
 }
 
-// ask returns a verifier's verdict on a token.
+// ask returns a verifier's verdict on a token. A suspended one is live, and gets nil.
 func (w *world) ask(p *process, t *token) error {
+	_, err := w.see(p, t)
+	return err
+}
+
+// see is ask, with the values that the verifier goes by.
+func (w *world) see(p *process, t *token) (terms.Terms, error) {
 	w.asking.Store(true)
 	defer w.asking.Store(false)
-	_, err := p.verifier.Introspect(t.raw)
-	return err
+	switch live, err := p.verifier.Introspect(t.raw); {
+	case err == nil:
+		return termsOf(live.Claims()), nil
+	case errors.Is(err, verifier.ErrSuspended) && len(w.edits) > 0:
+		return terms.Terms{Suspended: true}, nil
+	default:
+		return terms.Terms{}, err
+	}
 }
 
 // check asks every verifier about every token.
@@ -215,12 +245,17 @@ func (w *world) check() {
 		if n.said == nil {
 			n.said = map[*token]verdicts{}
 		}
+		if n.shown == nil {
+			n.shown = map[*write]showing{}
+		}
+		n.partial = n.partial && (p.old || !p.answered || !w.saves(n) || n.frozen.isShut())
 		var unsaved []*token
 		for _, t := range w.tokens {
 			said := n.said[t]
-			switch err := w.ask(p, t); {
+			switch values, err := w.see(p, t); {
 			case err == nil:
 				w.checkPass(n, t)
+				w.checkValues(n, t, &values)
 				said.accepted = said.accepted || w.saves(n)
 			case errors.Is(err, verifier.ErrRevoked):
 				w.checkRefusal(n, t, err)
@@ -234,7 +269,7 @@ func (w *world) check() {
 			n.said[t] = said
 		}
 		if w.saves(n) {
-			n.saved = maps.Clone(n.said)
+			n.saved, n.savedShown = maps.Clone(n.said), maps.Clone(n.shown)
 			for _, t := range unsaved {
 				n.saved[t] = verdicts{accepted: n.said[t].accepted}
 			}
@@ -255,10 +290,15 @@ func (w *world) checkPass(n *node, t *token) {
 		case !o.mustEnd(t) || w.inGrace(o, n):
 		case !slices.Contains(o.pending, n.name) && !w.mayBeMissed(o, n):
 			w.fail(receiptsHold, "%s accepts %s after the receipt of %q, which names %v", n.name, t, o.what, o.pending)
-		case w.Staleness > 0 && time.Since(o.end) > w.Staleness && !w.mayBeUnwritten(o, n) && !n.startedOnWrongClock():
+		case w.overdue(o, n):
 			w.fail(freshnessIsTrue, "%s accepts %s, %s after %q", n.name, t, time.Since(o.end), o.what)
 		}
 	}
+}
+
+// overdue reports whether a verifier that has not heard of an order should be stale by now.
+func (w *world) overdue(o *order, n *node) bool {
+	return w.Staleness > 0 && time.Since(o.end) > w.Staleness && !w.mayBeUnwritten(o, n) && !n.startedOnWrongClock()
 }
 
 // checkRefusal judges a verifier that has refused a token for good.

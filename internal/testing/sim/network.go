@@ -100,6 +100,9 @@ type answer struct {
 }
 
 func (b *balancer) Poll(ctx context.Context, poll feed.Poll, merge func([]revocation.Entry)) (feed.Reply, error) {
+	if b.p.old {
+		poll = asReleased(poll)
+	}
 	a, err := b.ask(ctx, poll.Wait+patience, func(ctx context.Context, r *process) (a answer) {
 		entries, reply, err := r.issuer.Feed(ctx, r.root, poll)
 		if err != nil {
@@ -108,11 +111,16 @@ func (b *balancer) Poll(ctx context.Context, poll feed.Poll, merge func([]revoca
 		reply.Now = time.Unix(reply.Now.Unix(), 0) // as on the wire
 		return answer{entries: slices.Collect(entries), reply: reply}
 	})
-	merge(a.entries)
+	if merge(a.entries); err == nil {
+		b.p.noteReply(a.entries)
+	}
 	return a.reply, err
 }
 
 func (b *balancer) SignOff(ctx context.Context, poll feed.Poll) error {
+	if b.p.old {
+		poll = asReleased(poll)
+	}
 	_, err := b.ask(ctx, patience, func(ctx context.Context, r *process) answer {
 		return answer{err: r.issuer.SignOff(ctx, r.root, poll)}
 	})

@@ -36,6 +36,8 @@ type node struct {
 	disk         *disk
 	dice         *rand.Rand
 	cut, garbled bool
+	// old says that an edge runs the first release.
+	old bool
 	// process is nil while the node is down.
 	process *process
 	history
@@ -51,13 +53,16 @@ type process struct {
 	dead chan struct{}
 	kill func()
 	// stop asks it to shut down.
-	stop       context.CancelFunc
-	stopping   bool
-	verifier   *verifier.Verifier // nil until it has started
-	issuer     *issuer.Issuer     // nil for an edge
-	root       issuer.Caller
-	recollects recollection
-	blocks     []block
+	stop     context.CancelFunc
+	stopping bool
+	verifier *verifier.Verifier // nil until it has started
+	issuer   *issuer.Issuer     // nil for an edge
+	follower *follow.Follower   // nil for a replica
+	// old is as its node was at the launch, and answered says that a poll of an edge was.
+	old, answered bool
+	root          issuer.Caller
+	recollects    recollection
+	blocks        []block
 }
 
 // proceed holds a frozen process up, and fails for a dead one. Processes come by
@@ -97,7 +102,7 @@ func (n *node) up() *process {
 // launch starts a process. Like a supervisor, it tries again until that works.
 func (n *node) launch() {
 	ctx, stop := context.WithCancel(context.Background())
-	p := &process{node: n, name: n.name, disk: n.disk, launched: time.Now(), dead: make(chan struct{}), stop: stop, recollects: n.recall()}
+	p := &process{node: n, name: n.name, disk: n.disk, old: n.old, launched: time.Now(), dead: make(chan struct{}), stop: stop, recollects: n.recall()}
 	p.kill = sync.OnceFunc(func() { close(p.dead); stop() })
 	n.process = p
 	o := verifier.Options{Name: n.name, MaxStaleness: n.w.Staleness, CacheSize: 1 << 18, Now: p.now, Logger: n.w.log.With("at", n.name)}
@@ -153,6 +158,6 @@ func (p *process) openEdge(ctx context.Context, files mount, o verifier.Options)
 	}
 	v := verifier.Embed(f, nil, o)
 	_ = f.Start(ctx) // it follows on, and is stale meanwhile
-	p.node.w.locked(func() { p.verifier = v })
+	p.node.w.locked(func() { p.verifier, p.follower = v, f })
 	return v.Close, nil
 }

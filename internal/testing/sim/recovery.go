@@ -12,7 +12,14 @@ import (
 // checkRecovered is for when the faults have ended: everyone agrees, and each replica
 // can mint, derive, revoke, and tell the credentials that are left from those that are not.
 func (w *world) checkRecovered() {
-	w.locked(w.checkAgreement)
+	w.locked(func() {
+		w.settled = true
+		w.check()
+		w.checkAgreement()
+		w.checkFormats()
+		w.settled = false
+	})
+	w.changeAnother()
 	w.signOutAnother()
 	w.checkLapses()
 	for _, n := range w.replicas {
@@ -38,6 +45,9 @@ func (w *world) checkAgreement() {
 			// a grace period end by its own clock, and it tells nobody.
 			if (err == nil) != (first == nil) && (n.replica || !errors.Is(err, verifier.ErrRevoked)) {
 				w.fail(everyoneRecovers, "of %s, %s says %v and %s says %v", t, w.replicas[0].name, first, n.name, err)
+			}
+			if len(w.edits) > 0 {
+				w.checkSameValues(t, w.replicas[0], n)
 			}
 			if err != nil && !w.keyMayBeLost(t) {
 				w.checkRefusal(n, t, err)
@@ -82,6 +92,29 @@ func (w *world) checkWork(p *process) {
 	w.locked(func() {
 		if o.confirmed < len(w.nodes) {
 			w.fail(everyoneRecovers, "%s cannot revoke at every verifier: the receipt names %v", p.node.name, o.pending)
+		}
+	})
+}
+
+// changeAnother reads the record of each token, and changes a new one at every verifier.
+func (w *world) changeAnother() {
+	var edits int
+	w.locked(func() { edits = len(w.edits) })
+	p := w.replicas[len(w.replicas)-1].serving()
+	if p == nil || edits == 0 {
+		return
+	}
+	for _, t := range w.tokensOf((*token).stored) {
+		_, _ = w.readAt(context.Background(), p, t)
+	}
+	t, err := w.mintAt(context.Background(), p, scope{store: "after"}, time.Hour)
+	if err != nil {
+		return // checkWork says so
+	}
+	o, err := w.changeAt(context.Background(), p, &edit{token: t}, "limit")
+	w.locked(func() {
+		if o.confirmed < len(w.nodes) && !w.oldReplicaMayLinger() {
+			w.fail(everyoneRecovers, "%s cannot change at every verifier: the receipt names %v, and the error is %v", p.node.name, o.pending, err)
 		}
 	})
 }

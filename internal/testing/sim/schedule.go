@@ -107,10 +107,16 @@ func Generate(seed uint64) Schedule {
 		Seed: seed, Replicas: pick(g.Rand, 0, 1, 2, 2, 2, 2, 3, 3), Edges: pick(g.Rand, 1, 2),
 		Staleness: pick(g.Rand, 0, 4*time.Second, 10*time.Second, 5*time.Minute),
 	}
-	shop := g.IntN(2) == 0
+	theme := g.IntN(3)
+	shop, editing := theme == 1, theme == 2
 	// Each schedule leaves out about half of the verbs, so that the rest meet more often.
 	for _, v := range verbs() {
-		if shop && !v.fault {
+		switch {
+		case editing && v.fault:
+			v.weight += v.edit
+		case editing:
+			v.weight = v.edit
+		case shop && !v.fault:
 			v.weight = v.shop
 		}
 		if len(g.places(v.at)) == 0 || v.weight == 0 {
@@ -130,12 +136,19 @@ func Generate(seed uint64) Schedule {
 		g.Steps = append(g.Steps, Step{0, "mint", "r0", []string{"a", pick(g.Rand, everybody, everybody, everybody, "ann"), "7200h"}})
 		g.follow("derive", pick(g.Rand, g.places(onReplica)...), 10*time.Millisecond)
 	}
+	if editing {
+		g.beginEdits()
+	}
 	g.admins(2 + g.IntN(3))
 	if g.Replicas > 1 && g.IntN(5) == 0 {
 		// They leap just before the storm, too briefly for a heartbeat to tell the others.
 		g.Steps = append(g.Steps, Step{g.pause(), "set-clock", atStore, []string{"8760h"}})
 		g.busy = pick(g.Rand, g.places(onReplica)...)
-		g.Steps = append(g.Steps, Step{0, "mint", g.busy, []string{"a", "ann", "24h"}}, Step{time.Millisecond, "mend-clock", atStore, nil})
+		leap, lasts := Step{0, "mint", g.busy, []string{"a", "ann", "24h"}}, time.Millisecond
+		if editing {
+			leap, lasts = Step{0, "change", g.busy, []string{"0", "limit"}}, 3*time.Millisecond
+		}
+		g.Steps = append(g.Steps, leap, Step{lasts, "mend-clock", atStore, nil})
 	}
 	for range pick(g.Rand, 1, 1, 2) {
 		g.storm(3 + g.IntN(4))
@@ -149,13 +162,41 @@ type generator struct {
 	work, faults []verb
 	// busy is where the latest admin went.
 	busy string
+	// ends holds what the next storm ends besides its own faults.
+	ends []Step
 }
 
 func pick[T any](r *rand.Rand, from ...T) T { return from[r.IntN(len(from))] }
 
+// beginEdits gives the admins a token to change, often in a fleet of two versions, and
+// often a backup that the changes to come will outdate.
+func (g *generator) beginEdits() {
+	if g.IntN(3) == 0 {
+		g.Steps = append(g.Steps, Step{0, "downgrade", "e0", nil})
+	}
+	g.Steps = append(g.Steps, Step{0, "mint", "r0", []string{"a", everybody, pick(g.Rand, "10m", "7200h", "7200h")}})
+	g.follow("derive", pick(g.Rand, g.places(onReplica)...), 10*time.Millisecond)
+	if g.Replicas > 0 && g.IntN(5) == 0 {
+		g.Steps = append(g.Steps, Step{0, "add-old-replica", atStore, nil})
+		g.admins(2)
+		// It leaves now, or among the faults.
+		if g.ends = []Step{{g.pause(), "remove-old-replica", atStore, nil}}; g.IntN(2) == 0 {
+			g.Steps, g.ends = append(g.Steps, g.ends...), nil
+		}
+	}
+	if g.IntN(2) == 0 {
+		g.admins(2)
+		g.Steps = append(g.Steps, Step{g.pause(), "back-up", "r0", nil})
+	}
+	if slices.ContainsFunc(g.Steps, func(s Step) bool { return s.Verb == "downgrade" }) {
+		g.ends = append(g.ends, Step{Verb: "upgrade", At: "e0"})
+	}
+}
+
 // storm starts a number of different faults, and then ends them in any order.
 func (g *generator) storm(faults int) {
-	var ends []Step
+	ends := g.ends
+	g.ends = nil
 	for dealt := map[string]bool{}; len(dealt) < faults; {
 		v := pick(g.Rand, g.faults...)
 		step := g.step(v)
@@ -185,6 +226,13 @@ func (g *generator) admins(count int) {
 		// After a sign-out, a shopper comes back: often to a replica that holds older ids.
 		if g.Steps = append(g.Steps, step); step.Verb == "sign-out" && g.IntN(3) > 0 {
 			g.follow("derive-again", pick(g.Rand, cmp.Or(last, step.At), pick(g.Rand, g.places(onReplica)...)), 0)
+		}
+		// Two admins change one token at once.
+		if strings.HasPrefix(step.Verb, "change") && g.IntN(3) == 0 {
+			v, _ := verbNamed(step.Verb)
+			rival := g.step(v)
+			rival.After, rival.Args[0] = pick(g.Rand, 0, 0, 300*time.Microsecond), step.Args[0]
+			g.Steps = append(g.Steps, rival)
 		}
 	}
 }

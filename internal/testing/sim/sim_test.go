@@ -107,7 +107,7 @@ func TestEveryScheduleHasThreeFaultsAtOnce(t *testing.T) {
 		for _, step := range Generate(seed).Steps {
 			if v, _ := verbNamed(step.Verb); v.fault {
 				together++
-			} else if v.weight+v.shop == 0 {
+			} else if v.weight+v.shop+v.edit == 0 {
 				together = 0 // one of them has ended
 			}
 			most = max(most, together)

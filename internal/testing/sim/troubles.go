@@ -21,6 +21,7 @@ type dealt struct {
 	lead    time.Duration
 	// aheadForADay says that its clock was.
 	aheadForADay bool
+	old          oldReplica
 }
 
 // troubles is what has happened to a node.
@@ -35,6 +36,8 @@ type troubles struct {
 	mishapAt time.Time
 
 	newcomer, started, restarted, clockSet, missedLeap bool
+	// partial says that it follows version 1, or has yet to save a reply in version 2.
+	partial bool
 	// longAway says that a spell of its troubles was long enough for a roll call to give up.
 	longAway bool
 	// missedStepBack says that it was in trouble when the store's clock was set back.

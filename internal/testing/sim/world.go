@@ -3,9 +3,8 @@
 // overlapping faults. A model beside them checks the promises of docs/security.md.
 //
 // Only the store, the network, the disks and the clocks are made up. To add an
-// operation, give it a line in verbs.go and a function in admin.go or
-// shoppers.go. What the model
-// lets a fault cost is in limits.go, and must be on that page too.
+// operation, give it a line in verbs.go and a function in admin.go, shoppers.go or
+// edits.go. What the model lets a fault cost is in limits.go, and must be on that page too.
 package sim
 
 import (
@@ -67,6 +66,7 @@ func Run(t *testing.T, s Schedule, log slog.Handler) (broken *Failure) {
 
 func newWorld(s Schedule, log *slog.Logger) *world {
 	w := &world{Schedule: s, log: log, storeClock: new(clock)}
+	w.writes = map[setting][]*write{}
 	for i, place := range s.places(onVerifier) {
 		n := &node{w: w, place: place, name: place, replica: place[0] == 'r', disk: newDisk(), dice: rand.New(rand.NewPCG(s.Seed, uint64(i)+1))}
 		if w.nodes = append(w.nodes, n); n.replica {
@@ -105,6 +105,7 @@ func (w *world) play() {
 		w.pass(2 * time.Second)
 	}
 	w.locked(w.checkAgreement)
+	w.checkChangesLapsed()
 }
 
 func (w *world) take(step Step) {
@@ -124,6 +125,7 @@ func (w *world) take(step Step) {
 func (w *world) pass(d time.Duration) {
 	for first := true; first || d > 0; first, d = false, d-checkEvery {
 		time.Sleep(min(d, checkEvery))
+		w.pollAsOldReplica(false)
 		synctest.Wait()
 		w.locked(w.check)
 	}
@@ -150,11 +152,13 @@ func (w *world) endFaults() {
 	w.reconnect(nil, nil)
 	w.mendClock(nil, nil)
 	w.makeRoom(nil, nil)
+	w.removeOldReplica(nil, nil)
 	for _, n := range w.nodes {
 		w.thaw(n, nil)
 		w.reconnect(n, nil)
 		w.mendDisk(n, nil)
 		w.mendClock(n, nil)
+		w.upgrade(n, nil)
 	}
 	w.startAll()
 	w.pass(recovery)
