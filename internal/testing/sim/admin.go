@@ -133,7 +133,7 @@ func (w *world) rotate(n *node, args []string) {
 		w.end(p, o, func() (issuer.Receipt, error) {
 			var receipt *issuer.Receipt
 			_, err := w.issue(p, func() (*token, error) {
-				owed := w.owedBy(n)
+				owed := w.owedBy(p)
 				minted, r, err := p.issuer.Rotate(ctx, p.root, old.jti(), o.grace)
 				next, err := tokenOf(minted, err)
 				if receipt = r; err == nil {

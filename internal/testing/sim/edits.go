@@ -62,7 +62,7 @@ func (w *world) changeIfMatch(n *node, args []string) {
 }
 
 func (w *world) readAt(ctx context.Context, p *process, t *token) (issuer.Token, error) {
-	owed := w.owedBy(p.node)
+	owed := w.owedBy(p)
 	record, err := p.issuer.Token(ctx, p.root, t.jti())
 	if err == nil {
 		w.locked(func() { w.checkRecord(p.node, t, &record, owed) })
@@ -82,7 +82,7 @@ func (w *world) changeAt(ctx context.Context, p *process, e *edit, fields string
 			e.writes = append(e.writes, &write{setting: setting{token: e.token, field: field}, value: value})
 		}
 	}
-	owed := w.owedBy(p.node)
+	owed := w.owedBy(p)
 	return w.apply(p, e, fmt.Sprint("change ", e.token, " to ", values), func() (issuer.Receipt, error) {
 		changed, err := p.issuer.Change(ctx, p.root, e.token.jti(), req)
 		if err == nil {
@@ -138,33 +138,35 @@ type backup struct {
 func (w *world) backUp(n *node, _ []string) {
 	w.request(n, func(ctx context.Context, p *process) {
 		var file bytes.Buffer
-		owed := w.owedBy(n)
+		owed := w.owedBy(p)
 		if errors.Join(p.issuer.Backup(ctx, p.root, &file), p.proceed()) == nil {
 			w.locked(func() { w.backups = append(w.backups, backup{file.Bytes(), w.stillOwed(owed)}) })
 		}
 	})
 }
 
-// restore has a receipt, which is one more for each write in the backup.
 func (w *world) restore(n *node, args []string) {
+	w.request(n, func(ctx context.Context, p *process) { w.restoreAt(ctx, p, args[0]) })
+}
+
+// restoreAt gets a receipt, which is one more for each write in the backup.
+func (w *world) restoreAt(ctx context.Context, p *process, which string) {
 	var b backup
-	if w.locked(func() { b, _ = recent(w.backups, args[0]) }); b.file == nil {
+	if w.locked(func() { b, _ = recent(w.backups, which) }); b.file == nil {
 		return
 	}
-	w.request(n, func(ctx context.Context, p *process) {
-		o := &order{what: "restore a backup", covers: nothing}
-		w.end(p, o, func() (issuer.Receipt, error) {
-			w.locked(func() {
-				w.restored = true
-				for _, c := range b.holds {
-					c.receipts = append(c.receipts, o)
-				}
-			})
-			receipt, err := p.issuer.Restore(ctx, p.root, bytes.NewReader(b.file), func(_, _ api.Counts) {})
-			if err != nil {
-				return receipt, fmt.Errorf("%w: %s", errNoReceipt, err.Error()) // a full store may refuse it
+	o := &order{what: "restore a backup", covers: nothing}
+	w.end(p, o, func() (issuer.Receipt, error) {
+		w.locked(func() {
+			w.restored = true
+			for _, c := range b.holds {
+				c.receipts = append(c.receipts, o)
 			}
-			return receipt, nil
 		})
+		receipt, err := p.issuer.Restore(ctx, p.root, bytes.NewReader(b.file), func(_, _ api.Counts) {})
+		if err != nil {
+			return receipt, fmt.Errorf("%w: %s", errNoReceipt, err.Error()) // a full store may refuse it
+		}
+		return receipt, nil
 	})
 }

@@ -157,8 +157,8 @@ func (w *world) edgeMayKnowBetter(t *token) bool {
 }
 
 // tagMayHaveMoved: an ETag covers the record's revision, which a loss or a restore can
-// move, and values that a token's expiry or a write-back can.
-func (w *world) tagMayHaveMoved(e *edit) bool { return !w.lostAt.IsZero() || w.restored }
+// move.
+func (w *world) tagMayHaveMoved() bool { return !w.lostAt.IsZero() || w.restored }
 
 // oldReplicaKnownSince: a replica of the first release stops a change only if the store
 // lists it as in touch. A loss or a step of the store's clock hides it until it polls.

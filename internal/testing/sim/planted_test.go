@@ -14,7 +14,7 @@ import (
 	"github.com/go-json-experiment/json"
 )
 
-var plant = flag.Bool("plant", false, "plant each bug in turn, and see how soon it is found")
+var plant = flag.Int("plant", 0, "plant each bug in turn, and look for it in this many schedules")
 
 // A bug replaces one piece of the product's source.
 type bug struct{ name, file, right, wrong string }
@@ -23,6 +23,7 @@ const (
 	replicaDir  = "issuer/internal/replica/"
 	fleetDir    = "issuer/internal/fleet/"
 	parents     = "issuer/internal/parents/parents.go"
+	changes     = "issuer/change.go"
 	reservation = "internal/store/reservation.go"
 )
 
@@ -54,6 +55,22 @@ func bugs() []bug {
 		{"a block does not raise SubjectExpiry", reservation, "r.Block > 0 || r.Grows()", "r.Grows()"},
 		{"a mint does not raise SubjectExpiry", reservation, " || r.Grows() && t.Subject != t.Store", ""},
 		{"after a loss, sign-outs outlast parents", "internal/store/latest.go", "min(l.Stray, l.SubjectExpiry)", "l.Stray"},
+
+		{"the lower serial wins", "revocation/entry.go", "other.Serial > e.Serial ||", "other.Serial < e.Serial ||"},
+		{"changes are not written back", replicaDir + "missing.go", "if !stored.Covers(e) {", "if !stored.Covers(e) && !e.IsChange() {"},
+		{"a change hides those to other fields", "revocation/changes.go", "c.fields, c.lapse = slices.Clone(held.fields), held.lapse", "c.lapse = held.lapse"},
+		{"changes never lapse", "revocation/set.go", "out.pruneChanges(lapsed)", ""},
+		{"changes lapse before their token", changes, "Lapse: r.Expires + revocation.Linger", "Lapse: r.Created + revocation.Linger"},
+		{"a change ignores its rival", changes, "IfRevision: record.AsRead(), ", ""},
+		{"a new name raises the format", changes, "if e.forVerifiers() || i.replica", "if true || i.replica"},
+		{"a cached token keeps its values", "verifier/changes.go", "t.edition.Load() == s.Edition", "t.edition.Load() != 0"},
+		{"a derived token ignores changes", "verifier/changes.go", "cmp.Or(t.parent, &t.probe)", "cmp.Or(&t.probe, t.parent)"},
+		{"a rotation drops the suspension", "issuer/mint.go", "change, old.Suspended)", "change, false)"},
+		{"a backup leaves out changes", "issuer/internal/backup/backup.go", "for e := range set.All() {", "for e := range set.All() {\nif e.Kind == revocation.KindChange { continue }"},
+		{"version 1 is confirmed for a change", fleetDir + "standing.go", "who == Changeable && v.TooOld()", "false"},
+		{"version 1 gets an unmarked cursor", fleetDir + "versions.go", "reply.Cursor += feed.PartialMark", ""},
+		{"an old replica stops no change", fleetDir + "versions.go", "len(names) > 0", "false"},
+		{"a state file keeps its first format", "internal/follow/fileformat.go", "h.Version = fileVersion", ""},
 	}
 }
 
@@ -62,10 +79,10 @@ func TestPlantedBugs(t *testing.T) {
 	for _, b := range bugs() {
 		t.Run(b.name, func(t *testing.T) {
 			overlay := b.overlay(t)
-			if !*plant {
+			if *plant == 0 {
 				return
 			}
-			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-timeout=0", "-run=TestSeeds", "-schedules=100000").CombinedOutput()
+			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-timeout=0", "-run=TestSeeds", "-schedules="+strconv.Itoa(*plant)).CombinedOutput()
 			found := regexp.MustCompile(`schedule (\d+) breaks.*\n\s*# (.*?):`).FindSubmatch(out)
 			if found == nil {
 				t.Fatalf("not found:\n%s", out)

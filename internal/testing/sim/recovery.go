@@ -11,6 +11,7 @@ import (
 
 // checkRecovered is for when the faults have ended: everyone agrees, and each replica
 // can mint, derive, revoke, and tell the credentials that are left from those that are not.
+// The latest backup then brings back what was lost, and undoes nothing.
 func (w *world) checkRecovered() {
 	w.locked(func() {
 		w.settled = true
@@ -27,6 +28,9 @@ func (w *world) checkRecovered() {
 			w.checkCredentials(p)
 			w.checkWork(p)
 		}
+	}
+	if p := w.replicas[0].serving(); p != nil {
+		w.restoreAt(context.Background(), p, "0")
 	}
 }
 

@@ -110,7 +110,7 @@ func (w *world) noteOutcome(e *edit, err error) {
 
 // checkCondition holds If-Match to failing if, and only if, another change came between.
 func (w *world) checkCondition(e *edit, err error) {
-	raced := w.tagMayHaveMoved(e)
+	raced := w.tagMayHaveMoved()
 	for _, other := range w.edits {
 		if other == e || other.token != e.token || other.refused {
 			continue
@@ -147,16 +147,19 @@ func (w *world) explain(s setting, value string, ruledOut func(*write) *Failure)
 
 // A debt is what a replica's answer must reflect: the writes acknowledged by a time.
 type debt struct {
-	writes []*write
-	at     time.Time
+	// held are those that the replica confirmed, which no loss excuses.
+	held, stored []*write
+	at           time.Time
 }
 
-func (w *world) owedBy(n *node) debt {
+func (w *world) owedBy(p *process) debt {
 	d := debt{at: time.Now()}
 	w.locked(func() {
 		for _, e := range w.edits {
-			if !e.end.IsZero() && !w.mayBeUnwritten(e.order, n) {
-				d.writes = append(d.writes, e.writes...)
+			if e.confirms(p) {
+				d.held = append(d.held, e.writes...)
+			} else if !e.end.IsZero() && !w.mayBeUnwritten(e.order, p.node) {
+				d.stored = append(d.stored, e.writes...)
 			}
 		}
 	})
@@ -165,9 +168,9 @@ func (w *world) owedBy(n *node) debt {
 
 func (w *world) stillOwed(d debt) []*write {
 	if w.lostAt.Before(d.at) {
-		return d.writes
+		return slices.Concat(d.held, d.stored)
 	}
-	return nil
+	return d.held
 }
 
 // checkRecord judges the values that a replica gives for a token.
@@ -185,14 +188,15 @@ func (w *world) checkRecord(n *node, t *token, record *issuer.Token, owed debt) 
 			w.fail(why.Promise, "%s answers with %q for %s, %s", n.name, value, s, why.Detail)
 		}
 	}
+	if record.Status == issuer.Expired && !w.lostAt.IsZero() {
+		return // its changes may have lapsed, and its record be an old one
+	}
 	values := record.Terms()
 	for _, field := range restrictions() {
 		check(setting{token: t, field: field}, values.Get(field))
 	}
 	check(setting{token: t, field: terms.Suspended}, strconv.FormatBool(record.Suspended))
-	if record.Live() {
-		check(suspensionOf(t.store), strconv.FormatBool(record.StoreSuspended))
-	}
+	check(suspensionOf(t.store), strconv.FormatBool(record.StoreSuspended))
 }
 
 func restrictions() [4]string {
