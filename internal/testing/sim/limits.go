@@ -21,7 +21,7 @@ func (w *world) mayBeMissed(o *order, n *node) bool {
 	return o.unlisted[n]
 }
 
-// mayBeUnwritten: a revocation that the store has lost reaches nobody new until a
+// mayBeUnwritten: a revocation or a change that the store has lost reaches nobody new until a
 // replica that holds it is back in touch.
 func (w *world) mayBeUnwritten(o *order, n *node) bool {
 	now := time.Now()

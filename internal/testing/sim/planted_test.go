@@ -14,7 +14,10 @@ import (
 	"github.com/go-json-experiment/json"
 )
 
-var plant = flag.Int("plant", 0, "plant each bug in turn, and look for it in this many schedules")
+var (
+	plant  = flag.Bool("plant", false, "plant each bug in turn, and see how soon it is found")
+	within = flag.String("within", "100000", "how many schedules a planted bug gets")
+)
 
 // A bug replaces one piece of the product's source.
 type bug struct{ name, file, right, wrong string }
@@ -61,7 +64,7 @@ func bugs() []bug {
 		{"a change hides those to other fields", "revocation/changes.go", "c.fields, c.lapse = slices.Clone(held.fields), held.lapse", "c.lapse = held.lapse"},
 		{"changes never lapse", "revocation/set.go", "out.pruneChanges(lapsed)", ""},
 		{"changes lapse before their token", changes, "Lapse: r.Expires + revocation.Linger", "Lapse: r.Created + revocation.Linger"},
-		{"a change ignores its rival", changes, "IfRevision: record.AsRead(), ", ""},
+		{"a change ignores its rival", changes, "IfRevision: old.AsRead(), ", ""},
 		{"a new name raises the format", changes, "if e.forVerifiers() || i.replica", "if true || i.replica"},
 		{"a cached token keeps its values", "verifier/changes.go", "t.edition.Load() == s.Edition", "t.edition.Load() != 0"},
 		{"a derived token ignores changes", "verifier/changes.go", "cmp.Or(t.parent, &t.probe)", "cmp.Or(&t.probe, t.parent)"},
@@ -79,10 +82,10 @@ func TestPlantedBugs(t *testing.T) {
 	for _, b := range bugs() {
 		t.Run(b.name, func(t *testing.T) {
 			overlay := b.overlay(t)
-			if *plant == 0 {
+			if !*plant {
 				return
 			}
-			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-timeout=0", "-run=TestSeeds", "-schedules="+strconv.Itoa(*plant)).CombinedOutput()
+			out, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-ldflags=-s -w", "-timeout=0", "-run=TestSeeds", "-shrink=false", "-schedules="+*within).CombinedOutput()
 			found := regexp.MustCompile(`schedule (\d+) breaks.*\n\s*# (.*?):`).FindSubmatch(out)
 			if found == nil {
 				t.Fatalf("not found:\n%s", out)

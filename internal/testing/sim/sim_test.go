@@ -19,6 +19,7 @@ var (
 	first     = flag.Uint64("first", 1, "the first seed")
 	schedules = flag.Uint64("schedules", 150, "how many seeds to play")
 	failures  = flag.Int("failures", 1, "stop after this many failures")
+	shrink    = flag.Bool("shrink", true, "cut a failing schedule down")
 	replay    = flag.String("replay", "", "play the schedule in this file, and print its log")
 )
 
@@ -41,6 +42,9 @@ func TestSeeds(t *testing.T) {
 		if broken := Run(t, s, slog.DiscardHandler); broken != nil {
 			failed++
 			s = Shrink(s, func(smaller Schedule) bool {
+				if !*shrink {
+					return false
+				}
 				f := Run(t, smaller, slog.DiscardHandler)
 				if f == nil || f.Promise != broken.Promise {
 					return false
