@@ -4,6 +4,7 @@ import "fmt"
 
 // Counts says how many items of each kind a backup has.
 type Counts struct {
+	// Revocations includes changes and suspensions.
 	Revocations int `json:"revocations"`
 	Keys        int `json:"keys"`
 	Credentials int `json:"credentials"`
