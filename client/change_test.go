@@ -64,8 +64,11 @@ func TestASlipChangesNothing(t *testing.T) {
 		"rate_limit_per_minute":   {{RateLimit: -1}, {RateLimit: 1 << 62}, {RateLimit: 1, NoRateLimit: true}},
 		"caller_limit_per_minute": {{CallerLimit: -1}, {CallerLimit: 1, NoCallerLimit: true}},
 		"if_match": {
-			{Name: name, IfMatch: new("")}, {Name: name, IfMatch: new(`""`)}, {Name: name, IfMatch: new("*")},
-			{Name: name, IfMatch: new("a,*,b")}, {Name: name, IfMatch: new("a\nb")},
+			{Name: name, IfMatch: new("")},
+			{Name: name, IfMatch: new(`""`)},
+			{Name: name, IfMatch: new("*")},
+			{Name: name, IfMatch: new("a,*,b")},
+			{Name: name, IfMatch: new("a\nb")},
 		},
 	} {
 		for _, req := range requests {
@@ -110,8 +113,8 @@ func TestIfMatch(t *testing.T) {
 			t.Errorf("the record is %+v, %v", saved, err)
 		}
 		must(c.Change(ctx, minted.ID, client.ChangeRequest{RateLimit: 3, IfMatch: new(`W/"` + saved.ETag + `"`)}))
-		for listed := range c.List(ctx, client.Filter{}) {
-			wantError(t, failure(c.Change(ctx, listed.ID, client.ChangeRequest{RateLimit: 4, IfMatch: &listed.ETag})), client.ErrInvalid)
+		for listed, err := range c.List(ctx, client.Filter{}) {
+			wantError(t, failure(c.Change(ctx, must(listed, err).ID, client.ChangeRequest{RateLimit: 4, IfMatch: &listed.ETag})), client.ErrInvalid)
 		}
 	}
 }
