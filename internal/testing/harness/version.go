@@ -45,6 +45,14 @@ func (n *Node) RestartAs(v Version) {
 	n.Start()
 }
 
+// TryRestartAs is RestartAs, but returns the error of a node that ends instead.
+func (n *Node) TryRestartAs(v Version) error {
+	n.t.Helper()
+	n.Stop()
+	n.launch = v.launch
+	return n.TryStart()
+}
+
 func (v Version) launch(n *Node) *run {
 	cmd := testenv.Command(v.Binary, append([]string{n.command}, n.Args...)...)
 	cmd.Stdout, cmd.Stderr = &n.log, &n.log
