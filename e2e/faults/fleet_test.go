@@ -148,16 +148,22 @@ func (f *fleet) await(what string, cond func() bool) {
 
 // check returns "ok", a refusal's code, or nothing if there was no answer.
 func (f *fleet) check(m member, token string) string {
+	verdict, _ := f.checkLimit(m, token)
+	return verdict
+}
+
+// checkLimit is check, and also gives the rate limit of a token that passes.
+func (f *fleet) checkLimit(m member, token string) (verdict, limit string) {
 	resp, _ := f.send(m, token, http.MethodGet, "/v1/check", "") //nolint:bodyclose // send has
 	switch {
 	case resp == nil:
-		return ""
+		return "", ""
 	case resp.StatusCode == http.StatusOK:
-		return "ok"
+		return "ok", resp.Header.Get("X-RateLimit-Limit")
 	case resp.Header.Get("X-Token-Error") == "":
-		return resp.Status
+		return resp.Status, ""
 	}
-	return resp.Header.Get("X-Token-Error")
+	return resp.Header.Get("X-Token-Error"), ""
 }
 
 // settle waits until each replica can revoke, and every member follows by itself.
@@ -201,13 +207,13 @@ func (f *fleet) run(fault func()) {
 		f.audit(f.take(), f.members()...)
 	}
 	f.audit(f.all(), f.members()...)
-	f.t.Logf("%d rounds: %d mints and %d revocations acknowledged, %d requests answered 503, the slowest answer took %s",
-		soak.Rounds(f.t), len(f.all()), f.revocations.Load(), f.unavailable.Load(), f.slowest.Round(time.Millisecond))
+	f.t.Logf("%d rounds: %d mints, %d changes and %d revocations acknowledged, %d requests answered 503, the slowest answer took %s",
+		soak.Rounds(f.t), len(f.all()), f.changes.Load(), f.revocations.Load(), f.unavailable.Load(), f.slowest.Round(time.Millisecond))
 }
 
-// progress waits until the load has had a few more revocations acknowledged.
+// progress waits until the load has had a few more revocations and changes acknowledged.
 func (f *fleet) progress() {
 	f.t.Helper()
-	goal := f.revocations.Load() + 5 + f.rng.Int64N(10)
-	f.await("the load makes progress", func() bool { return f.revocations.Load() >= goal })
+	revocations, changes := f.revocations.Load()+5+f.rng.Int64N(10), f.changes.Load()+3
+	f.await("the load makes progress", func() bool { return f.revocations.Load() >= revocations && f.changes.Load() >= changes })
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 )
 
-// A token is an acknowledged mint, and what is known of its end.
+// A token is an acknowledged mint, and what is known of its changes and its end.
 type token struct {
 	api.Token
 	serial uint64
@@ -20,6 +20,7 @@ type token struct {
 	doubted, revoked atomic.Bool
 	// refusers holds the names of the members that have confirmed its end, or refused it.
 	refusers sync.Map
+	steps    steps
 }
 
 // A ledger holds every token whose mint was acknowledged.
@@ -30,6 +31,7 @@ type ledger struct {
 	highest     uint64
 	taken       int
 	revocations atomic.Int64
+	changes     atomic.Int64
 }
 
 func (l *ledger) all() []*token {
@@ -71,13 +73,17 @@ func (f *fleet) issue(m member, path, body string, allowed ...int) *token {
 	return t
 }
 
+// safe reports whether what these members have confirmed must outlive the fault. What
+// no replica has is only as safe as the store.
+func (f *fleet) safe(confirmed []string) bool {
+	return !f.losesRecords || slices.ContainsFunc(f.replicas, func(r member) bool { return slices.Contains(confirmed, r.name) })
+}
+
 // ended enters an acknowledged revocation.
 func (f *fleet) ended(receipt api.Receipt, tokens ...*token) {
 	confirmed := f.confirmedBy(receipt)
-	// A revocation that no replica has confirmed is only as safe as the store.
-	safe := !f.losesRecords || slices.ContainsFunc(f.replicas, func(r member) bool { return slices.Contains(confirmed, r.name) })
 	for _, t := range tokens {
-		if safe {
+		if f.safe(confirmed) {
 			t.revoked.Store(true)
 		}
 		for _, name := range confirmed {
@@ -90,12 +96,20 @@ func (f *fleet) ended(receipt api.Receipt, tokens ...*token) {
 // judge checks a token at any moment, even in the midst of a fault.
 func (f *fleet) judge(m member, t *token) (verdict string) {
 	_, bound := t.refusers.Load(m.name)
-	switch verdict = f.check(m, t.Token.Token); {
-	case verdict == "", verdict == "ok" && !bound:
+	least := t.steps.knownTo(m.name)
+	verdict, limit := f.checkLimit(m, t.Token.Token)
+	switch live := verdict == "ok" || verdict == "suspended"; {
+	case verdict == "":
+	case live && !bound:
+		if step, ok := t.steps.find(least, verdict, limit); ok {
+			t.steps.reached(step, m.name)
+		} else {
+			f.t.Errorf("%s said %q of token %s, with the limit %q, which fits no change from number %d on", m.name, verdict, t.ID, limit, least)
+		}
 	case verdict == "revoked" && t.doubted.Load():
 		t.refusers.Store(m.name, true)
-	case verdict == "ok":
-		f.t.Errorf("%s accepted token %s, which it knew to be revoked", m.name, t.ID)
+	case live:
+		f.t.Errorf("%s said %q of token %s, which it knew to be revoked", m.name, verdict, t.ID)
 	default:
 		f.t.Errorf("%s refused token %s as %s", m.name, t.ID, verdict)
 	}
@@ -108,6 +122,7 @@ func (f *fleet) audit(tokens []*token, members ...member) {
 	for _, t := range tokens {
 		for _, m := range members {
 			revoked := t.revoked.Load()
+			t.steps.reached(t.steps.knownTo(everyone), m.name)
 			if verdict := f.judge(m, t); verdict == "" || revoked && verdict != "revoked" {
 				f.t.Errorf("%s said %q of token %s (revoked: %t)", m.name, verdict, t.ID, revoked)
 			}
@@ -129,7 +144,8 @@ func (f *fleet) auditRecords(tokens []*token) {
 			listed[t.StoreID] = true
 			f.listStore(t.StoreID, statuses)
 		}
-		if status := statuses[t.ID]; status == "" || t.revoked.Load() && status != "revoked" || !t.doubted.Load() && status != "active" {
+		status := statuses[t.ID]
+		if status == "" || t.revoked.Load() && status != "revoked" || !t.doubted.Load() && !t.steps.allow(status) {
 			f.t.Fatalf("the record of token %s has the status %q (revoked: %t)", t.ID, status, t.revoked.Load())
 		}
 	}

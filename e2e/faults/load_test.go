@@ -15,10 +15,11 @@ import (
 
 const (
 	shops    = 6
+	changers = 2
 	checkers = 2
 )
 
-// load mints, rotates, revokes and checks from several goroutines until stop.
+// load mints, changes, rotates, revokes and checks from several goroutines until stop.
 func (f *fleet) load(name string) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var wg sync.WaitGroup
@@ -34,6 +35,10 @@ func (f *fleet) load(name string) (stop func()) {
 	for n := range shops {
 		s := &shop{fleet: f, id: fmt.Sprint(name, "-shop-", n), mintsOnly: n == 0}
 		repeat(40*time.Millisecond, s.act)
+	}
+	for n := range changers {
+		c := &changer{fleet: f, id: fmt.Sprint(name, "-changer-", n)}
+		repeat(40*time.Millisecond, c.act)
 	}
 	for range checkers {
 		repeat(5*time.Millisecond, func(rng *rand.Rand) {
@@ -73,10 +78,7 @@ func (s *shop) act(rng *rand.Rand) {
 	t := s.live[0]
 	s.live = s.live[1:]
 	t.doubted.Store(true)
-	var lost []int
-	if s.losesRecords {
-		lost = []int{http.StatusNotFound}
-	}
+	lost := s.ifLost()
 	switch choice {
 	case 6:
 		next := s.issue(replica, "/v1/tokens/"+t.ID+"/rotate", `{"grace": 0}`, lost...)
@@ -92,6 +94,14 @@ func (s *shop) act(rng *rand.Rand) {
 			s.ended(receipt, t)
 		}
 	}
+}
+
+// ifLost gives the statuses that a request for a token's record may get by the fault.
+func (f *fleet) ifLost() []int {
+	if f.losesRecords {
+		return []int{http.StatusNotFound}
+	}
+	return nil
 }
 
 func (s *shop) keep(t *token) {

@@ -1,7 +1,7 @@
 //go:build unix
 
 // Package faults breaks a fleet while it is under load, and then checks every
-// mint and revocation that it acknowledged.
+// mint, change and revocation that it acknowledged.
 //
 // MINTMARK_SOAK_ROUNDS says how often each fault is dealt. MINTMARK_SOAK_SEED
 // repeats a run's choices, though not its timing.

@@ -42,7 +42,7 @@ func newLoss(f *fleet, flags []string) *loss {
 	return l
 }
 
-// suffer makes a key, a credential and revocations for lose to lose, and sees
+// suffer makes a key, a credential, changes and revocations for lose to lose, and sees
 // them come back to the Redis that it returns.
 func (l *loss) suffer(lose func() *testenv.Redis) {
 	l.t.Helper()
@@ -52,12 +52,17 @@ func (l *loss) suffer(lose func() *testenv.Redis) {
 	before := l.all()
 	dead := slices.DeleteFunc(slices.Clone(before), func(t *token) bool { return !t.revoked.Load() })
 
+	steps := map[*token]int{}
+	for _, t := range before {
+		steps[t] = t.steps.knownTo(everyone)
+	}
+
 	url := lose().URL()
 	start := time.Now()
 	s, err := redis.Open(redis.Options{URL: url, Timeout: hang, Log: slog.New(slog.DiscardHandler)})
 	must(l.t, err)
 	defer s.Close()
-	l.await("the store has it all back", func() bool { return l.holds(s, dead, key.ID, credential.ID) })
+	l.await("the store has it all back", func() bool { return l.holds(s, dead, steps, key.ID, credential.ID) })
 	took := time.Since(start).Round(time.Millisecond)
 	if l.took = append(l.took, took); took > writeBackLimit {
 		l.t.Errorf("the write-back took %s", took)
@@ -70,14 +75,16 @@ func (l *loss) suffer(lose func() *testenv.Redis) {
 	replica.As(credential.ClientSecret, http.MethodGet, "/v1/keys", "").Want(http.StatusOK)
 	for _, t := range before[max(len(before)-200, 0):] {
 		for _, m := range []member{replica, edge} {
-			if verdict := l.check(m, t.Token.Token); verdict != "revoked" && slices.Contains(dead, t) || verdict != "ok" && !t.doubted.Load() {
-				l.t.Fatalf("%s said %q of token %s", m.name, verdict, t.ID)
+			verdict, limit := l.checkLimit(m, t.Token.Token)
+			_, fits := t.steps.find(steps[t], verdict, limit)
+			if verdict != "revoked" && slices.Contains(dead, t) || !fits && !t.doubted.Load() {
+				l.t.Fatalf("%s said %q of token %s, with the limit %q, after %d changes", m.name, verdict, t.ID, limit, steps[t])
 			}
 		}
 	}
 }
 
-func (l *loss) holds(s store.Store, dead []*token, kid, credential string) bool {
+func (l *loss) holds(s store.Store, dead []*token, steps map[*token]int, kid, credential string) bool {
 	ctx, set := l.t.Context(), new(revocation.Set)
 	credentials, err := s.Credentials(ctx)
 	if err != nil || !slices.ContainsFunc(credentials, func(c store.Credential) bool { return c.ID == credential }) {
@@ -91,8 +98,16 @@ func (l *loss) holds(s store.Store, dead []*token, kid, credential string) bool 
 		set, _ = set.Merge(entries...)
 		return nil
 	})
+	probe := func(t *token) *revocation.Probe {
+		return new(revocation.Token{ID: t.serial, Expires: t.ExpiresAt.Unix(), Store: t.StoreID, Subject: t.Subject}.Probe())
+	}
+	for t, least := range steps {
+		if !t.steps.heldIn(set.Changes(probe(t)), least) {
+			return false
+		}
+	}
 	return err == nil && !slices.ContainsFunc(dead, func(t *token) bool {
-		_, ends := set.End(new(revocation.Token{ID: t.serial, Expires: t.ExpiresAt.Unix(), Store: t.StoreID, Subject: t.Subject}.Probe()))
+		_, ends := set.End(probe(t))
 		return !ends
 	})
 }

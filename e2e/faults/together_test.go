@@ -133,7 +133,7 @@ func TestFullRedis(t *testing.T) {
 	t.Parallel()
 	r := testenv.StartRedis(t)
 	n := harness.IssuerProcess(t, harness.OnRedis(r.URL())...)
-	good, revoked := n.Mint(`{}`), n.Mint(`{}`)
+	good, revoked, held, closed := n.Mint(`{}`), n.Mint(`{}`), n.Mint(`{}`), n.Mint(`{"store_id": "closed"}`)
 	r.Do("config", "set", "maxmemory", 1)
 
 	if body := n.Root(http.MethodPost, "/v1/tokens", `{}`).Want(http.StatusServiceUnavailable).Body; !strings.Contains(body, "maxmemory") {
@@ -146,27 +146,44 @@ func TestFullRedis(t *testing.T) {
 	}
 	edge.WantCheck("revoked", revoked.Token)
 	edge.WantCheck("ok", good.Token)
+	if token, store := n.Change(held.ID, suspend), n.SuspendStore("closed"); token.Confirmed != 3 || store.Confirmed != 3 {
+		t.Errorf("got the receipts %+v and %+v, want three confirmed", token, store)
+	}
+	edge.WantCheck("suspended", held.Token)
+	edge.WantCheck("suspended", closed.Token)
+	n.Change(held.ID, resume)
+	n.ResumeStore("closed")
+	edge.WantCheck("ok", held.Token)
+	edge.WantCheck("ok", closed.Token)
 	r.Do("config", "set", "maxmemory", 0)
 	n.Mint(`{}`)
 }
 
 func TestKeyThatRedisLosesIsWrittenBack(t *testing.T) {
-	for _, name := range []string{"set", "meta", "credentials", "key-marks", "lapses", "log", "peers", "index", "purges", "audit-index"} {
+	for _, name := range []string{"set", "meta", "credentials", "key-marks", "lapses", "log", "peers", "records", "index", "purges", "audit-index"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r := testenv.StartRedis(t)
 			n := harness.IssuerProcess(t, harness.OnRedis(r.URL())...)
 			good, revoked, credential := n.Mint(`{}`), n.Mint(`{}`), n.Credential(`{"permissions": ["VIEW"]}`)
 			n.Revoke(revoked.ID)
+			s := newStory(t, n)
+			s.begin(n)
+			s.end(n)
 			r.Do("del", redisKey(name))
 
 			late := harness.IssuerProcess(t, harness.OnRedis(r.URL())...)
 			late.WantCheck("revoked", revoked.Token)
 			late.WantCheck("ok", good.Token)
+			s.wantVerdicts(n, late)
+			if name == "records" { // replicas keep none
+				return
+			}
 			testenv.Eventually(t, "the key is back, and the tokens are listed", func() bool {
 				list := late.As(credential.ClientSecret, http.MethodGet, "/v1/tokens", "")
 				return r.Client().Exists(t.Context(), redisKey(name)).Val() == 1 && strings.Contains(list.Body, good.ID)
 			})
+			s.wantRecords(late)
 		})
 	}
 }
@@ -193,6 +210,8 @@ func TestWaitForAReplicaThatRedisLacks(t *testing.T) {
 	n.Kill()
 	n.Start().WantCheck("ok", good.Token)
 	harness.EdgeProcess(t, n.URL).WantCheck("ok", good.Token)
+	refused(http.MethodPatch, "/v1/tokens/"+doomed.ID, suspend)
+	refused(http.MethodPost, "/v1/stores/shop/suspend", "")
 	refused(http.MethodDelete, "/v1/tokens/"+doomed.ID, "")
 	refused(http.MethodPost, "/v1/revocations", `{"store_id": "shop"}`)
 	refused(http.MethodDelete, "/v1/credentials/"+credential.ID, "")
