@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 )
 
 func (f front) passes(t *testing.T) {
@@ -57,6 +58,32 @@ func (f front) refusals(t *testing.T) {
 	wantRefusal(t, f.do(t, "GET /stores/1", bound, "Origin", "https://other.example.com"), 403, "origin_not_allowed")
 	wantSeen(t, f.do(t, "GET /stores/1", bound, "Origin", "https://shop.example.com"), "X-Token-Store: 1")
 	wantRefusal(t, f.do(t, "GET /stores/1", bound, "Origin", "https://shop.example.com"), 429, "rate_limited")
+}
+
+// changes shows that a proxy keeps no verdict.
+func (f front) changes(t *testing.T) {
+	token := f.issuer.Mint(`{"store_id":"9","allowed_origins":["https://shop.example.com"]}`)
+	shopper := f.derive(token, "ann")
+	// want waits for the receipt to confirm the edge, which on a busy machine may take a repeat.
+	want := func(refusal string, change func() api.Receipt) {
+		t.Helper()
+		testenv.Eventually(t, "the edge confirms", func() bool { return len(change().Pending) == 0 })
+		for _, raw := range []string{token.Token, shopper.Token} {
+			if got := f.do(t, "GET /stores/9", raw, "Origin", "https://new.example.com"); refusal == "" {
+				wantSeen(t, got, "X-Token-Store: 9")
+			} else {
+				wantRefusal(t, got, 403, refusal)
+			}
+		}
+	}
+	want("origin_not_allowed", func() api.Receipt { return f.issuer.Change(token.ID, `{"name":"Shop"}`) })
+	want("", func() api.Receipt {
+		return f.issuer.Change(token.ID, `{"allowed_origins":["https://new.example.com"]}`)
+	})
+	want("suspended", func() api.Receipt { return f.issuer.Change(token.ID, `{"suspended":true}`) })
+	want("", func() api.Receipt { return f.issuer.Change(token.ID, `{"suspended":false}`) })
+	want("suspended", func() api.Receipt { return f.issuer.SuspendStore("9") })
+	want("", func() api.Receipt { return f.issuer.ResumeStore("9") })
 }
 
 func (f front) derive(parent api.Token, subject string) api.Derived {

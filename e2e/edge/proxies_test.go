@@ -97,6 +97,7 @@ func (p proxy) test(t *testing.T) {
 	f := front{p.start(t, text, edits...), issuer, http.DefaultClient}
 	t.Run("passes", f.passes)
 	t.Run("refusals", f.refusals)
+	t.Run("changes", f.changes)
 	t.Run("limits", func(t *testing.T) { f.limits(t, p.limitsToAPI) })
 	t.Run("forged headers", f.forgedHeaders)
 	t.Run("several tokens", f.severalTokens)
