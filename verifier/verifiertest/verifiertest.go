@@ -1,5 +1,5 @@
 // Package verifiertest runs a real issuer inside a test, so that code which
-// uses package verifier can be tested with real tokens and revocations.
+// uses package verifier can be tested with real tokens, suspensions and revocations.
 package verifiertest
 
 import (
@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net/http/httptest"
 	"path/filepath"
@@ -143,9 +144,31 @@ func (i *Issuer) RevokeStore(storeID string) {
 	i.confirmed(i.issuer.RevokeAll(context.Background(), i.root, issuer.Cutoff{Store: storeID}))
 }
 
+// Suspend has a token and those derived from it refused with [verifier.ErrSuspended],
+// and returns once every verifier does so.
+func (i *Issuer) Suspend(t Token) {
+	i.t.Helper()
+	i.setSuspended(t, true)
+}
+
+// Resume undoes Suspend, and returns once every verifier knows.
+func (i *Issuer) Resume(t Token) {
+	i.t.Helper()
+	i.setSuspended(t, false)
+}
+
+func (i *Issuer) setSuspended(t Token, suspended bool) {
+	i.t.Helper()
+	c, err := i.issuer.Change(context.Background(), i.root, t.ID, issuer.ChangeRequest{Suspended: &suspended})
+	if errors.Is(err, issuer.ErrNotFound) {
+		err = fmt.Errorf("%w; a derived token is suspended and resumed with its parent", err)
+	}
+	i.confirmed(c.Receipt, err)
+}
+
 func (i *Issuer) confirmed(r issuer.Receipt, err error) {
 	i.t.Helper()
 	if i.must(err); len(r.Pending) > 0 {
-		i.t.Fatalf("verifiertest: the revocation has not reached %q", r.Pending)
+		i.t.Fatalf("verifiertest: the news has not reached %q", r.Pending)
 	}
 }

@@ -35,3 +35,22 @@ func TestEveryFieldOfAGrantReachesTheToken(t *testing.T) {
 		t.Errorf("after Revoke: %v", err)
 	}
 }
+
+func TestSuspendAndResume(t *testing.T) {
+	issuer := verifiertest.NewIssuer(t)
+	v, parent := issuer.Verifier(verifier.Options{}), issuer.Mint(verifiertest.Grant{})
+	derived := issuer.Derive(parent, "ann")
+	want := func(want error) {
+		t.Helper()
+		for _, tok := range []verifiertest.Token{parent, derived} {
+			if _, err := v.Verify(tok.Raw, verifier.Request{}); !errors.Is(err, want) {
+				t.Errorf("got %v, want %v", err, want)
+			}
+		}
+	}
+	want(nil)
+	issuer.Suspend(parent)
+	want(verifier.ErrSuspended)
+	issuer.Resume(parent)
+	want(nil)
+}
