@@ -40,7 +40,7 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 	needMachine(t, "wrk", "haproxy", "redis-server")
 	docs, scratch := t.TempDir(), t.TempDir()
 	page := filepath.Join(docs, "performance.md")
-	if err := os.WriteFile(page, []byte("above\n"+beginMarker+"outdated\n"+endMarker+derivingMarker+"outdated\n"+endMarker+"below\n"), 0o600); err != nil {
+	if err := os.WriteFile(page, []byte("above\n"+beginMarker+"outdated\n"+endMarker+derivingMarker+"outdated\n"+endMarker+changingMarker+"outdated\n"+endMarker+"below\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	var out strings.Builder
@@ -81,15 +81,18 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 		"Deriving, Redis: speed against only signing",
 		"1,000 derived tokens, embedded: the store's growth",
 		"1,000 derived tokens, Redis: the store's growth",
+		"An unchanged token: time with 1,000 changed ones loaded, against none",
+		"An unchanged token: allocations",
+		"A changed token: allocations",
 	}
 	var got []string
-	for _, g := range slices.Concat(r.goals, r.deriving.goals) {
+	for _, g := range slices.Concat(r.goals, r.deriving.goals, r.changing.goals) {
 		got = append(got, g.name)
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("the goals are\n%s", strings.Join(got, "\n"))
 	}
-	for _, f := range slices.Concat(r.figures, r.deriving.figures) {
+	for _, f := range slices.Concat(r.figures, r.deriving.figures, r.changing.figures) {
 		// At these sizes, a difference in memory is mostly noise.
 		if math.IsNaN(f.value) || math.IsInf(f.value, 0) || f.value < 0 && f.unit != byteCount {
 			t.Errorf("%s: %s is %v", f.group, f.name, f.value)
@@ -227,6 +230,7 @@ func TestPageWithoutMarkersIsKept(t *testing.T) {
 		beginMarker + "prose",
 		beginMarker + "prose" + endMarker,
 		derivingMarker + "prose" + endMarker,
+		beginMarker + endMarker + derivingMarker + endMarker,
 		beginMarker + "prose" + derivingMarker + endMarker,
 	} {
 		dir := t.TempDir()
@@ -240,27 +244,35 @@ func TestPageWithoutMarkersIsKept(t *testing.T) {
 	}
 }
 
-func TestDerivingIsPublishedAlone(t *testing.T) {
-	if _, err := (options{only: "footprint, derive", write: true}).choose(); err != nil {
-		t.Error(err)
-	}
-	dir, old := t.TempDir(), readFile(t, filepath.Join(testenv.Root(), "docs", "performance.md"))
-	page := filepath.Join(dir, "performance.md")
-	if err := os.WriteFile(page, []byte(old), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	var r report
-	r.deriving.atLeast("A new row", 0.5, 0.8, share)
-	if err := r.publish(dir, false); err != nil {
-		t.Fatal(err)
-	}
-	before, rest, _ := strings.Cut(old, derivingMarker)
-	_, after, _ := strings.Cut(rest, endMarker)
-	if text := readFile(t, page); !strings.HasPrefix(text, before) || !strings.HasSuffix(text, after) || !strings.Contains(text, "| A new row | 50% | ≥ 80% | **missed** |") {
-		t.Errorf("the page is\n%s", text)
-	}
-	if _, err := os.Stat(filepath.Join(dir, "performance.svg")); err == nil {
-		t.Error("the chart was drawn without its figures")
+func TestPartIsPublishedAlone(t *testing.T) {
+	var row findings
+	row.atLeast("A new row", 0.5, 0.8, share)
+	for only, c := range map[string]struct {
+		marker string
+		report report
+	}{
+		"footprint, derive": {derivingMarker, report{deriving: row}},
+		"change":            {changingMarker, report{changing: row}},
+	} {
+		if _, err := (options{only: only, write: true}).choose(); err != nil {
+			t.Error(err)
+		}
+		dir, old := t.TempDir(), readFile(t, filepath.Join(testenv.Root(), "docs", "performance.md"))
+		page := filepath.Join(dir, "performance.md")
+		if err := os.WriteFile(page, []byte(old), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if err := c.report.publish(dir, false); err != nil {
+			t.Fatal(err)
+		}
+		before, rest, _ := strings.Cut(old, c.marker)
+		_, after, _ := strings.Cut(rest, endMarker)
+		if text := readFile(t, page); !strings.HasPrefix(text, before) || !strings.HasSuffix(text, after) || !strings.Contains(text, "| A new row | 50% | ≥ 80% | **missed** |") {
+			t.Errorf("after -only %s, the page is\n%s", only, text)
+		}
+		if _, err := os.Stat(filepath.Join(dir, "performance.svg")); err == nil {
+			t.Error("the chart was drawn without its figures")
+		}
 	}
 }
 

@@ -39,6 +39,8 @@ const (
 	fresh storeSize = "fresh"
 	small storeSize = "small"
 	large storeSize = "large"
+	// A changed store is a small one, with changes to other tokens on top.
+	changed storeSize = "changed"
 )
 
 type shape struct {
@@ -87,7 +89,7 @@ func (f *fixture) open(ctx context.Context, l *lab) (err error) {
 		}
 		env = append(env, "MINTMARK_REDIS_URL=redis://"+f.redis.addr, "MINTMARK_REDIS_TIMEOUT=10s")
 	}
-	if f.revoked = map[storeSize]int{small: l.revoked / 10, large: l.revoked}[f.size]; f.revoked > 0 {
+	if f.revoked = map[storeSize]int{small: l.revoked / 10, changed: l.revoked / 10, large: l.revoked}[f.size]; f.revoked > 0 {
 		if err := f.fill(ctx, l); err != nil {
 			return fmt.Errorf("filling the store of %s: %w", f.name(), err)
 		}
@@ -170,7 +172,10 @@ func (f *fixture) fill(ctx context.Context, l *lab) (err error) {
 			ID: l.tokens.id(n), Time: time.Unix(claims.IssuedAt, 0), Actor: "root", Action: "token.mint", Store: claims.StoreID, Target: claims.ID,
 		})
 	})
-	return err
+	if err != nil || f.size != changed {
+		return err
+	}
+	return l.tokens.commitChanges(ctx, s)
 }
 
 // entry revokes the nth record.

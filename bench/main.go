@@ -35,6 +35,7 @@ func sections() []section {
 		{"verify", measureVerify, []shape{{embedded, large}}},
 		{"gate", measureGate, []shape{{embedded, large}}},
 		{"memory", measureMemory, []shape{{embedded, large}}},
+		{"change", measureChange, []shape{{embedded, small}, {embedded, changed}}},
 		{"scale", measureScale, sized},
 		{"backup", measureBackup, sized},
 		{"receipt", measureReceipt, []shape{{embedded, empty}, {onRedis, empty}, {embedded, large}}},
@@ -45,8 +46,8 @@ func sections() []section {
 	}
 }
 
-// derivingSections have a part of the page to themselves, and can rewrite it alone.
-const derivingSections = "derive,footprint"
+// Each of these lists of sections has a part of the page to itself, and can rewrite it alone.
+const derivingSections, changingSections = "derive,footprint", "change"
 
 type options struct {
 	only, profile, docs, scratch string
@@ -94,8 +95,9 @@ func sectionNames() (names []string) {
 func (o options) choose() ([]section, error) {
 	names := strings.Fields(strings.ReplaceAll(o.only, ",", " "))
 	slices.Sort(names)
-	if o.write && (o.profile != "" || o.only != "" && strings.Join(names, ",") != derivingSections) {
-		return nil, errors.New("-write publishes a whole run of the real binary, so it goes with neither -only nor -profile, except for -only " + derivingSections)
+	if o.write && (o.profile != "" || o.only != "" && !slices.Contains([]string{derivingSections, changingSections}, strings.Join(names, ","))) {
+		return nil, fmt.Errorf("-write publishes a whole run of the real binary, so it goes with neither -only nor -profile, except for -only %s and -only %s",
+			derivingSections, changingSections)
 	}
 	for _, name := range names {
 		if !slices.Contains(sectionNames(), name) {

@@ -17,6 +17,8 @@ type plan struct {
 
 	// derived is the number of derived tokens between two weighings of a store.
 	derived int
+	// changed is the number of changed tokens in a store that has some.
+	changed int
 
 	// rounds is how often each contender runs, and briefRounds the same in process.
 	rounds, briefRounds int
@@ -36,7 +38,7 @@ type plan struct {
 
 func fullPlan() plan {
 	return plan{
-		revoked: 1_000_000, rotation: 1000, distinct: 250_000, derived: 1_000_000,
+		revoked: 1_000_000, rotation: 1000, distinct: 250_000, derived: 1_000_000, changed: 100_000,
 		rounds: 7, warmUps: 1, briefRounds: 21, hits: 500_000, signatures: 1000, macs: 10_000, calls: 100, pageSize: 50,
 		verifiers: 100, fleet: 1000, idle: feed.MaxWait,
 	}
@@ -44,7 +46,7 @@ func fullPlan() plan {
 
 func quickPlan() plan {
 	return plan{
-		revoked: 10_000, rotation: 100, distinct: 40_000, derived: 1000,
+		revoked: 10_000, rotation: 100, distinct: 40_000, derived: 1000, changed: 1000,
 		rounds: 1, briefRounds: 3, hits: 10_000, signatures: 50, macs: 500, calls: 10, pageSize: 5,
 		verifiers: 10, fleet: 30, idle: 200 * time.Millisecond,
 	}

@@ -10,18 +10,24 @@ import (
 const (
 	beginMarker    = "<!-- Begin: written by the benchmark. -->\n"
 	derivingMarker = "<!-- Begin: written by the benchmark, on deriving. -->\n"
+	changingMarker = "<!-- Begin: written by the benchmark, on changes. -->\n"
 	endMarker      = "<!-- End: written by the benchmark. -->\n"
 )
 
-// publish rewrites the marked part of performance.md that is on deriving and, after
-// a whole run, the other part and the chart.
+// publish rewrites the marked parts of performance.md that r has findings for and, after
+// a whole run, the main part and the chart.
 func (r *report) publish(dir string, whole bool) error {
 	path := filepath.Join(dir, "performance.md")
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	page, err := rewrite(string(text), derivingMarker, r.conditions+"\n", r.deriving.goalTable(), r.deriving.figureTable())
+	page := string(text)
+	for marker, part := range map[string]findings{derivingMarker: r.deriving, changingMarker: r.changing} {
+		if err == nil && (whole || len(part.goals) > 0) {
+			page, err = rewrite(page, marker, r.conditions+"\n", part.goalTable(), part.figureTable())
+		}
+	}
 	if err == nil && whole {
 		page, err = rewrite(page, beginMarker, r.conditions+"\n",
 			"![Mintmark beside its peers, and against each target](performance.svg)\n",

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"slices"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
+	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/revocation"
+	"github.com/mintmark-auth/mintmark/verifier"
+)
+
+const (
+	// A changed token and an unchanged one follow each record, clear of every other id.
+	changedOffset, unchangedOffset = 2000, 3000
+	// addedOrigin is what each change allows besides shopOrigin.
+	addedOrigin = "https://www.shop.example"
+)
+
+func (t *tokens) commitChanges(ctx context.Context, s store.Store) error {
+	entries := make([]revocation.Entry, t.changed)
+	for n := range entries {
+		id := t.id(n) + changedOffset
+		entries[n] = revocation.Entry{
+			Kind: revocation.KindChange, ID: id, Serial: id + 1, Lapse: t.entry(n).Lapse,
+			Name: terms.Origins, Value: shopOrigin + " " + addedOrigin,
+		}
+	}
+	for batch := range slices.Chunk(entries, 10_000) {
+		if _, err := s.Commit(ctx, store.Change{Entries: batch}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// amongChanged signs tokens for a rotation, with ids spread over those of the changed ones.
+func (t *tokens) amongChanged(offset uint64) ([]string, error) {
+	return signAll(t.es256, t.rotation, func(n int) verifier.Claims { return t.claims(n*t.changed/t.rotation, offset) })
+}
+
+// measureChange compares a verifier that holds many changes with one that holds none.
+func measureChange(ctx context.Context, l *lab, r *report) error {
+	start := liveHeap()
+	without, err := l.fixtures[shape{embedded, small}].follow(ctx, verifier.Options{})
+	if err != nil {
+		return err
+	}
+	defer without.Close()
+	between := liveHeap()
+	with, err := l.fixtures[shape{embedded, changed}].follow(ctx, verifier.Options{})
+	if err != nil {
+		return err
+	}
+	defer with.Close()
+	weight := liveHeap() - between - (between - start)
+
+	kept, err := l.tokens.amongChanged(unchangedOffset)
+	if err != nil {
+		return err
+	}
+	edited, err := l.tokens.amongChanged(changedOffset)
+	if err != nil {
+		return err
+	}
+	for n := range edited {
+		if !allowsAdded(with, edited[n]) || allowsAdded(with, kept[n]) || allowsAdded(without, edited[n]) {
+			return errors.New("a change is missing, or is in force where it should not be")
+		}
+	}
+
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	many := count.format(float64(l.changed))
+	contenders := []struct {
+		library
+		tokens []string
+		what   string
+	}{
+		{asLibrary(without), kept, "Unchanged, with no changes loaded"},
+		{asLibrary(with), kept, "Unchanged, with " + many + " loaded"},
+		{asLibrary(with), edited, "Changed, with " + many + " loaded"},
+	}
+	trials, allocations := make([]trial, len(contenders)), make([]float64, len(contenders))
+	for n, c := range contenders {
+		if allocations[n], err = countAllocations(c.library, c.tokens); err != nil {
+			return err
+		}
+		trials[n] = perCall(ctx, l.hits, func() error { return c.run(c.tokens, 0, l.hits) })
+	}
+	var samples [][]float64
+	if err := l.profiled("change", func() (err error) {
+		samples, err = interleave(l.briefRounds, trials...)
+		return err
+	}); err != nil {
+		return err
+	}
+	ratios := make([]float64, l.briefRounds)
+	for round := range ratios {
+		ratios[round] = samples[1][round] / samples[0][round]
+	}
+
+	r.changing.atMost("An unchanged token: time with "+many+" changed ones loaded, against none", median(ratios), 1.05, times)
+	r.changing.atMost("An unchanged token: allocations", allocations[1], 0, count)
+	r.changing.atMost("A changed token: allocations", allocations[2], 0, count)
+	for n, c := range contenders {
+		r.changing.figure("Verify, token seen before", c.what, median(samples[n]), seconds)
+	}
+	r.changing.figure("A verifier's memory", "For "+many+" changed tokens", weight, byteCount)
+	r.changing.figure("A verifier's memory", "For each", weight/float64(l.changed), byteCount)
+	return nil
+}
+
+func allowsAdded(v *verifier.Verifier, raw string) bool {
+	_, err := v.Verify(raw, verifier.Request{Origin: addedOrigin, IP: loopback()})
+	return err == nil
+}
