@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"runtime"
 	"slices"
 
@@ -12,12 +13,11 @@ import (
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
-const (
-	// A changed token and an unchanged one follow each record, clear of every other id.
-	changedOffset, unchangedOffset = 2000, 3000
-	// addedOrigin is what each change allows besides shopOrigin.
-	addedOrigin = "https://www.shop.example"
-)
+// A changed token and an unchanged one follow each record, clear of every other id.
+const changedOffset, unchangedOffset = 2000, 3000
+
+// addedOrigin is what the nth change allows besides shopOrigin. Equal values would share memory.
+func addedOrigin(n int) string { return fmt.Sprintf("https://shop-%06d.example", n) }
 
 func (t *tokens) commitChanges(ctx context.Context, s store.Store) error {
 	entries := make([]revocation.Entry, t.changed)
@@ -25,7 +25,7 @@ func (t *tokens) commitChanges(ctx context.Context, s store.Store) error {
 		id := t.id(n) + changedOffset
 		entries[n] = revocation.Entry{
 			Kind: revocation.KindChange, ID: id, Serial: id + 1, Lapse: t.entry(n).Lapse,
-			Name: terms.Origins, Value: shopOrigin + " " + addedOrigin,
+			Name: terms.Origins, Value: shopOrigin + " " + addedOrigin(n),
 		}
 	}
 	for batch := range slices.Chunk(entries, 10_000) {
@@ -66,7 +66,8 @@ func measureChange(ctx context.Context, l *lab, r *report) error {
 		return err
 	}
 	for n := range edited {
-		if !allowsAdded(with, edited[n]) || allowsAdded(with, kept[n]) || allowsAdded(without, edited[n]) {
+		added := addedOrigin(n * l.changed / l.rotation)
+		if !allows(with, edited[n], added) || allows(with, kept[n], added) || allows(without, edited[n], added) {
 			return errors.New("a change is missing, or is in force where it should not be")
 		}
 	}
@@ -82,21 +83,23 @@ func measureChange(ctx context.Context, l *lab, r *report) error {
 		{asLibrary(with), kept, "Unchanged, with " + many + " loaded"},
 		{asLibrary(with), edited, "Changed, with " + many + " loaded"},
 	}
+	// The difference is slight, and many short rounds keep noise out of it.
+	rounds, calls := 10*l.briefRounds, l.hits/50
 	trials, allocations := make([]trial, len(contenders)), make([]float64, len(contenders))
 	for n, c := range contenders {
 		if allocations[n], err = countAllocations(c.library, c.tokens); err != nil {
 			return err
 		}
-		trials[n] = perCall(ctx, l.hits, func() error { return c.run(c.tokens, 0, l.hits) })
+		trials[n] = perCall(ctx, calls, func() error { return c.run(c.tokens, 0, calls) })
 	}
 	var samples [][]float64
 	if err := l.profiled("change", func() (err error) {
-		samples, err = interleave(l.briefRounds, trials...)
+		samples, err = interleave(rounds, trials...)
 		return err
 	}); err != nil {
 		return err
 	}
-	ratios := make([]float64, l.briefRounds)
+	ratios := make([]float64, rounds)
 	for round := range ratios {
 		ratios[round] = samples[1][round] / samples[0][round]
 	}
@@ -112,7 +115,7 @@ func measureChange(ctx context.Context, l *lab, r *report) error {
 	return nil
 }
 
-func allowsAdded(v *verifier.Verifier, raw string) bool {
-	_, err := v.Verify(raw, verifier.Request{Origin: addedOrigin, IP: loopback()})
+func allows(v *verifier.Verifier, raw, origin string) bool {
+	_, err := v.Verify(raw, verifier.Request{Origin: origin, IP: loopback()})
 	return err == nil
 }
