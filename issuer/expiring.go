@@ -1,6 +1,11 @@
 package issuer
 
-import "time"
+import (
+	"context"
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/store"
+)
 
 const (
 	// expiringWithin is how long before its expiry a token in use is flagged.
@@ -10,8 +15,24 @@ const (
 )
 
 // ExpiringInUse reports whether the token needs a successor: it is live, has not been
-// rotated, was used in the last 7 days, and expires within 14.
+// rotated, was accepted or derived from in the last 7 days, and expires within 14.
 func (t *Token) ExpiringInUse(now time.Time) bool {
-	return t.Live() && t.EndsAt.IsZero() && t.Expires <= now.Add(expiringWithin).Unix() &&
-		t.Usage.LastUsed >= now.Add(-inUseFor).Unix()
+	return t.Live() && t.EndsAt.IsZero() && t.Expires <= now.Add(expiringWithin).Unix() && t.Usage.UsedSince(now.Add(-inUseFor).Unix())
+}
+
+// CountExpiring counts the tokens of all stores that are [Token.ExpiringInUse], for metrics.
+func (i *Issuer) CountExpiring(ctx context.Context) (n int, _ error) {
+	s, err := i.sync(ctx)
+	if err != nil {
+		return 0, err
+	}
+	now := i.now()
+	q := store.UsedQuery{Since: now.Add(-inUseFor).Unix(), PurgedFrom: now.Unix(), PurgedBy: now.Add(expiringWithin).Unix() + store.MaxAfterlife}
+	err = i.store.Used(ctx, q, func(r *store.Record, u store.Usage) {
+		t := i.describe(s, r)
+		if t.Usage = u; t.ExpiringInUse(now) {
+			n++
+		}
+	})
+	return n, i.outage(ctx, err)
 }

@@ -48,7 +48,7 @@ func (v *Verifier) verify(raw string, req *Request, objection error) (*Token, er
 	if err == nil {
 		err = v.admit(t, req, objection, now)
 	} else if t != nil {
-		v.ledger.Refuse(&t.account, now)
+		v.ledger.Refuse(&t.account, codeOf(err), req.Origin, now)
 	}
 	if v.opts.Observe != nil {
 		v.opts.Observe(codeOf(err), cached)
@@ -87,7 +87,7 @@ func (v *Verifier) judgeToken(raw string, now time.Time) (t *Token, cached bool,
 // use up a limit.
 func (v *Verifier) admit(t *Token, req *Request, objection error, now time.Time) error {
 	if err := cmp.Or(objection, v.judgeRequest(t, req)); err != nil {
-		if v.ledger.Refuse(&t.account, now); req.ResponseHeader != nil {
+		if v.ledger.Refuse(&t.account, codeOf(err), req.Origin, now); req.ResponseHeader != nil {
 			tellRoom(req.ResponseHeader, v.room(t, req, now))
 		}
 		return err

@@ -1,6 +1,7 @@
 package meter
 
 import (
+	"hash/maphash"
 	"maps"
 	"slices"
 	"sync"
@@ -25,6 +26,7 @@ type Ledger struct {
 
 	makeCallers sync.Once // at the first token that limits them
 	callers     callers
+	origins     *origins
 
 	// Locks are taken in the order a group of callers', mu, a meter's, spillMu.
 	mu     sync.Mutex
@@ -36,7 +38,7 @@ type Ledger struct {
 
 // NewLedger returns an empty ledger.
 func NewLedger() *Ledger {
-	return &Ledger{hurry: make(chan struct{}, 1), meters: map[uint64]*meter{}}
+	return &Ledger{hurry: make(chan struct{}, 1), origins: &origins{seed: maphash.MakeSeed()}, meters: map[uint64]*meter{}}
 }
 
 // Lost is how many requests went uncounted for want of room.
@@ -101,8 +103,27 @@ func (l *Ledger) spill(m *meter) {
 }
 
 // collect hands the unreported counts over to take: all of them, or only the
-// urgent ones. take must not call the ledger.
+// urgent ones. Refused origins go with a count of their refusals, if there is one.
 func (l *Ledger) collect(now time.Time, all bool, take func(usage.Count)) {
+	counts, refused := l.cut(now, all), map[uint64]bool{}
+	for _, c := range counts {
+		if c.RefusedBy[usage.OriginNotAllowed] > 0 {
+			refused[c.ID] = true
+		}
+	}
+	origins := l.origins.cut(func(id uint64) bool { return all || refused[id] })
+	for _, c := range counts {
+		c.RefusedOrigins = origins[c.ID]
+		delete(origins, c.ID)
+		take(c)
+	}
+	for id, list := range origins {
+		take(usage.Count{ID: id, Day: now.Unix() / daySeconds, RefusedOrigins: list})
+	}
+}
+
+// cut takes the counts out of the meters, and retires those that are idle.
+func (l *Ledger) cut(now time.Time, all bool) (counts []usage.Count) {
 	l.mu.Lock()
 	meters := slices.AppendSeq(make([]*meter, 0, len(l.meters)), maps.Values(l.meters))
 	l.mu.Unlock()
@@ -117,7 +138,7 @@ func (l *Ledger) collect(now time.Time, all bool, take func(usage.Count)) {
 			if m.limit > 0 {
 				c.Since = max(min(m.synced, second)-lateness, second-minuteMS/1000)
 			}
-			take(c)
+			counts = append(counts, c)
 		} else if isIdle(m) {
 			idle = append(idle, m)
 		}
@@ -136,9 +157,7 @@ func (l *Ledger) collect(now time.Time, all bool, take func(usage.Count)) {
 	spilled := l.spilled
 	l.spilled = nil
 	l.spillMu.Unlock()
-	for _, c := range spilled {
-		take(c)
-	}
+	return append(counts, spilled...)
 }
 
 // learn takes in the reply to a report.

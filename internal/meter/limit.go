@@ -1,6 +1,10 @@
 package meter
 
-import "time"
+import (
+	"time"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
+)
 
 // Room is what is left of a limit.
 type Room struct {
@@ -39,7 +43,7 @@ func (l *Ledger) Admit(a *Account, c *Caller, now time.Time) (room Room, ok bool
 	defer v.leave()
 	if v.room().Full() {
 		v.tally.refuse()
-		l.Refuse(a, now)
+		l.Refuse(a, usage.RateLimited, "", now)
 		room = l.tokenRoom(a, now)
 	} else if room, ok = l.admitToken(a, now); ok {
 		v.accept()
@@ -68,7 +72,7 @@ func (l *Ledger) admitToken(a *Account, now time.Time) (room Room, ok bool) {
 		m.accepted++
 		m.lastUsed = m.touched
 	} else {
-		m.refused++
+		m.refuse(usage.RateLimited)
 	}
 	urgent := m.urgent()
 	m.mu.Unlock()

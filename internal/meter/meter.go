@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/match/origin"
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 )
 
@@ -40,14 +41,26 @@ type meter struct {
 	limit   int64
 	synced  int64 // when the fleet's hits were last learnt
 	// retired says that the ledger has let go, and a new meter must be fetched.
-	retired bool
+	retired   bool
+	refusedBy map[string]int64 // by code
 }
 
-// Refuse counts a request as refused.
-func (l *Ledger) Refuse(a *Account, now time.Time) {
+// Refuse counts a request from an origin as refused, with one of [usage.Codes].
+func (l *Ledger) Refuse(a *Account, code, from string, now time.Time) {
+	if code == usage.OriginNotAllowed {
+		l.origins.add(a.ID, origin.Normal(from))
+	}
 	m := l.lock(a, now.Unix())
-	m.refused++
+	m.refuse(code)
 	m.mu.Unlock()
+}
+
+func (m *meter) refuse(code string) {
+	if m.refusedBy == nil {
+		m.refusedBy = map[string]int64{}
+	}
+	m.refused++
+	m.refusedBy[code]++
 }
 
 // Derive counts a token that was derived from a's.
@@ -90,7 +103,10 @@ func (m *meter) pending() bool { return m.accepted+m.refused+m.derived > 0 }
 
 // cut returns the unreported counts, and resets them.
 func (m *meter) cut() usage.Count {
-	c := usage.Count{ID: m.id, Day: m.day, Accepted: m.accepted, Refused: m.refused, LastUsed: m.lastUsed, Derived: m.derived, Hits: m.window.send()}
-	m.accepted, m.refused, m.lastUsed, m.derived = 0, 0, 0, 0
+	c := usage.Count{
+		ID: m.id, Day: m.day, Accepted: m.accepted, Refused: m.refused, RefusedBy: m.refusedBy,
+		LastUsed: m.lastUsed, Derived: m.derived, Hits: m.window.send(),
+	}
+	m.accepted, m.refused, m.refusedBy, m.lastUsed, m.derived = 0, 0, nil, 0, 0
 	return c
 }

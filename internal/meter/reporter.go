@@ -18,8 +18,8 @@ const (
 	// verifiers admit in about twice this time.
 	urgentGap = 100 * time.Millisecond
 	// reportSize is what one report may weigh, to stay within a request body's
-	// limit of 64 KiB. No count or hit is longer as JSON than its weight.
-	reportSize, countWeight, hitWeight = 63 << 10, 150, 34
+	// limit of 64 KiB. Nothing is longer as JSON than its weight.
+	reportSize, countWeight, hitWeight, codeWeight, originWeight = 63 << 10, 150, 34, 52, 57
 )
 
 // A Reporter carries a ledger's counts to a sink, each exactly once.
@@ -89,7 +89,7 @@ func (r *Reporter) run(ctx context.Context) {
 func (r *Reporter) cut(all bool) {
 	room := 0
 	r.ledger.collect(r.now(), all, func(c usage.Count) {
-		weight := countWeight + hitWeight*len(c.Hits)
+		weight := weigh(c)
 		if weight > room {
 			r.sequence++
 			r.queue, room = append(r.queue, usage.Report{Stream: r.stream, Sequence: r.sequence}), reportSize
@@ -97,6 +97,14 @@ func (r *Reporter) cut(all bool) {
 		last := &r.queue[len(r.queue)-1]
 		last.Counts, room = append(last.Counts, c), room-weight
 	})
+}
+
+func weigh(c usage.Count) int {
+	weight := countWeight + hitWeight*len(c.Hits) + codeWeight*len(c.RefusedBy)
+	for _, o := range c.RefusedOrigins {
+		weight += originWeight + 2*len(o.Origin) // a quote or a backslash takes two bytes
+	}
+	return weight
 }
 
 func (r *Reporter) send(ctx context.Context) error {

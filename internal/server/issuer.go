@@ -64,6 +64,7 @@ func (r Reloads) Issuer(ctx context.Context, cfg *config.Config, log *slog.Logge
 	})
 	if p.metrics != nil {
 		p.metrics.WatchKeys(iss.SigningSince, cfg.Keys.RotateEvery)
+		p.metrics.WatchExpiring(ctx, iss.CountExpiring)
 	}
 	g, err := p.gate(iss.Verifier())
 	if err != nil {

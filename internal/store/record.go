@@ -1,14 +1,11 @@
 package store
 
 import (
-	"cmp"
-	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
-	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -78,10 +75,10 @@ func (r *Record) AsRead() *Revision { return &Revision{r.ID, r.Revision} }
 
 // Purge is when r is cleared away: after its expiry it stays for as long as
 // the token lived, and 30 days at most.
-func (r *Record) Purge() int64 {
-	const month = 30 * 24 * 60 * 60
-	return r.Expires + min(r.Expires-r.Created, month)
-}
+func (r *Record) Purge() int64 { return r.Expires + min(r.Expires-r.Created, MaxAfterlife) }
+
+// MaxAfterlife is the most seconds that a record outlasts its token.
+const MaxAfterlife = 30 * daySeconds
 
 // Indexes lists every index that holds r.
 func (r *Record) Indexes() []Index {
@@ -104,93 +101,6 @@ func IndexOf(storeID, api string) Index { return Index(api + "\x1f" + storeID) }
 
 // UniqueIndex is the index of the records that share g's Unique.
 func (g *Grant) UniqueIndex() Index { return IndexOf(g.Store, g.API) + Index("\x1f"+g.Unique) }
-
-// UsageDays is how many days of usage are kept apart.
-const UsageDays = 30
-
-const daySeconds = 24 * 60 * 60
-
-// Usage is how often a token was presented.
-type Usage struct {
-	Accepted int64 `json:"accepted"`
-	Refused  int64 `json:"refused"`
-	// LastUsed is the latest acceptance in Unix seconds, or zero.
-	LastUsed int64 `json:"last_used,omitzero"`
-	// Days holds the days with any count, oldest first, and UsageDays at most.
-	Days []Day `json:"days,omitempty"`
-	// Derived is how many tokens were derived from this one.
-	Derived int64 `json:"derived,omitzero"`
-
-	// RefusedBy counts refusals by their code.
-	RefusedBy map[string]int64 `json:"refused_by,omitempty"`
-	// RefusedOrigins are those most often refused as origin_not_allowed, most frequent first.
-	RefusedOrigins []usage.Origin `json:"refused_origins,omitempty"`
-}
-
-// Day is the usage of one UTC day, numbered from the Unix epoch.
-type Day struct {
-	Day      int64 `json:"day"`
-	Accepted int64 `json:"accepted"`
-	Refused  int64 `json:"refused"`
-}
-
-// Date is the day's first instant.
-func (d Day) Date() time.Time { return time.Unix(d.Day*daySeconds, 0).UTC() }
-
-// ahead reports whether d comes after the day after now.
-func (d Day) ahead(now int64) bool { return d.Day > now/daySeconds+1 }
-
-// Add is [Usage.AddAt] for dates that are taken on trust.
-func (u Usage) Add(other Usage) Usage { return u.AddAt(other, endOfTime) }
-
-// Join is [Usage.JoinAt] for dates that are taken on trust.
-func (u Usage) Join(other Usage) Usage { return u.JoinAt(other, endOfTime) }
-
-const endOfTime = 1 << 60
-
-// AddAt returns u with newly counted usage added, by the rule of [Counters.Count].
-// now is the store's clock in Unix seconds.
-func (u Usage) AddAt(counted Usage, now int64) Usage {
-	counted.Days = slices.Clone(counted.Days)
-	for i, d := range counted.Days {
-		if d.ahead(now) {
-			counted.Days[i].Day = now / daySeconds
-		}
-	}
-	if counted.LastUsed > now+daySeconds {
-		counted.LastUsed = now
-	}
-	if u.LastUsed > now+daySeconds && counted.LastUsed > 0 {
-		u.LastUsed = 0
-	}
-	return u.combine(counted, now, func(a, b int64) int64 { return a + b })
-}
-
-// JoinAt returns the higher of each counter, so that restoring a backup twice
-// counts once. It keeps the same days as [Usage.AddAt], but changes no date.
-func (u Usage) JoinAt(other Usage, now int64) Usage {
-	return u.combine(other, now, func(a, b int64) int64 { return max(a, b) })
-}
-
-func (u Usage) combine(other Usage, now int64, op func(a, b int64) int64) Usage {
-	days := slices.Clone(u.Days)
-	for _, d := range other.Days {
-		i, found := slices.BinarySearchFunc(days, d.Day, func(d Day, day int64) int { return cmp.Compare(d.Day, day) })
-		if !found {
-			days = slices.Insert(days, i, Day{Day: d.Day})
-		}
-		days[i].Accepted, days[i].Refused = op(days[i].Accepted, d.Accepted), op(days[i].Refused, d.Refused)
-	}
-	// Days go by number and never by age, or one wrong date would age them all. If it
-	// is the clock that is behind, the first day ahead of it is the oldest real one.
-	for len(days) > UsageDays {
-		i := max(slices.IndexFunc(days, func(d Day) bool { return d.ahead(now) }), 0)
-		days = slices.Delete(days, i, i+1)
-	}
-	u.Accepted, u.Refused, u.Derived = op(u.Accepted, other.Accepted), op(u.Refused, other.Refused), op(u.Derived, other.Derived)
-	u.LastUsed, u.Days = max(u.LastUsed, other.LastUsed), days
-	return u
-}
 
 // An AuditEvent says who did what, and when.
 type AuditEvent struct {

@@ -152,6 +152,7 @@ type Counters interface {
 	// A wrong date wipes no history. By the store's clock, a day is ahead if it comes
 	// after tomorrow, and a LastUsed if it is more than 24 hours away in the future.
 	//   - A count's day that is ahead becomes today, and such a LastUsed becomes now.
+	//   - A DerivedDay is today at the latest.
 	//   - A stored LastUsed that is ahead gives way to a count's, unless that is zero.
 	//   - No day is dropped for its age. While a token has more than [UsageDays], the
 	//     earliest day that is ahead goes, or the oldest if none is ahead.
@@ -161,4 +162,14 @@ type Counters interface {
 
 	// Usage returns the usage of each id, which is zero for an unknown one.
 	Usage(ctx context.Context, ids ...uint64) ([]Usage, error)
+	// BriefUsage is Usage that reads no more than [Usage.Brief].
+	BriefUsage(ctx context.Context, ids ...uint64) ([]Usage, error)
+
+	// Used calls visit once with each record that q selects, and its brief usage. It works
+	// in short steps, and its cost follows the number of records that are purged in q's time.
+	Used(ctx context.Context, q UsedQuery, visit func(*Record, Usage)) error
 }
+
+// A UsedQuery selects the records whose [Record.Purge] is from PurgedFrom to PurgedBy, and
+// for which [Usage.UsedSince] holds. All are Unix seconds.
+type UsedQuery struct{ PurgedFrom, PurgedBy, Since int64 }

@@ -35,6 +35,16 @@ func Allowed(stored []string, origin string) bool {
 	return slices.ContainsFunc(stored, got.matches)
 }
 
+// Normal returns a request's origin as [Allowed] reads it, or unchanged if it is none.
+func Normal(origin string) string {
+	if got, ok := split(origin); ok && !got.isPlain() && len(origin) <= maxLength {
+		if got, err := Parse(strings.Clone(origin)); err == nil {
+			return got.String()
+		}
+	}
+	return origin
+}
+
 // FromHeader returns a request's origin: its Origin header, else the origin of
 // its Referer, else "". A repeated Origin names no one origin, and gives "null".
 func FromHeader(h http.Header) string {

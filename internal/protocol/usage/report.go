@@ -42,6 +42,10 @@ type Count struct {
 	LastUsed int64  `json:"last_used,omitzero"` // Unix seconds
 	// Derived is how many tokens a replica has derived from this one.
 	Derived int64 `json:"derived,omitzero"`
+	// RefusedBy splits Refused by code. RefusedOrigins are the most frequent origins
+	// of those refused as [OriginNotAllowed].
+	RefusedBy      map[string]int64 `json:"refused_by,omitempty"`
+	RefusedOrigins []Origin         `json:"refused_origins,omitempty"`
 
 	// Hits are a rate-limited token's acceptances within the last minute.
 	Hits []Hit `json:"hits,omitempty"`
@@ -85,6 +89,12 @@ func (r *Report) Validate() error {
 		high := max(c.Day, c.Accepted, c.Refused, c.LastUsed, c.Derived, c.Since)
 		for _, h := range c.Hits {
 			low, high = min(low, h.Second, h.N), max(high, h.Second, h.N)
+		}
+		for _, n := range c.RefusedBy {
+			low, high = min(low, n), max(high, n)
+		}
+		for _, o := range c.RefusedOrigins {
+			low, high = min(low, o.Count), max(high, o.Count)
 		}
 		if c.ID == 0 || c.ID >= maxID || low < 0 || high > maxNumber || len(c.Hits) > 2*Memory {
 			return fmt.Errorf("counts[%d] is out of range", i)

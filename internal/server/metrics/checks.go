@@ -9,7 +9,7 @@ import (
 // results are the verifier's verdicts, the commonest first. The last stands
 // for any that is not listed.
 var results = [...]string{
-	"ok", "rate_limited", "missing_token", "invalid_token", "expired", "revoked", "not_yet_valid",
+	"ok", "rate_limited", "missing_token", "invalid_token", "expired", "revoked", "suspended", "not_yet_valid",
 	"wrong_audience", "wrong_env", "origin_not_allowed", "ip_not_allowed",
 	"no_route", "not_found", "missing_scope", "stale", "other",
 }

@@ -32,7 +32,7 @@ func TestEveryResultHasItsOwnCounter(t *testing.T) {
 	for _, r := range []*verifier.Refusal{
 		verifier.ErrMissingToken, verifier.ErrInvalidToken, verifier.ErrExpired, verifier.ErrNotYetValid, verifier.ErrRevoked,
 		verifier.ErrWrongAudience, verifier.ErrWrongEnv, verifier.ErrOriginNotAllowed, verifier.ErrIPNotAllowed,
-		verifier.ErrNoRoute, verifier.ErrWrongStore, verifier.ErrMissingScope, verifier.ErrRateLimited,
+		verifier.ErrNoRoute, verifier.ErrWrongStore, verifier.ErrMissingScope, verifier.ErrRateLimited, verifier.ErrSuspended,
 	} {
 		codes = append(codes, r.Code())
 	}

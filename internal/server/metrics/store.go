@@ -134,3 +134,13 @@ func (s *timedStore) Usage(ctx context.Context, ids ...uint64) (_ []store.Usage,
 	defer s.observe("usage", time.Now(), &err)
 	return s.Store.Usage(ctx, ids...)
 }
+
+func (s *timedStore) BriefUsage(ctx context.Context, ids ...uint64) (_ []store.Usage, err error) {
+	defer s.observe("briefusage", time.Now(), &err)
+	return s.Store.BriefUsage(ctx, ids...)
+}
+
+func (s *timedStore) Used(ctx context.Context, q store.UsedQuery, visit func(*store.Record, store.Usage)) (err error) {
+	defer s.observe("used", time.Now(), &err)
+	return s.Store.Used(ctx, q, visit)
+}

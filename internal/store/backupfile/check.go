@@ -58,7 +58,7 @@ func wholeUsage(u *store.Usage) bool {
 			return false
 		}
 	}
-	return inRange(u.Accepted, u.Refused, u.LastUsed, u.Derived) && len(u.Days) <= store.UsageDays
+	return inRange(u.Accepted, u.Refused, u.LastUsed, u.Derived, u.DerivedDay) && len(u.Days) <= store.UsageDays
 }
 
 func inRange(numbers ...int64) bool {

@@ -48,11 +48,12 @@ func (w *Writer) Write(batch store.Change) error {
 		w.put(&line{Credential: &batch.Credentials[n]})
 	}
 	for _, r := range batch.Records {
+		u := batch.Usage[r.ID]
 		if w.version == 1 { // its readers refuse a member that they do not know
-			r.Revision, r.Changed = 0, nil
+			r.Revision, r.Changed, u = 0, nil, u.Brief()
 		}
 		l := line{Record: &r}
-		if u := batch.Usage[l.Record.ID]; u.Accepted != 0 || u.Refused != 0 || u.LastUsed != 0 || u.Derived != 0 {
+		if !u.Empty() {
 			l.Usage = &u
 		}
 		w.put(&l)

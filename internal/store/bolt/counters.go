@@ -18,17 +18,19 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (usage.Reply, error) 
 	}
 	// The write may outlive a cancelled call, and the caller may then reuse r.
 	counts := slices.Clone(r.Counts)
-	for i := range counts {
-		counts[i].Hits = slices.Clone(counts[i].Hits)
+	usages := make([]store.Usage, len(counts))
+	for i, c := range counts {
+		counts[i].Hits = slices.Clone(c.Hits)
+		usages[i], _ = codec.UsageOf(c)
 	}
 	err := s.update(ctx, 1+len(counts), func(t *txn) {
 		now := s.now().Unix()
 		if !t.advance([]byte(r.Stream), r.Sequence, now) {
 			return
 		}
-		for _, c := range counts {
-			if u, ok := codec.UsageOf(c); ok {
-				t.combineUsage(c.ID, u, now, store.Usage.AddAt)
+		for i, u := range usages {
+			if !u.Empty() {
+				t.combineUsage(counts[i].ID, u, now, store.Usage.AddAt)
 			}
 		}
 		t.OnCommit(func() { s.hits.add(counts, now) })
@@ -41,11 +43,20 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (usage.Reply, error) 
 
 // Usage implements [store.Counters].
 func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
+	return s.usage(ctx, codec.AllParts, ids)
+}
+
+// BriefUsage implements [store.Counters].
+func (s *Store) BriefUsage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
+	return s.usage(ctx, codec.BriefParts, ids)
+}
+
+func (s *Store) usage(ctx context.Context, parts int, ids []uint64) ([]store.Usage, error) {
 	all := make([]store.Usage, 0, len(ids))
 	for chunk := range slices.Chunk(ids, step) {
 		err := s.view(ctx, func(t *txn) {
 			for _, id := range chunk {
-				all = append(all, t.usage(idKey(id)))
+				all = append(all, t.usage(idKey(id), parts))
 			}
 		})
 		if err != nil {
@@ -53,6 +64,37 @@ func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error)
 		}
 	}
 	return all, nil
+}
+
+// Used implements [store.Counters].
+func (s *Store) Used(ctx context.Context, q store.UsedQuery, visit func(*store.Record, store.Usage)) error {
+	for next := timeKey(q.PurgedFrom, nil); next != nil; {
+		var records []store.Record
+		var usages []store.Usage
+		err := s.view(ctx, func(t *txn) {
+			start, looked := next, 0
+			next = nil
+			for key := range t.from(bucketPurges, start) {
+				if codec.Int[int64](key, 0) > q.PurgedBy {
+					return
+				}
+				if looked++; looked > step {
+					next = slices.Clone(key)
+					return
+				}
+				if u := t.usage(key[8:], codec.BriefParts); u.UsedSince(q.Since) {
+					records, usages = append(records, decode[store.Record](t, t.get(bucketRecords, key[8:]))), append(usages, u)
+				}
+			}
+		})
+		if err != nil {
+			return err
+		}
+		for i := range records {
+			visit(&records[i], usages[i])
+		}
+	}
+	return nil
 }
 
 // advance moves a stream to a sequence number, unless it has reached it.
@@ -74,19 +116,31 @@ func (t *txn) combineUsage(id uint64, u store.Usage, now int64, combine func(a, 
 	if t.get(bucketUsage, key) == nil && t.get(bucketRecords, key) == nil {
 		return
 	}
-	all := combine(t.usage(key), u, now)
-	if t.put(bucketUsage, key, codec.PackUsage(all)); u.Derived > 0 {
-		t.put(bucketUsage, derivedKey(key), codec.AppendInts(nil, min(all.Derived, codec.MaxNumber)))
+	parts := codec.BriefParts
+	if len(u.RefusedBy)+len(u.RefusedOrigins) > 0 {
+		parts = codec.AllParts
+	}
+	for i, part := range codec.PackParts(combine(t.usage(key, parts), u, now)) {
+		if len(part) > 0 {
+			t.put(bucketUsage, partKey(key, i), part)
+		}
 	}
 }
 
-func (t *txn) usage(key []byte) store.Usage {
-	u, err := codec.Usage(t.get(bucketUsage, key), t.get(bucketUsage, derivedKey(key)))
+// usage reads the first few parts of a token's usage.
+func (t *txn) usage(key []byte, parts int) store.Usage {
+	var packed codec.Parts
+	for i := range parts {
+		if packed[i] = t.get(bucketUsage, partKey(key, i)); packed[0] == nil {
+			break
+		}
+	}
+	u, err := packed.Usage()
 	t.damaged(err)
 	return u
 }
 
-func derivedKey(key []byte) []byte { return append(slices.Clip(key), codec.DerivedMark...) }
+func partKey(key []byte, part int) []byte { return append(slices.Clip(key), codec.Mark(part)...) }
 
 // A hitList holds the recent hits of each rate-limited token, oldest first.
 type hitList struct {

@@ -96,8 +96,9 @@ func (t *txn) lapse(key []byte) {
 
 func (t *txn) purge(key []byte) {
 	t.delete(bucketPurges, key)
-	t.delete(bucketUsage, key[8:])
-	t.delete(bucketUsage, derivedKey(key[8:]))
+	for part := range codec.AllParts {
+		t.delete(bucketUsage, partKey(key[8:], part))
+	}
 	t.deleteRecord(key[8:])
 }
 

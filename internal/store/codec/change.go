@@ -78,6 +78,9 @@ func Prepare(c store.Change) (*Change, error) {
 		check(checkListed("a record", r.ID, string(r.UniqueIndex())))
 		p.RecordJSON = append(p.RecordJSON, encode(r))
 	}
+	for _, u := range c.Usage {
+		check(checkRefusals(u))
+	}
 	for i := range p.Events {
 		e := &p.Events[i]
 		check(checkListed("an audit event", e.ID, e.Store))

@@ -6,7 +6,6 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
@@ -51,50 +50,6 @@ func Entry(entryKey string, value []byte) (revocation.Entry, error) {
 		}
 	}
 	return revocation.Entry{}, fmt.Errorf("the stored revocation %q is damaged", entryKey)
-}
-
-// DerivedMark follows a token's id in the key of its [store.Usage.Derived]. That is
-// kept apart, as the first release would take it for a day.
-const DerivedMark = "d"
-
-// PackUsage encodes the totals, then each day, and leaves out Derived. Counters
-// saturate at [MaxNumber].
-func PackUsage(u store.Usage) []byte {
-	b := make([]byte, 0, triple*(1+len(u.Days)))
-	b = AppendInts(b, min(u.Accepted, MaxNumber), min(u.Refused, MaxNumber), min(u.LastUsed, MaxNumber))
-	for _, d := range u.Days {
-		b = AppendInts(b, min(d.Day, MaxNumber), min(d.Accepted, MaxNumber), min(d.Refused, MaxNumber))
-	}
-	return b
-}
-
-// Usage reverses [PackUsage], and adds the packed number of derived tokens. An empty
-// value is no usage.
-func Usage(value, derived []byte) (u store.Usage, err error) {
-	if len(value)%triple != 0 || len(derived) != 0 && len(derived) != 8 {
-		return u, fmt.Errorf("stored usage of %d and %d bytes is damaged", len(value), len(derived))
-	}
-	if len(derived) > 0 {
-		u.Derived = Int[int64](derived, 0)
-	}
-	for at := 0; at < len(value); at += triple {
-		a, b, c := Int[int64](value[at:], 0), Int[int64](value[at:], 1), Int[int64](value[at:], 2)
-		if at == 0 {
-			u.Accepted, u.Refused, u.LastUsed = a, b, c
-		} else {
-			u.Days = append(u.Days, store.Day{Day: a, Accepted: b, Refused: c})
-		}
-	}
-	return u, nil
-}
-
-// UsageOf is the usage that c adds, if it adds any.
-func UsageOf(c usage.Count) (u store.Usage, ok bool) {
-	u = store.Usage{Accepted: c.Accepted, Refused: c.Refused, LastUsed: c.LastUsed, Derived: c.Derived}
-	if c.Accepted > 0 || c.Refused > 0 {
-		u.Days = []store.Day{{Day: c.Day, Accepted: c.Accepted, Refused: c.Refused}}
-	}
-	return u, u.Days != nil || u.LastUsed > 0 || u.Derived > 0
 }
 
 // Event decodes a logged event. Its cutoff, which is completed only as the

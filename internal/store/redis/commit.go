@@ -110,7 +110,7 @@ func changeArgs(c *codec.Change) args {
 	}
 	a.add(len(c.Usage))
 	for id, u := range c.Usage {
-		a.add(idField(id), codec.PackUsage(u), min(u.Derived, codec.MaxNumber))
+		a.addUsage(idField(id), u)
 	}
 	a.add(len(c.Events))
 	for i, data := range c.EventJSON {

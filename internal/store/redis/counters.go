@@ -30,10 +30,12 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, e
 	}
 	var usages, hits, questions args
 	var asking []int // positions in r.Counts
+	weight := 1 + len(r.Counts)
 	for i, c := range r.Counts {
 		id := idField(c.ID)
 		if u, ok := codec.UsageOf(c); ok {
-			usages.add(id, codec.PackUsage(u), u.Derived)
+			weight += len(u.RefusedOrigins)
+			usages.addUsage(id, u)
 		}
 		for _, h := range c.Hits {
 			if h.N > 0 {
@@ -48,8 +50,8 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, e
 	for _, i := range asking {
 		questions.add(idField(r.Counts[i].ID), r.Counts[i].Since)
 	}
-	a := slices.Concat(args{r.Stream, r.Sequence, len(usages) / 3}, usages, args{len(hits) / 3}, hits, args{len(asking)}, questions)
-	out, err := share(ctx, s, s.counts, report{a, len(hits)+len(asking) > 0, s.waitEnd()}, 1+len(r.Counts))
+	a := slices.Concat(args{r.Stream, r.Sequence, len(usages) / (1 + codec.AllParts)}, usages, args{len(hits) / 3}, hits, args{len(asking)}, questions)
+	out, err := share(ctx, s, s.counts, report{a, len(hits)+len(asking) > 0, s.waitEnd()}, weight)
 	if err != nil {
 		return reply, err
 	}
@@ -102,20 +104,42 @@ func (s *Store) hitKeys() (firstSecond int64, keys []string) {
 	return firstSecond, keys
 }
 
+// addUsage lists usage as usage.lua takes it.
+func (a *args) addUsage(id string, u store.Usage) {
+	parts := codec.PackParts(u)
+	a.add(id, parts[0], parts[1], parts[2], parts[3])
+}
+
 // Usage implements [store.Counters].
 func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
+	return s.usage(ctx, codec.AllParts, ids)
+}
+
+// BriefUsage implements [store.Counters].
+func (s *Store) BriefUsage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
+	return s.usage(ctx, codec.BriefParts, ids)
+}
+
+// usage reads the first few parts of each token's usage.
+func (s *Store) usage(ctx context.Context, parts int, ids []uint64) ([]store.Usage, error) {
 	all := make([]store.Usage, 0, len(ids))
 	for chunk := range slices.Chunk(ids, step) {
-		fields := make([]string, 0, 2*len(chunk))
+		fields := make([]string, 0, parts*len(chunk))
 		for _, id := range chunk {
-			fields = append(fields, idField(id), idField(id)+codec.DerivedMark)
+			for part := range parts {
+				fields = append(fields, idField(id)+codec.Mark(part))
+			}
 		}
 		var cmd *goredis.SliceCmd
 		if err := s.read(ctx, func(p goredis.Pipeliner) { cmd = p.HMGet(ctx, s.keys.usage, fields...) }); err != nil {
 			return nil, err
 		}
 		for i := range chunk {
-			u, err := codec.Usage([]byte(field(cmd, 2*i)), []byte(field(cmd, 2*i+1)))
+			var packed codec.Parts
+			for part := range parts {
+				packed[part] = []byte(field(cmd, parts*i+part))
+			}
+			u, err := packed.Usage()
 			if err != nil {
 				return nil, err
 			}

@@ -55,14 +55,16 @@ type script struct{ source, hash string }
 type guarded struct{ ifRoom, always script }
 
 type scripts struct {
-	reserve, commit                                                                 guarded
-	raise, list, expiry, ack, copied, addMissing, forget, count, sweep, mend, check script
+	reserve, commit                                                                         guarded
+	raise, list, purges, expiry, ack, copied, addMissing, forget, count, sweep, mend, check script
 }
 
 func newScripts(sources fs.FS, k keys) scripts {
 	load := func(flags string, names ...string) script {
-		source := fmt.Appendf(nil, "#!lua flags=%s\nlocal FORMAT, FIXED_KEYS, LINGER, MEMORY, USAGE_DAYS, DERIVED, DAY = '%s', %d, %d, %d, %d, '%s', 86400\n",
-			flags, format, len(k.all), revocation.Linger, usage.Memory, store.UsageDays, codec.DerivedMark)
+		source := fmt.Appendf(nil, "#!lua flags=%s\nlocal FORMAT, FIXED_KEYS, LINGER, MEMORY, USAGE_DAYS, DAY = '%s', %d, %d, %d, %d, 86400\n",
+			flags, format, len(k.all), revocation.Linger, usage.Memory, store.UsageDays)
+		source = fmt.Appendf(source, "local DERIVED, CODES, ORIGINS, MAX_ORIGINS, SAFE_ORIGINS, CREDIT_DECAY = '%s', '%s', '%s', %d, %d, %d\n",
+			codec.DerivedMark, codec.CodesMark, codec.OriginsMark, usage.MaxOrigins, usage.SafeOrigins, usage.CreditDecay)
 		for _, name := range append([]string{"prelude"}, names...) {
 			text, err := fs.ReadFile(sources, "lua/"+name+".lua")
 			if err != nil {
@@ -83,7 +85,8 @@ func newScripts(sources fs.FS, k keys) scripts {
 		mend: load(always, "data", "seals", "rebuild", "mend"), count: load(always, "usage", "count"),
 		ack: load(always, "verifier", "ack"), copied: load(always, "verifier", "copied"),
 		addMissing: load(always, "add-missing"), forget: load(always, "verifier", "forget"),
-		list: load(reads, "seals", "list"), check: load(reads, "check"), expiry: load(always, "expiry"),
+		list: load(reads, "seals", "list"), purges: load(reads, "seals", "purges"),
+		check: load(reads, "check"), expiry: load(always, "expiry"),
 	}
 }
 

@@ -43,6 +43,11 @@ func cloneRecord(r store.Record) store.Record {
 	return r
 }
 
+func cloneUsage(u store.Usage) store.Usage {
+	u.Days, u.RefusedBy, u.RefusedOrigins = slices.Clone(u.Days), maps.Clone(u.RefusedBy), slices.Clone(u.RefusedOrigins)
+	return u
+}
+
 func cloneEvent(e store.Event) store.Event {
 	e.Entries, e.Credentials = slices.Clone(e.Entries), cloneEach(e.Credentials, cloneCredential)
 	return e

@@ -2,7 +2,6 @@ package memstore
 
 import (
 	"context"
-	"slices"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -52,11 +51,34 @@ func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error)
 	return get(ctx, s, func() []store.Usage {
 		all := make([]store.Usage, len(ids))
 		for i, id := range ids {
-			all[i] = s.usage[id]
-			all[i].Days = slices.Clone(all[i].Days)
+			all[i] = cloneUsage(s.usage[id])
 		}
 		return all
 	})
+}
+
+// BriefUsage implements [store.Counters].
+func (s *Store) BriefUsage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
+	all, err := s.Usage(ctx, ids...)
+	return cloneEach(all, store.Usage.Brief), err
+}
+
+// Used implements [store.Counters].
+func (s *Store) Used(ctx context.Context, q store.UsedQuery, visit func(*store.Record, store.Usage)) error {
+	var records []store.Record
+	var usages []store.Usage
+	err := s.do(ctx, func() error {
+		for _, r := range inOrder(s.records) {
+			if u := s.usage[r.ID]; r.Purge() >= q.PurgedFrom && r.Purge() <= q.PurgedBy && u.UsedSince(q.Since) {
+				records, usages = append(records, cloneRecord(r)), append(usages, cloneUsage(u.Brief()))
+			}
+		}
+		return nil
+	})
+	for i := range records {
+		visit(&records[i], usages[i])
+	}
+	return err
 }
 
 func (s *Store) add(c usage.Count, now int64) {

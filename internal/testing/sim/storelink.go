@@ -140,6 +140,14 @@ func (l storeLink) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, err
 	return call(ctx, l, func() ([]store.Usage, error) { return l.s.Usage(ctx, ids...) })
 }
 
+func (l storeLink) BriefUsage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
+	return call(ctx, l, func() ([]store.Usage, error) { return l.s.BriefUsage(ctx, ids...) })
+}
+
+func (l storeLink) Used(ctx context.Context, q store.UsedQuery, visit func(*store.Record, store.Usage)) error {
+	return l.do(ctx, func() error { return l.s.Used(ctx, q, visit) })
+}
+
 func (l storeLink) Sweep(ctx context.Context, now time.Time) error {
 	return l.do(ctx, func() error { return l.s.Sweep(ctx, now) })
 }

@@ -97,6 +97,9 @@ func testUsageModel(f *fixture) {
 	for i := range int64(150) {
 		d := store.Day{Day: 20_000 + i - random.Int64N(40), Accepted: 1 + random.Int64N(1<<39), Refused: random.Int64N(3)}
 		u := store.Usage{Accepted: d.Accepted, Refused: d.Refused, LastUsed: random.Int64N(epoch), Derived: i % 3 * random.Int64N(1<<39), Days: []store.Day{d}}
+		if u.Derived > 0 {
+			u.DerivedDay = d.Day
+		}
 		if i%4 == 0 {
 			u = u.AddAt(store.Usage{Accepted: want.Accepted, Derived: i % 8 / 4 * want.Derived, Days: []store.Day{{Day: d.Day + 2, Refused: 2}}}, now)
 			f.commit(store.Change{Usage: map[uint64]store.Usage{base: u}})

@@ -32,6 +32,7 @@ func Run(t *testing.T, newPlace func(*testing.T) Place) {
 		"Records": testRecords, "Audit": testAudit,
 		"Ack": testAck, "AddMissing": testAddMissing, "ManyAcks": testManyAcks,
 		"Count": testCount, "UsageModel": testUsageModel, "WrongDates": testWrongDates, "Hits": testHits, "FullReports": testFullReports,
+		"Refusals": testRefusals, "RefusalsModel": testRefusalsModel, "FalseRefusals": testFalseRefusals, "Used": testUsed,
 		"SweepRecords": testSweepRecords, "SweepEntries": testSweepEntries, "SweepRest": testSweepRest, "SweepLog": testSweepLog,
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -51,7 +51,7 @@ local function commit()
   local ifAlive, ifNewest, unknown = alive(), isNewest()
   local ifRing, ifRevision = hasRing(), hasRevision()
   local entries, cutoffKey, derivedKey, ring, revision = rows(2), take(), take(), take(), take()
-  local credentials, records, usages, events = rows(2), rows(3), rows(3), rows(2)
+  local credentials, records, usages, events = rows(2), rows(3), rows(5), rows(2)
   local body, nonce = take(), take()
 
   if auditID ~= '' and call('HEXISTS', AUDIT, auditID) == 1 then return head end
@@ -80,7 +80,7 @@ local function commit()
       call('ZADD', PURGES, purge, id)
     end
   end
-  for id, usage, derived in usages do combineUsage(id, usage, derived, false) end
+  combineUsages(usages, false)
   if body ~= '' then
     -- An emptied stream remembers its last id, and would refuse a lower one.
     if head == '0-0' then call('DEL', LOG) end

@@ -8,7 +8,7 @@ if spanned > 0 and (now - MEMORY < first or now + MEMORY >= first + spanned) the
 local function hitsKey(second) return KEYS[FIXED_KEYS + 1 + second - first] end
 
 local function add(usages, hits)
-  for id, usage, derived in usages do combineUsage(id, usage, derived, true) end
+  combineUsages(usages, true)
   local touched = {}
   for id, second, n in hits do
     second = tonumber(second)
@@ -49,7 +49,7 @@ claim()
 local replies = {}
 while more() do
   local stream, sequence = take(), take()
-  local usages, hits, questions = rows(3), rows(3), rows(2)
+  local usages, hits, questions = rows(5), rows(3), rows(2)
   if tonumber(sequence) > (tonumber(call('HGET', STREAMS, stream)) or 0) then
     call('HSET', STREAMS, stream, sequence)
     call('ZADD', STREAM_TIMES, int(now), stream)

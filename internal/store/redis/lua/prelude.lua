@@ -26,14 +26,14 @@ local function number() return tonumber(take()) end
 local function flag() return take() == '1' end
 local function more() return taken < #ARGV end
 
--- Takes a counted list of rows of up to three values, and returns its iterator.
+-- Takes a counted list of rows of up to five values, and returns its iterator.
 local function rows(width)
   local count = number()
   local at, last = taken - width, taken + count * width
   taken = last
   return function()
     at = at + width
-    if at < last then return ARGV[at + 1], ARGV[at + 2], ARGV[at + 3] end
+    if at < last then return ARGV[at + 1], ARGV[at + 2], ARGV[at + 3], ARGV[at + 4], ARGV[at + 5] end
   end
 end
 

@@ -30,7 +30,7 @@ due(EXPIRIES, asOf - LINGER)
 
 for _, id in due(PURGES, asOf) do
   remove(RECORDS, INDEX, id)
-  call('HDEL', USAGE, id, id .. DERIVED)
+  call('HDEL', USAGE, id, id .. DERIVED, id .. CODES, id .. ORIGINS)
 end
 
 for _, stream in due(STREAM_TIMES, streamsBefore) do call('HDEL', STREAMS, stream) end
