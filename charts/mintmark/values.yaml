@@ -71,6 +71,10 @@ serviceMonitor:
   enabled: false
   interval: 30s
   labels: {}
+# An alert for tokens that are in use and expire within 14 days. It selects by the labels that the ServiceMonitor gives.
+prometheusRule:
+  enabled: false
+  labels: {}
 
 # "helm test" runs curl.
 testImage: curlimages/curl:8.11.1

@@ -35,7 +35,7 @@ func TestModes(t *testing.T) {
 		"redis":     {[]string{withRedis}, kinds{"Deployment": 1, "ConfigMap": 1, "Service": 2, "Pod": 1}},
 		"everything": {[]string{everything}, kinds{
 			"Deployment": 2, "ConfigMap": 2, "Service": 4, "Pod": 1, "Ingress": 2, "NetworkPolicy": 2,
-			"HorizontalPodAutoscaler": 2, "PodDisruptionBudget": 2, "ServiceMonitor": 2,
+			"HorizontalPodAutoscaler": 2, "PodDisruptionBudget": 2, "ServiceMonitor": 2, "PrometheusRule": 1,
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -38,3 +38,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use its store"
           description: Minting and revoking may answer 503, while checks go on.
+
+      # Every replica counts the same tokens.
+      - alert: MintmarkTokensExpiring
+        expr: max without (instance, pod) (mintmark_tokens_expiring) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Tokens that are in use expire within 14 days: {{ $value }}"
+          description: The console flags them. Rotate each, and give its successor to whoever uses it.

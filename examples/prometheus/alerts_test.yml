@@ -67,3 +67,18 @@ tests:
             exp_annotations:
               summary: down cannot use its store
               description: Minting and revoking may answer 503, while checks go on.
+
+  - name: expiring tokens are reported once for all replicas
+    interval: 1m
+    input_series:
+      - {series: 'mintmark_tokens_expiring{job="live",instance="a"}', values: 3x20}
+      - {series: 'mintmark_tokens_expiring{job="live",instance="b"}', values: 3x20}
+      - {series: 'mintmark_tokens_expiring{job="test",instance="c"}', values: 0x20}
+    alert_rule_test:
+      - alertname: MintmarkTokensExpiring
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: live, severity: warning}
+            exp_annotations:
+              summary: "Tokens that are in use expire within 14 days: 3"
+              description: The console flags them. Rotate each, and give its successor to whoever uses it.

@@ -37,12 +37,15 @@ func TestLatest(t *testing.T) {
 }
 
 func TestUsage(t *testing.T) {
-	a, b := Usage{3, 1, 9, []Day{{1, 1, 0}, {2, 2, 1}}, 5}, Usage{4, 0, 8, []Day{{2, 1, 0}, {99, 3, 0}}, 6}
-	equal(t, a.AddAt(b, 98*daySeconds), Usage{7, 1, 9, []Day{{1, 1, 0}, {2, 3, 1}, {99, 3, 0}}, 11})
-	equal(t, a.AddAt(b, 98*daySeconds-1), Usage{7, 1, 9, []Day{{1, 1, 0}, {2, 3, 1}, {97, 3, 0}}, 11})
+	of := func(accepted, refused, lastUsed int64, days []Day, derived int64) Usage {
+		return Usage{Accepted: accepted, Refused: refused, LastUsed: lastUsed, Days: days, Derived: derived}
+	}
+	a, b := of(3, 1, 9, []Day{{1, 1, 0}, {2, 2, 1}}, 5), of(4, 0, 8, []Day{{2, 1, 0}, {99, 3, 0}}, 6)
+	equal(t, a.AddAt(b, 98*daySeconds), of(7, 1, 9, []Day{{1, 1, 0}, {2, 3, 1}, {99, 3, 0}}, 11))
+	equal(t, a.AddAt(b, 98*daySeconds-1), of(7, 1, 9, []Day{{1, 1, 0}, {2, 3, 1}, {97, 3, 0}}, 11))
 	equal(t, a.Add(b), a.AddAt(b, 99*daySeconds))
 	equal(t, a.Join(b), a.JoinAt(b, 0))
-	equal(t, a.JoinAt(b, 0), Usage{4, 1, 9, []Day{{1, 1, 0}, {2, 2, 1}, {99, 3, 0}}, 6})
+	equal(t, a.JoinAt(b, 0), of(4, 1, 9, []Day{{1, 1, 0}, {2, 2, 1}, {99, 3, 0}}, 6))
 	equal(t, [][]Day{a.Days, b.Days}, [][]Day{{{1, 1, 0}, {2, 2, 1}}, {{2, 1, 0}, {99, 3, 0}}})
 }
 
@@ -57,14 +60,14 @@ func TestUsageOutlastsAWrongClock(t *testing.T) {
 			} else {
 				want = append(want, Day{day, 1, 0})
 			}
-			u = u.AddAt(Usage{1, 0, clock * daySeconds, []Day{{clock, 1, 0}}, 0}, clock*daySeconds)
+			u = u.AddAt(Usage{Accepted: 1, LastUsed: clock * daySeconds, Days: []Day{{clock, 1, 0}}}, clock*daySeconds)
 			for _, d := range want {
 				if d.Day > day-UsageDays && !slices.Contains(u.Days, d) {
 					t.Fatalf("with a clock %d days off, day %d pushed out day %d", wrong, day, d.Day)
 				}
 			}
 		}
-		equal(t, u, Usage{80, 0, 1079 * daySeconds, want[len(want)-UsageDays:], 0})
+		equal(t, u, Usage{Accepted: 80, LastUsed: 1079 * daySeconds, Days: want[len(want)-UsageDays:]})
 	}
 }
 

@@ -5,6 +5,7 @@ existingSecret: mintmark
 redis: {enabled: true}
 drainSeconds: 45
 serviceMonitor: {enabled: true, labels: {release: monitoring}}
+prometheusRule: {enabled: true, labels: {release: monitoring}}
 config:
   strict: true
   client_ip_header: Forwarded

@@ -2,6 +2,7 @@ package usage_test
 
 import (
 	"log/slog"
+	"maps"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -37,6 +38,7 @@ func FuzzReport(f *testing.F) {
 
 	f.Add(`{"stream":"s","seq":1,"counts":[{"id":"1","day":20000,"accepted":2,"refused":1,"last_used":1728000000}]}`)
 	f.Add(`{"stream":"s","seq":2,"counts":[{"id":"1","day":3,"accepted":1099511627776,"hits":[{"t":5,"n":1}],"since":1},{"id":"9007199254740991","day":0}]}`)
+	f.Add(`{"stream":"s","seq":3,"counts":[{"id":"1","refused_by":{"expired":2,"x":1},"refused_origins":[{"origin":"\u0000","count":1},{"origin":"null","count":2}]}]}`)
 	var sequence uint64
 	f.Fuzz(func(t *testing.T, text string) {
 		var r usage.Report
@@ -53,7 +55,8 @@ func FuzzReport(f *testing.F) {
 			check(t, err)
 			totals = append(totals, total...)
 		}
-		if a, b := totals[0], totals[1]; min(a.Accepted, a.Refused) < 0 || a.Accepted != b.Accepted || a.Refused != b.Refused || !slices.Equal(a.Days, b.Days) {
+		if a, b := totals[0], totals[1]; min(a.Accepted, a.Refused) < 0 || a.Accepted != b.Accepted || a.Refused != b.Refused || !slices.Equal(a.Days, b.Days) ||
+			!maps.Equal(a.RefusedBy, b.RefusedBy) || !slices.Equal(a.RefusedOrigins, b.RefusedOrigins) {
 			t.Errorf("the embedded store has %+v, and Redis %+v", a, b)
 		}
 	})

@@ -73,13 +73,16 @@ func TestRedisOutageShows(t *testing.T) {
 		}
 		return failures >= 2
 	})
+	testenv.Eventually(t, "expiring tokens are unknown", func() bool { return o.scrape(t).expiring() == absent })
 	redis.Start()
+	testenv.Eventually(t, "they are known again", func() bool { return o.scrape(t).expiring() == 0 })
 }
 
 func TestRulesAndDocsNameRealMetrics(t *testing.T) {
 	t.Parallel()
 	o := newOps(t)
 	harness.Issuer(t, o.flag())
+	testenv.Eventually(t, "expiring tokens are counted", func() bool { return o.scrape(t).expiring() != absent })
 	exported := map[string]bool{}
 	for _, match := range regexp.MustCompile(`(?m)^# TYPE (mintmark_\w+)`).FindAllStringSubmatch(o.text(t), -1) {
 		exported[match[1]] = true
@@ -98,7 +101,7 @@ func TestRulesAndDocsNameRealMetrics(t *testing.T) {
 		}
 		return names
 	}
-	if len(named("examples/prometheus/alerts.yml")) == 0 {
+	if len(named("examples/prometheus/alerts.yml")) == 0 || len(named("charts/mintmark/templates/prometheusrule.yaml")) == 0 {
 		t.Error("the rules name no metric")
 	}
 	documented := named("docs/metrics.md")
