@@ -38,7 +38,13 @@ func report(t *testing.T, node *harness.Node, token api.Token, scale int64) {
 	for n := range int64(30) {
 		day := now/86400 - 29 + n
 		accepted := scale * ([]int64{52, 61, 78, 72, 48, 45, 49}[day%7] + n + n*n%9)
-		r.Counts = append(r.Counts, usage.Count{ID: id, Day: day, Accepted: accepted, Refused: accepted / (14 + n*n*7%53), LastUsed: now - 20000/scale})
+		refused := accepted / (14 + n*n*7%53)
+		limited, bare := refused/4, refused/9
+		r.Counts = append(r.Counts, usage.Count{
+			ID: id, Day: day, Accepted: accepted, Refused: refused, LastUsed: now - 20000/scale,
+			RefusedBy:      map[string]int64{usage.RateLimited: limited, usage.OriginNotAllowed: refused - limited},
+			RefusedOrigins: []usage.Origin{{Origin: "https://www.example.com", Count: refused - limited - bare}, {Origin: usage.OriginLabel(""), Count: bare}},
+		})
 	}
 	body, err := json.Marshal(r)
 	if err != nil {

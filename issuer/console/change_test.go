@@ -96,7 +96,7 @@ func TestAnOutdatedFormKeepsBothPeoplesWork(t *testing.T) {
 	tok, c := node.Mint(restricted), signIn(t, node.URL, harness.RootSecret)
 	form := c.get("/tokens/edit?id=" + tok.ID)
 	patch(node, tok.ID, `{"name": "Theirs", "allowed_origins": ["`+siteB+`"]}`)
-	again := form.save("name", "Mine", "rate_limit_per_minute", "50").want(http.StatusPreconditionFailed, "nothing was saved", "Theirs Is what it has become")
+	again := form.save("name", "Mine", "rate_limit_per_minute", "50").want(http.StatusPreconditionFailed, "nothing was saved", "Theirs Somebody else")
 	if got := fmt.Sprint(again.shown("name"), " ", again.shown("allowed_origins"), " ", again.shown("rate_limit_per_minute")); got != "Mine "+siteB+" 50" {
 		t.Errorf("the form shows %s", got)
 	}
@@ -155,7 +155,7 @@ func TestASuspendedStoreIsFoundWithNoToken(t *testing.T) {
 	if p := viewer.get("/tokens").follow("Suspended stores").want(http.StatusOK, "“88 ”"); strings.Contains(p.body, "/stores/") {
 		t.Error("a viewer is offered more than the list")
 	}
-	if p := signIn(t, node.URL, node.Credential(`{"permissions": ["TRANSACT"]}`).ClientSecret).get("/stores"); strings.Contains(text(p.doc), "88") {
+	if p := signIn(t, node.URL, node.Credential(`{"permissions": ["TRANSACT"]}`).ClientSecret).get("/stores"); strings.Contains(text(p.byID("main")), "88") {
 		t.Error("the list is shown without VIEW")
 	}
 	c.get("/stores").follow("Resume…").submit().follow("Done").want(http.StatusOK, "No store is suspended")
@@ -192,13 +192,13 @@ func TestAllowingARefusedOrigin(t *testing.T) {
 	t.Parallel()
 	node := harness.Issuer(t)
 	tok, c := node.Mint(restricted), signIn(t, node.URL, harness.RootSecret)
-	for _, site := range []string{siteB, siteB, "null"} {
+	for _, site := range []string{siteB, siteB, ""} {
 		node.WantCheck("origin_not_allowed", tok.Token, "Origin", site)
 	}
 	testenv.Eventually(t, "the refusals are counted", func() bool { return node.Usage(tok.ID).Refused == 3 })
 	path := "/tokens/" + tok.ID
 	viewer := signIn(t, node.URL, node.Credential(`{"permissions": ["VIEW"]}`).ClientSecret)
-	if p := viewer.get(path).want(http.StatusOK, "Website not allowed origin_not_allowed3", siteB, "Anyone can send any origin"); len(elements(p.byID("main"), "a")) > 1 {
+	if p := viewer.get(path).want(http.StatusOK, "Website not allowed origin_not_allowed3", siteB, "Sent no origin", "Anyone can send any origin"); len(elements(p.byID("main"), "a")) > 1 {
 		t.Error("a viewer is offered more than the way back")
 	}
 

@@ -70,7 +70,7 @@ func (f *form) catchUp(t *issuer.Token) {
 		if f.values.Set(was+name, value); !mine {
 			f.values.Set(name, value)
 		} else if strings.ReplaceAll(before, "\r", "") != value && f.edited(name) {
-			f.blame(name, cmp.Or(strings.ReplaceAll(value, "\n", ", "), "(empty)"), "is what it has become meanwhile. Saving replaces that")
+			f.blame(name, cmp.Or(strings.ReplaceAll(value, "\n", ", "), "(empty)"), "somebody else has just set this value. Saving replaces it with yours")
 			f.values.Del(lift + name)
 		}
 	}

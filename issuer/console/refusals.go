@@ -11,6 +11,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/match/origin"
+	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
@@ -47,6 +48,15 @@ func explainRefusals(t *issuer.Token) (r refusals) {
 		r.Origins = append(r.Origins, refusedOrigin{inASCII(o.Origin), o.Count, origin.Allowed(t.Origins, o.Origin), checkAllowable(t, o.Origin) == nil})
 	}
 	return r
+}
+
+// Meaning explains what stands in the list and is no website.
+func (o refusedOrigin) Meaning() string {
+	return map[string]string{
+		usage.OriginLabel(""):  "Sent no origin, as servers and apps do",
+		usage.OriginLabel("*"): "Sent something that is no origin",
+		"null":                 "A sandboxed page, or one opened from a file",
+	}[o.Text]
 }
 
 // inASCII spells out each character that is not printable ASCII, as in \u202e.

@@ -860,8 +860,8 @@ components:
         refused_origins: &refusedOrigins
           type: array
           description: >-
-            The origins that were most often refused, each at least count times, most frequent first. Anyone can send
-            any origin, so treat them as untrusted text.
+            Up to 20 origins that were most often refused, each at least count times, most frequent first. "(none)"
+            stands for no origin, and "(invalid)" for text that is not fit to keep. Anyone can send any origin.
           items: {type: object, required: [origin, count], properties: {origin: {type: string}, count: *integer}}
     Receipt:
       type: object
@@ -947,6 +947,8 @@ components:
               refused: *integer
               last_used: *integer
               derived: {type: integer, format: int64, description: How many tokens a replica has derived from this one.}
+              refused_by: *refusedBy
+              refused_origins: *refusedOrigins
               hits: {$ref: "#/components/schemas/Hits"}
               since: *integer
     Hits:
