@@ -107,6 +107,17 @@ func TestStartFromFile(t *testing.T) {
 	}
 }
 
+func TestASavedStateMustNotLackChanges(t *testing.T) {
+	r := newRig(t)
+	r.opts.Source = nil
+	for cursor, usable := range map[string]bool{"1-2": true, "1-2" + feed.PartialMark: false} {
+		check(t, writeFile(atomicfile.OS{}, r.opts.StateFile, &header{Cursor: cursor}, new(revocation.Set), record{Trust: r.trust}))
+		if _, err := New(r.opts); (err == nil) != usable {
+			t.Errorf("with the cursor %s: %v", cursor, err)
+		}
+	}
+}
+
 func TestStartFails(t *testing.T) {
 	r := newRig(t)
 	f := r.start()

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -74,6 +75,9 @@ func New(o Options) (*Follower, error) {
 		}
 		if c.damage != nil {
 			return nil, fmt.Errorf("state file %s is damaged: %w", o.StateFile, c.damage)
+		}
+		if strings.HasSuffix(c.Cursor, feed.PartialMark) {
+			return nil, fmt.Errorf("state file %s lacks the issuer's changes and suspensions, since an older Mintmark saved it; save it again with this one", o.StateFile)
 		}
 		fresh = c.fresh()
 	case o.StateFile != "":
