@@ -50,8 +50,7 @@ type tokenList struct {
 
 func (v *visit) listTokens() error {
 	list := tokenList{Statuses: []choice{
-		{"", "Any status"}, {"active", "Active"}, {"expiring", "Expires soon"},
-		{"suspended", "Suspended"}, {"revoked", "Revoked"}, {"expired", "Expired"},
+		{"", "Any status"}, {"active", "Active"}, {"expiring", "Expires soon"}, {"suspended", "Suspended"}, {"revoked", "Revoked"}, {"expired", "Expired"},
 	}}
 	q := issuer.Query{Text: v.search(), Store: v.form.Exact("store_id"), Status: issuer.Status(v.form.Text("status")), Paging: v.paging()}
 	find := func(q issuer.Query) ([]issuer.Token, string, error) { return v.iss.Tokens(v.ctx(), v.caller, q) }

@@ -170,8 +170,10 @@ func TestIfMatchStopsALostUpdate(t *testing.T) {
 		n.WantCheck("ok", tok.Token)
 
 		// Of writers with one tag, one wins. With none, each field holds.
-		bodies := []string{`{"name": "Web"}`, `{"allowed_origins": ["` + oldSite + `"]}`, `{"allowed_ips": ["127.0.0.1"]}`,
-			`{"rate_limit_per_minute": 600}`, `{"caller_limit_per_minute": 60}`}
+		bodies := []string{
+			`{"name": "Web"}`, `{"allowed_origins": ["` + oldSite + `"]}`, `{"allowed_ips": ["127.0.0.1"]}`,
+			`{"rate_limit_per_minute": 600}`, `{"caller_limit_per_minute": 60}`,
+		}
 		race := func(tag string) []int {
 			var wg sync.WaitGroup
 			statuses := make([]int, len(bodies))
