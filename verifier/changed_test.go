@@ -59,9 +59,9 @@ func TestAChangedLimitTakesEffectAtOnce(t *testing.T) {
 						wantVerdict(t, c.v, c.raw(), req, nil)
 					}
 				}
-				waits := func(seconds time.Duration) {
+				waits := func(seconds int) {
 					t.Helper()
-					wantLimited(t, c.v, c.raw(), req, words, seconds*time.Second)
+					wantLimited(t, c.v, c.raw(), req, words, time.Duration(seconds)*time.Second)
 				}
 				passes(5)
 				limit("2") // counts from now

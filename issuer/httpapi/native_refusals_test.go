@@ -19,7 +19,7 @@ func TestUsageSaysWhyATokenWasRefused(t *testing.T) {
 		issuer := harness.Issuer(t, flags...)
 		edge := harness.Edge(t, issuer.URL)
 		token := issuer.Mint(`{"allowed_origins": ["https://shop.example"], "rate_limit_per_minute": 1}`)
-		if body := string(issuer.Root(http.MethodGet, "/v1/tokens/"+token.ID+"/usage", "").Body); !strings.Contains(body, `"refused_by":{},"refused_origins":[]`) {
+		if body := issuer.Root(http.MethodGet, "/v1/tokens/"+token.ID+"/usage", "").Body; !strings.Contains(body, `"refused_by":{},"refused_origins":[]`) {
 			t.Errorf("an unused token has %s", body)
 		}
 		derived := issuer.Derive(token.ID, `{"subject": "ann"}`) // which also makes backups version 2

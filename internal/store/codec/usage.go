@@ -13,10 +13,17 @@ import (
 
 // A token's usage is stored in parts, as the first release would take anything more in the
 // first for a day. The key of each later part is the token's id and one of these marks.
-const DerivedMark, CodesMark, OriginsMark = "d", "c", "o"
+const (
+	DerivedMark = "d"
+	CodesMark   = "c"
+	OriginsMark = "o"
+)
 
 // AllParts is the number of parts, and BriefParts of those before the refusals.
-const AllParts, BriefParts = 4, 2
+const (
+	AllParts   = 4
+	BriefParts = 2
+)
 
 // Parts is packed usage. A part with nothing to say is empty.
 type Parts [AllParts][]byte

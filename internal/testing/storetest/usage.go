@@ -13,9 +13,9 @@ import (
 
 func refused(origin string, n int64) usage.Origin { return usage.Origin{Origin: origin, Count: n} }
 
-func (f *fixture) usage(id uint64) store.Usage {
+func (f *fixture) usage() store.Usage {
 	f.Helper()
-	return must(f.s.Usage(f.ctx, id))(f)[0]
+	return must(f.s.Usage(f.ctx, base))(f)[0]
 }
 
 func testRefusals(f *fixture) {
@@ -34,15 +34,15 @@ func testRefusals(f *fixture) {
 		Refused: 9, Days: []store.Day{{Day: 9, Refused: 9}}, RefusedBy: map[string]int64{"origin_not_allowed": 6, "suspended": 2},
 		RefusedOrigins: []usage.Origin{refused("https://b.example", 7), refused("https://a.example", 4)},
 	}
-	f.same("usage", f.usage(base), want)
+	f.same("usage", f.usage(), want)
 	f.same("brief usage", must(f.s.BriefUsage(f.ctx, base))(f)[0], store.Usage{Refused: 9, Days: want.Days})
 	f.commit(store.Change{Usage: map[uint64]store.Usage{base: want}})
-	f.same("usage after a restore", f.usage(base), want)
+	f.same("usage after a restore", f.usage(), want)
 
 	f.ok(f.s.Sweep(f.ctx, time.Unix(r.Purge(), 0)))
 	f.count("a", 3, c)
 	f.commit(store.Change{Records: []store.Record{r}, Usage: map[uint64]store.Usage{base: {Accepted: 1}}})
-	f.same("usage after a sweep", f.usage(base), store.Usage{Accepted: 1})
+	f.same("usage after a sweep", f.usage(), store.Usage{Accepted: 1})
 }
 
 // testRefusalsModel holds a store's list of origins to the rule in Go, with more origins than places.
@@ -54,7 +54,7 @@ func testRefusalsModel(f *fixture) {
 		u := store.Usage{RefusedBy: map[string]int64{usage.Codes()[random.IntN(len(usage.Codes()))]: 1 + random.Int64N(1<<39)}}
 		for range random.IntN(30) {
 			origin := fmt.Sprintf("https://%d.example", random.IntN(1+random.IntN(60)))
-			u.RefusedOrigins = usage.AddOrigin(u.RefusedOrigins, origin, 1+random.Int64N(1<<random.IntN(2+int(i)/4)), usage.Sum) //nolint:gosec // small
+			u.RefusedOrigins = usage.AddOrigin(u.RefusedOrigins, origin, 1+random.Int64N(1<<random.IntN(2+int(i)/4)), usage.Sum)
 		}
 		if i%5 == 0 {
 			f.commit(store.Change{Usage: map[uint64]store.Usage{base: u}})
@@ -63,7 +63,7 @@ func testRefusalsModel(f *fixture) {
 			f.count("s", i, usage.Count{ID: base, RefusedBy: u.RefusedBy, RefusedOrigins: u.RefusedOrigins})
 			want = want.Add(u)
 		}
-		got := f.usage(base)
+		got := f.usage()
 		f.same("usage", got, want)
 		f.check(slices.Equal(got.RefusedOrigins, want.RefusedOrigins), "credits:\n got %v\nwant %v", got.RefusedOrigins, want.RefusedOrigins)
 	}
@@ -79,7 +79,7 @@ func testFalseRefusals(f *fixture) {
 		c.RefusedOrigins = append(c.RefusedOrigins, refused(fmt.Sprintf("https://%d.example", n), 1))
 	}
 	f.count("a", 1, c)
-	got := f.usage(base)
+	got := f.usage()
 	f.same("codes", got.RefusedBy, map[string]int64{"expired": 2})
 	f.same("origins", len(got.RefusedOrigins), usage.MaxOrigins)
 	f.same("the most frequent", got.RefusedOrigins[:3], []usage.Origin{refused("(invalid)", 20), refused("(none)", 7), refused("https://0.example", 1)})
