@@ -2,6 +2,7 @@ package issuer
 
 import (
 	"context"
+	"slices"
 	"strconv"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -34,6 +35,25 @@ func (i *Issuer) SuspendStore(ctx context.Context, c Caller, storeID string, sus
 	was := s.Set.Changes(new(revocation.Token{Store: storeID}.Probe())).StoreSuspended
 	event.Detail = "suspended: " + strconv.FormatBool(was) + " to " + entry.Value
 	return i.publish(ctx, store.Change{Entries: []revocation.Entry{s.Set.Above(entry)}, Audit: event})
+}
+
+// SuspendedStores lists the stores that are suspended, in order, those with no token
+// included. It walks the whole revocation set.
+func (i *Issuer) SuspendedStores(ctx context.Context, c Caller) (stores []string, _ error) {
+	if err := c.needUnbound(View); err != nil {
+		return nil, err
+	}
+	s, err := i.sync(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for e := range s.Set.All() {
+		if e.Kind == revocation.KindSuspension && e.Value == "true" {
+			stores = append(stores, e.Store)
+		}
+	}
+	slices.Sort(stores)
+	return stores, nil
 }
 
 func suspendVerb(suspended bool) string {

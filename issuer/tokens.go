@@ -185,9 +185,12 @@ func (i *Issuer) Token(ctx context.Context, c Caller, id string) (Token, error) 
 	if err != nil {
 		return Token{}, err
 	}
-	page := []Token{t}
-	err = i.addUsage(ctx, page)
-	return page[0], err
+	usages, err := i.store.Usage(ctx, t.ID)
+	if err != nil {
+		return t, i.outage(ctx, err)
+	}
+	t.Usage = usages[0]
+	return t, nil
 }
 
 // find returns a token that the caller may see, without its usage.
@@ -230,6 +233,7 @@ func (i *Issuer) describe(s *follow.State, r *store.Record) Token {
 	return t
 }
 
+// addUsage leaves out the codes and origins of refusals.
 func (i *Issuer) addUsage(ctx context.Context, tokens []Token) error {
 	if len(tokens) == 0 {
 		return nil
@@ -238,7 +242,7 @@ func (i *Issuer) addUsage(ctx context.Context, tokens []Token) error {
 	for n := range tokens {
 		ids[n] = tokens[n].ID
 	}
-	usages, err := i.store.Usage(ctx, ids...)
+	usages, err := i.store.BriefUsage(ctx, ids...)
 	if err != nil {
 		return i.outage(ctx, err)
 	}
