@@ -22,6 +22,8 @@ const (
 	compatibleAPI = "other"
 	// requestTimeout is when an admin hangs up.
 	requestTimeout = 10 * time.Second
+	// sessionTTL is how long a console session lasts.
+	sessionTTL = 8 * time.Hour
 )
 
 // request does an admin's work at a replica, while the schedule goes on.
@@ -207,6 +209,7 @@ func (w *world) revokeKey(n *node, args []string) {
 // every verifier.
 func (w *world) addCredential(n *node, _ []string) {
 	w.request(n, func(ctx context.Context, p *process) {
+		defer w.noteWish(wish{ttl: sessionTTL})()
 		_, _ = w.issue(p, func() (*token, error) {
 			c, err := p.issuer.CreateCredential(ctx, p.root, issuer.CredentialRequest{Name: "tool", Permissions: []string{"VIEW"}})
 			if err != nil {
