@@ -100,6 +100,8 @@ func parseID(text string) (uint64, bool) {
 type Query struct {
 	Store  string
 	Status Status
+	// Live selects the tokens that are [Token.Live].
+	Live bool
 	// Text is a part of the name, in any letter case, or the suffix, or the id.
 	Text string
 	// ExpiresBefore looks at a token's EndsAt, if it has one.
@@ -108,7 +110,7 @@ type Query struct {
 }
 
 func (q *Query) matches(t *Token) bool {
-	return (q.Status == "" || t.Status == q.Status) &&
+	return (q.Status == "" || t.Status == q.Status) && (!q.Live || t.Live()) &&
 		(q.ExpiresBefore.IsZero() || t.end().Before(q.ExpiresBefore)) &&
 		(q.Text == "" || q.Text == t.Suffix || q.Text == strconv.FormatUint(t.ID, 10) ||
 			strings.Contains(strings.ToLower(t.Name), strings.ToLower(q.Text)))

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 	"time"
@@ -20,26 +19,12 @@ func expiring(t *issuer.Token, now time.Time) bool {
 // findExpiring returns a page of the tokens that get the warning, newest first.
 func (v *visit) findExpiring(q issuer.Query) (found []issuer.Token, next string, err error) {
 	now, limit := v.iss.Now(), q.Limit
-	q.ExpiresBefore, q.Limit = now.Add(soonInUse+time.Second), 500
-	// A cursor is the id at which a search stopped. Only down to the higher are both complete.
-	var reached uint64
-	for _, q.Status = range []issuer.Status{issuer.Active, issuer.Suspended} {
-		tokens, cursor, err := v.iss.Tokens(v.ctx(), v.caller, q)
-		if err != nil {
-			return nil, "", err
-		}
-		id, _ := strconv.ParseUint(cursor, 10, 64) // zero for none
-		found, reached = append(found, tokens...), max(reached, id)
+	q.Status, q.Live, q.ExpiresBefore, q.Limit = "", true, now.Add(soonInUse+time.Second), 500
+	found, next, err = v.iss.Tokens(v.ctx(), v.caller, q)
+	if found = slices.DeleteFunc(found, func(t issuer.Token) bool { return !expiring(&t, now) }); len(found) > limit {
+		found, next = found[:limit], strconv.FormatUint(found[limit-1].ID, 10) // a cursor is the last id that was seen
 	}
-	found = slices.DeleteFunc(found, func(t issuer.Token) bool { return t.ID < reached || !expiring(&t, now) })
-	slices.SortFunc(found, func(a, b issuer.Token) int { return cmp.Compare(b.ID, a.ID) })
-	if len(found) > limit {
-		found, reached = found[:limit], found[limit-1].ID
-	}
-	if reached != 0 {
-		next = strconv.FormatUint(reached, 10)
-	}
-	return found, next, nil
+	return found, next, err
 }
 
 // countExpiring counts them in words, if there are any.
