@@ -1,15 +1,11 @@
 package issuer
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"maps"
+	"fmt"
 	"slices"
 	"strconv"
-	"strings"
-
-	"github.com/go-json-experiment/json"
 
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
@@ -44,20 +40,16 @@ type Changed struct {
 	Warnings []string
 }
 
-// An edit holds the fields that a request gives, with their values as entries spell them.
-type edit map[string]string
-
-// forVerifiers reports whether verifiers must hear of e.
-func (e edit) forVerifiers() bool {
-	_, renames := e[terms.Name]
-	return len(e) > 1 || !renames
-}
-
 // Change gives an active or suspended token new values, and waits for the verifiers.
 // It may be repeated.
 func (i *Issuer) Change(ctx context.Context, c Caller, id string, req ChangeRequest) (Changed, error) {
 	if err := c.Need(Transact); err != nil {
 		return Changed{}, err
+	}
+	if req.IfMatch != nil { // it must also fail for a change that the store has just lost
+		if _, err := i.fleet.Gather(ctx); err != nil {
+			return Changed{}, i.outage(ctx, err)
+		}
 	}
 	return untilCurrent(ctx, i, c, id, func(old *Token) (Changed, error) { return i.change(ctx, c, old, &req) })
 }
@@ -94,11 +86,15 @@ func (i *Issuer) change(ctx context.Context, c Caller, old *Token, req *ChangeRe
 	case req.Origins != nil || req.IPs != nil:
 		err = i.checkRotatable(ctx, old.Record, next)
 	}
-	if err == nil && e.forVerifiers() {
-		err = i.outage(ctx, i.fleet.CanChange(ctx))
-	}
 	if err != nil {
 		return Changed{}, err
+	}
+	// A new name alone is no reason to raise the format, so until then only the record has it.
+	withEntries := i.formatRaised()
+	if e.forVerifiers() {
+		if withEntries, err = i.needsEntries(ctx, e.alters(old.terms())); err != nil {
+			return Changed{}, err
+		}
 	}
 	serial, err := i.fleet.Reserve(ctx, store.Reservation{})
 	if err != nil {
@@ -113,8 +109,7 @@ func (i *Issuer) change(ctx context.Context, c Caller, old *Token, req *ChangeRe
 	change.Audit.ID, change.Audit.Detail = serial, e.detail(old.terms(), next)
 	record.SetTerms(old.signed)
 	record.Revision, record.Name = max(serial, record.Revision+1), next.Name
-	// A new name alone is no reason to raise the format, so until then only the record has it.
-	if e.forVerifiers() || i.replica.Latest().Format >= store.ChangeFormat {
+	if withEntries {
 		change.Entries, record.Changed = e.entries(i.replica.State().Set, &record), &next
 	}
 	change.Records = []store.Record{record}
@@ -130,7 +125,39 @@ func (i *Issuer) change(ctx context.Context, c Caller, old *Token, req *ChangeRe
 	}
 	page := []Token{i.describe(i.stateWith(change.Entries), &record)}
 	_ = i.addUsage(ctx, page) // the change stands without its counts
-	return Changed{page[0], receipt, append(i.warn(ctx, d, id), page[0].cautions()...)}, nil
+	return Changed{page[0], receipt, slices.Concat(i.warn(ctx, d, id), page[0].cautions(), i.unreached(ctx, c, &page[0], e))}, nil
+}
+
+func (i *Issuer) formatRaised() bool { return i.replica.Latest().Format >= store.ChangeFormat }
+
+// needsEntries reports whether verifiers must hear of a request, or returns why they cannot.
+// One that alters nothing is written all the same, to outrank a change that the store may
+// have lost, unless no replica knows of any. So it raises no format.
+func (i *Issuer) needsEntries(ctx context.Context, alters bool) (bool, error) {
+	if !alters && !i.formatRaised() {
+		all, err := i.fleet.Gather(ctx)
+		if err == nil {
+			_, err = i.replica.SyncLatest(ctx)
+		}
+		if err != nil || all && !i.formatRaised() {
+			return false, i.outage(ctx, err)
+		}
+	}
+	return true, i.outage(ctx, i.fleet.CanChange(ctx))
+}
+
+// unreached warns of the live token on the other side of a rotation, which a change leaves as it is.
+func (i *Issuer) unreached(ctx context.Context, c Caller, t *Token, e edit) (warnings []string) {
+	if !t.EndsAt.IsZero() {
+		warnings = append(warnings, "id: the token has been rotated, and this does not reach its replacement; change that too")
+	}
+	if t.RotatedFrom == 0 {
+		return warnings
+	}
+	if before, err := i.find(ctx, c, strconv.FormatUint(t.RotatedFrom, 10)); err == nil && before.Live() && e.alters(before.terms()) {
+		warnings = append(warnings, fmt.Sprintf("id: this does not reach the token %d that it replaces, whose grace period is not over; change or revoke that too", before.ID))
+	}
+	return warnings
 }
 
 // stateWith is the replica's state once it has heard of entries that it has written.
@@ -138,50 +165,6 @@ func (i *Issuer) stateWith(entries []revocation.Entry) *follow.State {
 	s := *i.replica.State()
 	s.Set, _ = s.Set.Merge(entries...)
 	return &s
-}
-
-// draftChange checks a request, and returns the terms that it would leave.
-func (i *Issuer) draftChange(old *Token, req *ChangeRequest) (_ edit, next terms.Terms, _ doubts, _ error) {
-	p, e := newProblems(req.Problems), edit{}
-	for _, field := range []string{"scopes", "scope", "store_id", "subject", "expires_at", "ttl", "not_before", "audience", "env", "cfg", "alg"} {
-		if _, given := p[field]; given {
-			p[field] = "cannot be changed, since whatever reads the token would go on seeing the old value; mint a new token"
-		}
-	}
-	asked := terms.Terms{
-		Name:    p.text(terms.Name, *cmp.Or(req.Name, new(""))),
-		Origins: p.list(terms.Origins, req.Origins, parseOrigin), IPs: p.list(terms.IPs, req.IPs, parseAddress),
-		RateLimit:   p.limit(terms.RateLimit, req.RateLimit, "give null"),
-		CallerLimit: p.limit(terms.CallerLimit, req.CallerLimit, "give null"),
-		Suspended:   req.Suspended != nil && *req.Suspended,
-	}
-	next = old.terms()
-	for _, f := range []struct {
-		name  string
-		given bool
-		// ifNull is the cure for a null. With none, null lifts the restriction.
-		ifNull string
-	}{
-		{terms.Name, req.Name != nil, `"" for no name`},
-		{terms.Origins, req.Origins != nil, "[] to allow any origin"},
-		{terms.IPs, req.IPs != nil, "[] to allow any address"},
-		{terms.RateLimit, req.RateLimit != nil, ""},
-		{terms.CallerLimit, req.CallerLimit != nil, ""},
-		{terms.Suspended, req.Suspended != nil, "true or false"},
-	} {
-		switch null := slices.Contains(req.Nulls, f.name); {
-		case null && f.ifNull != "":
-			p.add(f.name, "must not be null; leave it out to keep it, or give %s", f.ifNull)
-		case null || f.given:
-			e[f.name] = asked.Get(f.name)
-			next.Set(f.name, e[f.name])
-		}
-	}
-	if len(e)+len(p) == 0 {
-		p.add("body", "must give at least one of %s", strings.Join(terms.Fields(), ", "))
-	}
-	d := doubtChange(e, &next)
-	return e, next, d, i.verdict(p, d)
 }
 
 // checkRotatable refuses lists that would not fit into the token's successor.
@@ -196,47 +179,4 @@ func (i *Issuer) checkRotatable(ctx context.Context, r store.Record, next terms.
 	claims := claimsOf(&r)
 	_, err = i.payload(versioned(key, &claims), &claims)
 	return err
-}
-
-// entries makes e's entries for a record, under its revision.
-func (e edit) entries(known *revocation.Set, r *store.Record) (entries []revocation.Entry) {
-	for _, field := range slices.Sorted(maps.Keys(e)) {
-		entries = append(entries, known.Above(changeEntry(r, field, e[field], r.Revision)))
-	}
-	return entries
-}
-
-func changeEntry(r *store.Record, field, value string, serial uint64) revocation.Entry {
-	return revocation.Entry{Kind: revocation.KindChange, ID: r.ID, Name: field, Value: value, Serial: serial, Lapse: r.Expires + revocation.Linger}
-}
-
-func (e edit) action() string {
-	if value, ok := e[terms.Suspended]; ok && len(e) == 1 {
-		return "token." + suspendVerb(value == "true")
-	}
-	return "token.change"
-}
-
-// detail gives the old and the new value of each field, as JSON.
-func (e edit) detail(old, next terms.Terms) string {
-	var parts []string
-	for _, field := range terms.Fields() {
-		if _, ok := e[field]; ok {
-			parts = append(parts, field+": "+asJSON(field, old.Get(field))+" to "+asJSON(field, next.Get(field)))
-		}
-	}
-	return strings.Join(parts, "; ")
-}
-
-func asJSON(field, value string) string {
-	switch {
-	case field == terms.Name:
-		return strconv.Quote(value)
-	case field == terms.Origins || field == terms.IPs:
-		text, _ := json.Marshal(strings.Fields(value)) // they are ASCII
-		return string(text)
-	case value == "0":
-		return "null"
-	}
-	return value
 }

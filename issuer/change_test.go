@@ -3,6 +3,7 @@ package issuer
 import (
 	"bytes"
 	"context"
+	"errors"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -137,6 +138,11 @@ func TestARotationAndASuspensionThatCross(t *testing.T) {
 	wantVerdict(t, m, verifier.ErrSuspended, a.Verifier())
 
 	m = a.mint(MintRequest{})
+	next = rotate(a, m, time.Hour)
+	wantEqual(t, "warned of the replaced", strings.Contains(strings.Join(a.edit(next, suspend).Warnings, ""), idOf(m)), true)
+	wantEqual(t, "warnings once both are alike", len(a.edit(next, ChangeRequest{Suspended: new(false)}).Warnings), 0)
+
+	m = a.mint(MintRequest{})
 	a.justBefore(func() { rotate(b, m, time.Hour) })
 	wantEqual(t, "warned of the replacement", strings.Contains(strings.Join(a.edit(m, suspend).Warnings, ""), "rotated"), true)
 
@@ -167,6 +173,53 @@ func TestNoLossOrRestoreBringsBackAnEarlierValue(t *testing.T) {
 		wantVerdict(t, resumed, nil, newcomer.Verifier())
 		newcomer.halt()
 	}
+}
+
+// One replica misses a write, and the store loses it. The other has yet to write it back.
+func TestADecisionWaitsForAWriteBack(t *testing.T) {
+	w := onRedis(t)
+	knows, missed := w.start(), w.start()
+	suspended, revoked := knows.mint(MintRequest{}), knows.mint(MintRequest{})
+	restoreDump, resumeMissed := w.dump(), missed.stall()
+	knows.edit(suspended, ChangeRequest{Suspended: new(true)})
+	knows.revoke(revoked)
+	resumeKnows := knows.stall()
+	noError(t, restoreDump())
+	_, err := knows.replica.SyncLatest(t.Context()) // as its next heartbeat would
+	noError(t, err)
+	resumeMissed()
+
+	stale := ChangeRequest{Name: new("late"), IfMatch: []string{suspended.ETag()}}
+	_, _, err = missed.Rotate(t.Context(), missed.root, idOf(revoked), 0)
+	wantError(t, err, ErrUnavailable)
+	_, err = missed.Change(t.Context(), missed.root, idOf(suspended), stale)
+	wantError(t, err, ErrUnavailable)
+
+	resumeKnows()
+	testenv.Eventually(t, "the replica decides again", func() bool {
+		_, _, err = missed.Rotate(t.Context(), missed.root, idOf(revoked), 0)
+		return !errors.Is(err, ErrUnavailable)
+	})
+	wantError(t, err, ErrConflict)
+	_, err = missed.Change(t.Context(), missed.root, idOf(suspended), stale)
+	wantError(t, err, ErrOutdated)
+	next, _, err := missed.Rotate(t.Context(), missed.root, idOf(suspended), 0)
+	noError(t, err)
+	wantEqual(t, "status", next.Status, Suspended)
+}
+
+func TestAlteringNothingRaisesNoFormat(t *testing.T) {
+	w := onRedis(t)
+	n, other := w.start(), w.start()
+	m := n.mint(MintRequest{Origins: []string{oldOrigin}})
+	same := n.edit(m, ChangeRequest{Name: new("new"), Origins: []string{oldOrigin}, Suspended: new(false)})
+	wantEqual(t, "name", other.show(m).Name, "new")
+	wantEqual(t, "confirmed", same.Receipt.Confirmed+n.suspendStore("typo", false).Confirmed, 4)
+	wantEqual(t, "format raised", n.formatRaised(), false)
+
+	defer other.stall()() // which might know better
+	n.suspendStore("typo", false)
+	wantEqual(t, "format raised", n.formatRaised(), true)
 }
 
 func TestANewNameRaisesNoFormat(t *testing.T) {

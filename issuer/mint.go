@@ -109,6 +109,10 @@ func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Dur
 	if grace < 0 {
 		return Minted{}, nil, badField("grace", "must not be negative")
 	}
+	// Else a revocation or a change that the store has just lost would miss the new token.
+	if _, err := i.fleet.Gather(ctx); err != nil {
+		return Minted{}, nil, i.outage(ctx, err)
+	}
 	var receipt *Receipt
 	minted, err := untilCurrent(ctx, i, c, id, func(old *Token) (m Minted, err error) {
 		m, receipt, err = i.replace(ctx, c, old, grace)

@@ -24,17 +24,22 @@ func (i *Issuer) SuspendStore(ctx context.Context, c Caller, storeID string, sus
 	if err != nil {
 		return Receipt{}, err
 	}
-	if err := i.fleet.CanChange(ctx); err != nil {
-		return Receipt{}, i.outage(ctx, err)
+	was := s.Set.Changes(new(revocation.Token{Store: storeID}.Probe())).StoreSuspended
+	withEntry, err := i.needsEntries(ctx, was != suspended)
+	if err != nil {
+		return Receipt{}, err
 	}
 	event := i.event(c, "store."+suspendVerb(suspended), storeID, storeID)
 	if event.ID, err = i.fleet.Reserve(ctx, store.Reservation{}); err != nil {
 		return Receipt{}, i.outage(ctx, err)
 	}
 	entry := revocation.Entry{Kind: revocation.KindSuspension, Store: storeID, Value: strconv.FormatBool(suspended), Serial: event.ID}
-	was := s.Set.Changes(new(revocation.Token{Store: storeID}.Probe())).StoreSuspended
 	event.Detail = "suspended: " + strconv.FormatBool(was) + " to " + entry.Value
-	return i.publish(ctx, store.Change{Entries: []revocation.Entry{s.Set.Above(entry)}, Audit: event})
+	change := store.Change{Audit: event, Announce: true}
+	if withEntry {
+		change.Entries = []revocation.Entry{s.Set.Above(entry)}
+	}
+	return i.publish(ctx, change)
 }
 
 // SuspendedStores lists the stores that are suspended, in order, those with no token
@@ -63,14 +68,11 @@ func suspendVerb(suspended bool) string {
 	return "resume"
 }
 
-// cautions warns of what keeps a token from doing as its caller may expect. The request
-// is not at fault, so a strict issuer grants it too.
-func (t *Token) cautions() (warnings []string) {
+// cautions warns that a token's store is suspended. The request is not at fault, so a
+// strict issuer grants it too.
+func (t *Token) cautions() []string {
 	if t.StoreSuspended && t.Live() {
-		warnings = append(warnings, "store_id: the store is suspended, so the token is refused until the store is resumed")
+		return []string{"store_id: the store is suspended, so the token is refused until the store is resumed"}
 	}
-	if !t.EndsAt.IsZero() {
-		warnings = append(warnings, "id: the token has been rotated, and this does not reach its replacement; change that too")
-	}
-	return warnings
+	return nil
 }

@@ -36,6 +36,8 @@ func (t *Token) with(changes revocation.Changes) *Token {
 
 func checkSuspension(t *Token) error {
 	switch {
+	case t.changes.StoreSuspended && t.suspended:
+		return errBothSuspended
 	case t.changes.StoreSuspended:
 		return errStoreSuspended
 	case t.suspended && t.parent != nil:

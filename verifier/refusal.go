@@ -55,6 +55,7 @@ var (
 	errParentRevoked   = ErrRevoked.saying("the token's parent has been revoked")
 	errParentSuspended = ErrSuspended.saying("the token's parent is suspended")
 	errStoreSuspended  = ErrSuspended.saying("the token's store is suspended")
+	errBothSuspended   = ErrSuspended.saying("the token is suspended, and so is its store")
 )
 
 func refusal(status int, code, message string) *Refusal {

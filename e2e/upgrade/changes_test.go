@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -184,12 +185,12 @@ func TestReleasedReplicaBarsChanges(t *testing.T) {
 	})
 }
 
-// A silent replica bars no change, so the store has to keep it out.
+// A silent replica bars a change until it is forgotten, and then the store has to keep it out.
 func TestFrozenReleasedReplicaStaysOut(t *testing.T) {
 	eachRelease(t, func(t *testing.T, released, today harness.Version) {
 		redis := testenv.StartRedis(t)
 		issuer := today.Issuer(t, onRedis(redis)...)
-		// The first may go on serving from memory, and the second is stale when it wakes.
+		// The second is stale when it wakes.
 		patient := released.Issuer(t, append(onRedis(redis), "--name", "patient")...)
 		strict := released.Issuer(t, append(onRedis(redis), "--max-staleness", "10s")...)
 		token := issuer.Mint(`{}`)
@@ -197,9 +198,18 @@ func TestFrozenReleasedReplicaStaysOut(t *testing.T) {
 		patient.Freeze()
 		strict.Freeze()
 		time.Sleep(store.Silence)
-		testenv.Eventually(t, "the frozen replicas count as silent", func() bool {
-			return issuer.Root(http.MethodPatch, "/v1/tokens/"+token.ID, suspend).Status == http.StatusOK
+		forget, forgotten := regexp.MustCompile(`verifiers forget (\w+)`), 0
+		testenv.Eventually(t, "the change is made", func() bool {
+			answer := issuer.Root(http.MethodPatch, "/v1/tokens/"+token.ID, suspend)
+			for _, advice := range forget.FindAllStringSubmatch(answer.Body, -1) {
+				issuer.Root(http.MethodDelete, "/v1/verifiers/"+advice[1], "").Want(http.StatusNoContent)
+				forgotten++
+			}
+			return answer.Status == http.StatusOK
 		})
+		if forgotten != 2 {
+			t.Errorf("%d silent replicas held up the change, want both", forgotten)
+		}
 		redis.Do("flushall")
 		awaitFormat(t, redis)
 
@@ -210,9 +220,6 @@ func TestFrozenReleasedReplicaStaysOut(t *testing.T) {
 			old.Root(http.MethodGet, "/v1/feed?wait_ms=0", "").Want(http.StatusServiceUnavailable)
 		}
 		strict.WantCheck("stale", token.Token)
-		if r := issuer.SuspendStore("other"); !slices.Contains(r.Pending, "patient") {
-			t.Errorf("the receipt %+v leaves out a replica that still accepts the token", r)
-		}
 		today.Issuer(t, onRedis(redis)...).WantCheck("suspended", token.Token)
 	})
 }

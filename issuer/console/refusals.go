@@ -138,5 +138,8 @@ func (v *visit) allow() error {
 	if err != nil {
 		return v.retry(err, v.confirmAllow)
 	}
+	if changed.Status == issuer.Suspended {
+		return v.changed("Website allowed, but still refused", "The token is suspended. Once it is resumed, it works from "+site+".", &changed)
+	}
 	return v.changed("Website allowed", "The token works from "+site+".", &changed)
 }

@@ -68,12 +68,12 @@ func (s suspension) confirmStore(v *visit) error {
 		Title: "Suspend this store?", Target: target, Button: "Suspend store", Action: "/stores/suspend", Carry: []string{"store_id"}, Back: "/stores",
 		Consequences: []string{
 			"It has " + plural(int64(n), "token") + ", which will be refused at once.",
-			"So will its derived tokens, and any token that is created before you resume the store.",
+			"Derived tokens are refused too, and so is any token that is created before you resume the store.",
 			"Its credentials keep working, but cannot resume it.",
 		},
 	}
 	if n == 0 {
-		c.Consequences[0] = noActiveToken
+		c.Consequences[0], c.Consequences[1] = noActiveToken, "Any token that it has, or gets before you resume it, will be refused."
 	}
 	if s == resume {
 		c.Title, c.Button, c.Action, c.Mild = "Resume this store?", "Resume store", "/stores/resume", true

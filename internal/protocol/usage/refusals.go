@@ -44,14 +44,14 @@ func Sum(a, b int64) int64 { return min(a+b, 1<<53-1) }
 // list, which stays in order of frequency.
 //
 // A newcomer always gets a place. In a full list it takes that of the origin with the least
-// credit, of those below the safe ones, and the others there lose as much, as in Misra and
-// Gries's algorithm. So origins that come once displace each other, one that keeps coming
-// rises, and a count is only ever of refusals that happened.
+// credit, of those below the safe ones, and the others there lose as much or, if that is less,
+// as much as it brings, as in Misra and Gries's algorithm. So origins that come once displace
+// each other, one that keeps coming rises, and a count is only ever of refusals that happened.
 func AddOrigin(list []Origin, origin string, n int64, combine func(a, b int64) int64) []Origin {
 	at := slices.IndexFunc(list, func(o Origin) bool { return o.Origin == origin })
 	if at < 0 {
 		if len(list) == MaxOrigins {
-			list = dropWeakest(list)
+			list = dropWeakest(list, n)
 		}
 		at, list = len(list), append(list, Origin{Origin: origin})
 	}
@@ -62,14 +62,14 @@ func AddOrigin(list []Origin, origin string, n int64, combine func(a, b int64) i
 	return list
 }
 
-func dropWeakest(list []Origin) []Origin {
+func dropWeakest(list []Origin, n int64) []Origin {
 	weakest := SafeOrigins
 	for i := SafeOrigins; i < len(list); i++ {
 		if list[i].Credit < list[weakest].Credit {
 			weakest = i
 		}
 	}
-	least := list[weakest].Credit
+	least := min(list[weakest].Credit, n)
 	for i := SafeOrigins; i < len(list); i++ {
 		list[i].Credit -= least + (list[i].Credit-least)/CreditDecay
 	}
@@ -83,9 +83,9 @@ const MaxOriginSize = 300
 const noOrigin, badOrigin = "(none)", "(invalid)"
 
 // OriginLabel is what a list calls an origin. Text that is no origin stays, as it tells what a
-// client does wrong, unless it is long, is not printable ASCII, or could be a wildcard or a secret.
+// client does wrong, unless it is long, is not one word of ASCII, or could be a wildcard or a secret.
 func OriginLabel(origin string) string {
-	isUnfit := func(r rune) bool { return r < ' ' || r > '~' || strings.ContainsRune("*@?#", r) }
+	isUnfit := func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune("*@?#", r) }
 	switch {
 	case origin == "":
 		return noOrigin

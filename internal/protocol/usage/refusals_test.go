@@ -48,12 +48,26 @@ func TestOldLargeCountsKeepNoNewOriginOut(t *testing.T) {
 	}
 }
 
+func TestAFewStrangersTakeOnePlace(t *testing.T) {
+	var list []Origin
+	for n := range MaxOrigins {
+		list = AddOrigin(list, "shop"+strconv.Itoa(n), 30, Sum)
+	}
+	for n := range 15 {
+		list = AddOrigin(list, strconv.Itoa(n), 1, Sum)
+	}
+	if list[MaxOrigins-2].Count != 30 {
+		t.Errorf("origins that came once have displaced frequent ones: %v", list)
+	}
+}
+
 func TestOriginLabel(t *testing.T) {
 	longest := "https://" + strings.Repeat("a", 254) + ":65535"
 	for origin, want := range map[string]string{
 		longest: longest, "null": "null", "shop.example": "shop.example", "<b>": "<b>", "": "(none)",
 		longest + longest: "(invalid)", "\xff": "(invalid)", "a\x1b[2J": "(invalid)", "https://a\u202e": "(invalid)",
-		"https://*.example.com": "(invalid)", "https://ann:secret@example.com": "(invalid)", "https://example.com/?key=secret": "(invalid)",
+		"https://a.example   9999 https://b.example": "(invalid)",
+		"https://*.example.com":                      "(invalid)", "https://ann:secret@example.com": "(invalid)", "https://example.com/?key=secret": "(invalid)",
 	} {
 		if got := OriginLabel(origin); got != want || OriginLabel(got) != got {
 			t.Errorf("%q is called %q, want %q", origin, got, want)

@@ -143,10 +143,16 @@ func (*world) mayLackChanges(o *order, n *node) bool { return n.partial && o.ser
 func (w *world) noteOutranked(d *write) {
 	n := d.by.by.node
 	for _, c := range w.writesOf(d.setting)[1:] {
-		if w.blind(n) && (c.by.end.IsZero() || w.mayBeUnwritten(c.by.order, n)) {
+		if (w.blind(n) || d.by.idle) && (c.by.end.IsZero() || w.mayBeUnwritten(c.by.order, n)) {
 			d.outranked = append(d.outranked, c)
 		}
 	}
+}
+
+// mayBeIdle: a request for the first values writes nothing, and so outranks nothing,
+// on a replica that has heard of no change.
+func (w *world) mayBeIdle(e *edit) bool {
+	return !e.by.toldOfChange && !slices.ContainsFunc(e.writes, func(c *write) bool { return c.value != w.writesOf(c.setting)[0].value })
 }
 
 // edgeMayKnowBetter: an edge keeps a change that every replica has lost.
@@ -167,7 +173,7 @@ func (w *world) oldReplicaKnownSince(start time.Time) bool {
 	return !w.old.joined.IsZero() && w.old.joined.Before(start) && !w.old.left && w.lostAt.Before(polled) && w.storeClockSetAt.Before(polled)
 }
 
-// oldReplicaMayLinger: a loss can take its goodbye, and it then counts until it is silent.
+// oldReplicaMayLinger: a loss can take its goodbye, and it then counts until it is forgotten.
 func (w *world) oldReplicaMayLinger() bool { return !w.old.joined.IsZero() && !w.lostAt.IsZero() }
 
 // circumstances are what the limits depend on, as of a receipt.

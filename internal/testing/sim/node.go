@@ -60,9 +60,11 @@ type process struct {
 	follower *follow.Follower   // nil for a replica
 	// old is as its node was at the launch, and answered says that a poll of an edge was.
 	old, answered bool
-	root          issuer.Caller
-	recollects    recollection
-	blocks        []block
+	// toldOfChange says that the store has told a replica of a raised format.
+	toldOfChange bool
+	root         issuer.Caller
+	recollects   recollection
+	blocks       []block
 }
 
 // proceed holds a frozen process up, and fails for a dead one. Processes come by

@@ -83,9 +83,9 @@ func (w *world) mayHaveChanged() bool {
 }
 
 // noteFormat is for each time that the store tells its format.
-func (w *world) noteFormat(format int64) {
+func (w *world) noteFormat(p *process, format int64) {
 	w.locked(func() {
-		if format != 0 && !w.mayHaveChanged() {
+		if p.toldOfChange = p.toldOfChange || format != 0; format != 0 && !w.mayHaveChanged() {
 			w.fail(formatRisesWithChange, "the store has the format %d", format)
 		}
 	})
@@ -107,7 +107,7 @@ func (d *disk) raised() (count int) {
 // each is with one that cannot have lapsed.
 func (w *world) checkFormats() {
 	held := slices.ContainsFunc(w.edits, func(e *edit) bool {
-		return len(e.writes) > 0 && !e.end.IsZero() && !w.mayBeGone(e.order) && time.Since(e.start) < revocation.Linger*time.Second
+		return len(e.writes) > 0 && !e.idle && !e.end.IsZero() && !w.mayBeGone(e.order) && time.Since(e.start) < revocation.Linger*time.Second
 	})
 	for _, n := range w.nodes {
 		if raised := n.disk.raised(); raised > 0 && !w.mayHaveChanged() || held && raised < len(n.disk.files) {

@@ -62,9 +62,9 @@ func (l storeLink) Wait(ctx context.Context, after store.Cursor, d time.Duration
 func (l storeLink) Raise(ctx context.Context, floor store.Latest) (store.Latest, time.Time, error) {
 	r, err := call(ctx, l, func() (r timed[store.Latest], err error) {
 		r.value, r.now, err = l.s.Raise(ctx, floor)
-		l.p.node.w.noteFormat(r.value.Format)
 		return r, err
 	})
+	l.p.node.w.noteFormat(l.p, r.value.Format)
 	return r.value, r.now, err
 }
 

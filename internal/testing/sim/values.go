@@ -54,6 +54,8 @@ type edit struct {
 	over time.Time
 	// refused says that it surely took no effect.
 	refused bool
+	// idle says that it may have written nothing. See [world.mayBeIdle].
+	idle bool
 }
 
 // A write gives a setting a value.
@@ -87,8 +89,11 @@ func (w *world) writesOf(s setting) []*write {
 
 func (w *world) noteEdit(e *edit) {
 	w.edits = append(w.edits, e)
+	e.idle = w.mayBeIdle(e)
 	for _, c := range e.writes {
-		c.by, c.receipts = e, []*order{e.order}
+		if c.by = e; !e.idle {
+			c.receipts = []*order{e.order}
+		}
 		w.noteOutranked(c)
 		w.writes[c.setting] = append(w.writesOf(c.setting), c)
 	}
@@ -100,7 +105,7 @@ func (w *world) noteOutcome(e *edit, err error) {
 	for _, c := range e.writes {
 		w.noteOutranked(c)
 	}
-	if err == nil && len(e.writes) > 0 && w.oldReplicaKnownSince(e.start) {
+	if err == nil && len(e.writes) > 0 && !e.idle && w.oldReplicaKnownSince(e.start) {
 		w.fail(oldIsSafe, "%q was granted beside a replica of the first release", e.what)
 	}
 	if e.tag != "" {

@@ -29,7 +29,7 @@ func (f *Fleet) Confirm(ctx context.Context, w replica.Written) (Receipt, error)
 	if w.Change.NeedsChanges() {
 		who = Changeable
 	}
-	receipt, err := f.await(ctx, w, who)
+	receipt, err := f.await(ctx, w, who, receiptWait)
 	if !errors.Is(err, store.ErrGap) {
 		return receipt, err
 	}
@@ -37,7 +37,7 @@ func (f *Fleet) Confirm(ctx context.Context, w replica.Written) (Receipt, error)
 	if w, err = f.replica.Commit(ctx, again); err != nil {
 		return Receipt{}, err
 	}
-	return f.await(ctx, w, who)
+	return f.await(ctx, w, who, receiptWait)
 }
 
 // Wait gives some verifiers as long to learn of a write as a receipt would.
@@ -45,17 +45,17 @@ func (f *Fleet) Wait(ctx context.Context, w replica.Written, who Group) error {
 	if !w.Change.Logged() {
 		return nil
 	}
-	_, err := f.await(ctx, w, who)
+	_, err := f.await(ctx, w, who, receiptWait)
 	return err
 }
 
 // await waits until the verifiers that are in touch have acknowledged a write.
 // It returns [store.ErrGap] if the log no longer holds its event, as a later
 // acknowledgement then proves nothing.
-func (f *Fleet) await(ctx context.Context, w replica.Written, who Group) (Receipt, error) {
+func (f *Fleet) await(ctx context.Context, w replica.Written, who Group, patience time.Duration) (Receipt, error) {
 	start := time.Now()
 	// Our own replica goes first: what it holds outlives a store that loses it.
-	f.replica.Reach(ctx, w, receiptWait)
+	f.replica.Reach(ctx, w, patience)
 	for {
 		verifiers, now, err := f.replica.Verifiers(ctx)
 		if err != nil {
@@ -63,7 +63,7 @@ func (f *Fleet) await(ctx context.Context, w replica.Written, who Group) (Receip
 		}
 		receipt, waiting := tally(verifiers, who, w.At, now)
 		waited := time.Since(start)
-		if !waiting || waited >= receiptWait {
+		if !waiting || waited >= patience {
 			if _, err := f.store.Read(ctx, w.At); err != nil {
 				return Receipt{}, err
 			}
@@ -71,7 +71,7 @@ func (f *Fleet) await(ctx context.Context, w replica.Written, who Group) (Receip
 		}
 		// Looking at growing intervals adds an eighth to the wait at most.
 		select {
-		case <-time.After(min(max(waited/8, 200*time.Microsecond), receiptWait-waited)):
+		case <-time.After(min(max(waited/8, 200*time.Microsecond), patience-waited)):
 		case <-ctx.Done():
 			return Receipt{}, ctx.Err()
 		}

@@ -16,9 +16,8 @@ import (
 // ErrOldReplica means that a replica which knows of no changes is using the store.
 var ErrOldReplica = errors.New("a replica of an older release shares the store")
 
-// CanChange returns [ErrOldReplica], with their names, if a change would shut out
-// replicas that are at work. A silent one is no obstacle: the store's format keeps it
-// from coming back, and receipts name it for as long as it could be serving.
+// CanChange returns [ErrOldReplica], with their names, if such replicas could be serving.
+// A silent one counts too: it may only be cut off, and would go on without the change.
 func (f *Fleet) CanChange(ctx context.Context) error {
 	verifiers, now, err := f.replica.Verifiers(ctx)
 	if err != nil {
@@ -26,7 +25,10 @@ func (f *Fleet) CanChange(ctx context.Context) error {
 	}
 	var names []string
 	for _, v := range verifiers {
-		if v.Replica && v.TooOld() && !v.Left && !v.Silent(now) {
+		if v.Replica && v.TooOld() && v.MayServe(now) {
+			if v.Silent(now) {
+				v.Name += ` (which is silent; if it is gone for good, run "mintmark verifiers forget ` + v.ID + `")`
+			}
 			names = append(names, v.Name)
 		}
 	}

@@ -48,6 +48,12 @@ func (c *rollCall) hear(verifiers []store.Verifier, self string) bool {
 	return len(c.unheard) == 0
 }
 
+// InDoubt reports whether the store has lost data that a replica may have yet to write back.
+func (r *Replica) InDoubt(ctx context.Context) (bool, error) {
+	latest, err := r.SyncLatest(ctx)
+	return latest.Lost != r.restored.Load() || r.inDoubt.Load(), err
+}
+
 // noteLoss starts a roll call if the store may have lost writes since the last one.
 func (s *source) noteLoss(latest store.Latest, at store.Cursor) {
 	if s.settled.Position == 0 {

@@ -28,12 +28,12 @@ local function unpackList(packed)
   return list
 end
 
-local function dropWeakest(list)
+local function dropWeakest(list, n)
   local weakest = SAFE_ORIGINS + 1
   for i = weakest, #list do
     if list[i].credit < list[weakest].credit then weakest = i end
   end
-  local least = table.remove(list, weakest).credit
+  local least = math.min(table.remove(list, weakest).credit, n)
   for i = SAFE_ORIGINS + 1, #list do
     local left = list[i].credit - least
     list[i].credit = left - math.floor(left / CREDIT_DECAY)
@@ -48,7 +48,7 @@ local function combineList(field, packed, op)
     local at = 1
     while list[at] and list[at].name ~= new.name do at = at + 1 end
     if at > MAX_ORIGINS then
-      dropWeakest(list)
+      dropWeakest(list, new.count)
       at = MAX_ORIGINS
     end
     local item = list[at] or { count = 0, credit = 0, name = new.name }
