@@ -91,10 +91,11 @@ func (i *Issuer) change(ctx context.Context, c Caller, old *Token, req *ChangeRe
 	}
 	// A new name alone is no reason to raise the format, so until then only the record has it.
 	withEntries := i.formatRaised()
-	if e.forVerifiers() {
-		if withEntries, err = i.needsEntries(ctx, e.alters(old.terms())); err != nil {
-			return Changed{}, err
+	if e.forVerifiers() && (e.alters(old.terms()) || !i.neverChanged(ctx)) {
+		if err := i.fleet.CanChange(ctx); err != nil {
+			return Changed{}, i.outage(ctx, err)
 		}
+		withEntries = true
 	}
 	serial, err := i.fleet.Reserve(ctx, store.Reservation{})
 	if err != nil {
@@ -130,20 +131,18 @@ func (i *Issuer) change(ctx context.Context, c Caller, old *Token, req *ChangeRe
 
 func (i *Issuer) formatRaised() bool { return i.replica.Latest().Format >= store.ChangeFormat }
 
-// needsEntries reports whether verifiers must hear of a request, or returns why they cannot.
-// One that alters nothing is written all the same, to outrank a change that the store may
-// have lost, unless no replica knows of any. So it raises no format.
-func (i *Issuer) needsEntries(ctx context.Context, alters bool) (bool, error) {
-	if !alters && !i.formatRaised() {
-		all, err := i.fleet.Gather(ctx)
-		if err == nil {
-			_, err = i.replica.SyncLatest(ctx)
-		}
-		if err != nil || all && !i.formatRaised() {
-			return false, i.outage(ctx, err)
-		}
+// neverChanged reports whether it is certain that no replica knows of any change. Only then
+// can a request that alters nothing go unwritten, and so raise no format. Otherwise it must
+// outrank a change that the store may have lost.
+func (i *Issuer) neverChanged(ctx context.Context) bool {
+	if i.formatRaised() {
+		return false
 	}
-	return true, i.outage(ctx, i.fleet.CanChange(ctx))
+	if all, _ := i.fleet.Gather(ctx); !all {
+		return false
+	}
+	latest, err := i.replica.SyncLatest(ctx)
+	return err == nil && latest.Format < store.ChangeFormat
 }
 
 // unreached warns of the live token on the other side of a rotation, which a change leaves as it is.

@@ -25,10 +25,10 @@ func (i *Issuer) SuspendStore(ctx context.Context, c Caller, storeID string, sus
 		return Receipt{}, err
 	}
 	was := s.Set.Changes(new(revocation.Token{Store: storeID}.Probe())).StoreSuspended
-	withEntry, err := i.needsEntries(ctx, was != suspended)
-	if err != nil {
-		return Receipt{}, err
+	if err := i.fleet.CanChange(ctx); err != nil {
+		return Receipt{}, i.outage(ctx, err)
 	}
+	withEntry := suspended || !i.neverChanged(ctx)
 	event := i.event(c, "store."+suspendVerb(suspended), storeID, storeID)
 	if event.ID, err = i.fleet.Reserve(ctx, store.Reservation{}); err != nil {
 		return Receipt{}, i.outage(ctx, err)

@@ -92,6 +92,13 @@ func (w *world) mayBeNews(at time.Time) bool {
 	})
 }
 
+// mayBeHeldUp: after a loss, a change with If-Match waits out the roll call for a replica
+// that is away, or that has come back under a new identity.
+func (w *world) mayBeHeldUp(o *order) bool {
+	conditional := slices.ContainsFunc(w.edits, func(e *edit) bool { return e.order == o && e.tag != "" })
+	return conditional && !w.lostAt.IsZero() && slices.ContainsFunc(w.replicas, func(n *node) bool { return n.restarted || !w.calm(n, o.start) })
+}
+
 // graceMayBeUnsaved: a check does not wait for the disk, so the end of a grace period
 // is saved a moment after the check that found it: on the embedded store, by the next second's chores.
 func (w *world) graceMayBeUnsaved(n *node, t *token) bool {

@@ -209,7 +209,7 @@ func (w *world) noteAnswer(o *order, receipt issuer.Receipt, err error) {
 		o.end, o.confirmed, o.pending, o.circumstances = time.Now(), receipt.Confirmed, receipt.Pending, w.circumstancesOf(o)
 		w.noteUnlisted(o)
 		w.check()
-	} else if errors.Is(err, issuer.ErrUnavailable) && !errors.Is(err, errKilled) && w.calm(o.by.node, o.start) && !w.mayBeNews(o.start) {
+	} else if errors.Is(err, issuer.ErrUnavailable) && !errors.Is(err, errKilled) && w.calm(o.by.node, o.start) && !w.mayBeNews(o.start) && !w.mayBeHeldUp(o) {
 		w.fail(revokingGoesOn, "%s could not %s: %v", o.by.node.name, o.what, err)
 	}
 }
