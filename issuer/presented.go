@@ -68,9 +68,17 @@ func (i *Issuer) RevokePresented(ctx context.Context, c Caller, raw string) (Rev
 	return r, err
 }
 
-// alreadyEnded revokes nothing. Its receipt says who has heard all there is.
+// alreadyEnded revokes nothing new. It stores the keys' revocations again, since its receipt
+// vouches for them and the store may just have lost them.
 func (i *Issuer) alreadyEnded(ctx context.Context) (r Revocation, err error) {
-	r.Receipt, err = i.publish(ctx, store.Change{Announce: true})
+	change := store.Change{Announce: true}
+	for e := range i.replica.State().Set.All() {
+		if e.Kind != revocation.KindHorizon && e.Kind != revocation.KindKey {
+			break
+		}
+		change.Entries = append(change.Entries, e)
+	}
+	r.Receipt, err = i.publish(ctx, change)
 	return r, err
 }
 

@@ -39,7 +39,7 @@ func (s *Set) Len() int {
 	return n
 }
 
-// All yields every entry: cutoffs before tokens, and revocations before changes.
+// All yields every entry, by kind: the horizon, keys, credentials, cutoffs, tokens, suspensions, changes.
 func (s *Set) All() iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		_ = (s.horizon.ID == 0 || yield(s.horizon)) &&

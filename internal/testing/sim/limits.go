@@ -96,7 +96,8 @@ func (w *world) mayBeNews(at time.Time) bool {
 // that is away, or that has come back under a new identity.
 func (w *world) mayBeHeldUp(o *order) bool {
 	conditional := slices.ContainsFunc(w.edits, func(e *edit) bool { return e.order == o && e.tag != "" })
-	return conditional && !w.lostAt.IsZero() && slices.ContainsFunc(w.replicas, func(n *node) bool { return n.restarted || !w.calm(n, o.start) })
+	away := slices.ContainsFunc(w.replicas, func(n *node) bool { return n.restarted || !w.calm(n, o.start) })
+	return conditional && !w.lostAt.IsZero() && (away || w.oldReplicaMayLinger())
 }
 
 // graceMayBeUnsaved: a check does not wait for the disk, so the end of a grace period
