@@ -65,13 +65,6 @@ func measureChange(ctx context.Context, l *lab, r *report) error {
 	if err != nil {
 		return err
 	}
-	for n := range edited {
-		added := addedOrigin(n * l.changed / l.rotation)
-		if !allows(with, edited[n], added) || allows(with, kept[n], added) || allows(without, edited[n], added) {
-			return errors.New("a change is missing, or is in force where it should not be")
-		}
-	}
-
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	many := count.format(float64(l.changed))
 	contenders := []struct {
@@ -99,6 +92,14 @@ func measureChange(ctx context.Context, l *lab, r *report) error {
 	}); err != nil {
 		return err
 	}
+	// Done first, this would scatter one contender's cached tokens among others in memory.
+	for n := range edited {
+		added := addedOrigin(n * l.changed / l.rotation)
+		if !allows(with, edited[n], added) || allows(with, kept[n], added) || allows(without, edited[n], added) {
+			return errors.New("a change is missing, or is in force where it should not be")
+		}
+	}
+
 	ratios := make([]float64, rounds)
 	for round := range ratios {
 		ratios[round] = samples[1][round] / samples[0][round]

@@ -8,7 +8,7 @@ import (
 )
 
 // A cache holds tokens whose signature has been checked, by their exact text.
-// It remembers no verdict, and a changed token takes the place of the one it was.
+// It remembers no verdict beyond one edition of the set, and a changed token takes the place of the one it was.
 type cache struct {
 	tokens *otter.Cache[string, *Token]
 }

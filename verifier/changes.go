@@ -10,17 +10,27 @@ import (
 )
 
 // inForce returns t as s has it: t itself or, if it or its parent has been changed since,
-// a copy with the new values. It looks only once for each edition of the set.
+// a copy with the new values. For a token that nothing ends, it looks once in each edition of the set.
 func (t *Token) inForce(s *follow.State) *Token {
-	if t.edition.Load() == s.Edition {
+	if t.upToDate(s) {
 		return t
 	}
 	if c := s.Set.Changes(cmp.Or(t.parent, &t.probe)); c != t.changes {
 		t = t.with(c)
 	}
-	t.edition.Store(s.Edition)
+	if !ends(s.Set, &t.probe) && (t.parent == nil || !ends(s.Set, t.parent)) {
+		t.edition.Store(s.Edition)
+	}
 	return t
 }
+
+func ends(set *revocation.Set, p *revocation.Probe) bool {
+	_, ends := set.End(p)
+	return ends
+}
+
+// upToDate reports whether s is known to hold no revocation of t, and no change that t lacks.
+func (t *Token) upToDate(s *follow.State) bool { return t.edition.Load() == s.Edition }
 
 // with may start from a copy, since a changed field stays so until its token has expired.
 func (t *Token) with(changes revocation.Changes) *Token {

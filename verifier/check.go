@@ -80,7 +80,10 @@ func (v *Verifier) judgeToken(raw string, now time.Time) (t *Token, cached bool,
 	if err := v.checkTime(t, now); err != nil {
 		return t, cached, err
 	}
-	return t, cached, cmp.Or(v.checkRevocation(s, t, now), checkSuspension(t))
+	if err := v.checkRevocation(s, t, now); err != nil {
+		return t, cached, err
+	}
+	return t, cached, checkSuspension(t)
 }
 
 // admit is the second half, for a live token. Only an otherwise good request may
@@ -143,6 +146,7 @@ func (v *Verifier) checkTime(t *Token, now time.Time) error {
 
 func (v *Verifier) checkRevocation(s *follow.State, t *Token, now time.Time) error {
 	switch {
+	case t.upToDate(s):
 	case t.parent != nil && v.follower.Revoked(s, t.parent, now):
 		return errParentRevoked
 	case v.follower.Revoked(s, &t.probe, now):

@@ -83,7 +83,7 @@ type Token struct {
 
 	changes   revocation.Changes // those that it has taken in
 	suspended bool
-	edition   atomic.Uint64 // of the latest set that had no others
+	edition   atomic.Uint64 // see upToDate
 }
 
 // ID is the token's id, by which it is revoked and, unless it is derived, counted.
