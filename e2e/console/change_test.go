@@ -74,7 +74,7 @@ func TestChangingAToken(t *testing.T) {
 	b.open("/console/inspector")
 	b.fill("token", tok.Token)
 	b.press("Inspect")
-	b.want(".fail", "store is suspended")
+	b.want(".fail", "suspended, and so is its store")
 	b.want(".changed", "still says")
 	b.look("inspector-changed")
 
