@@ -129,7 +129,7 @@ func (i *Issuer) change(ctx context.Context, c Caller, old *Token, req *ChangeRe
 	return Changed{page[0], receipt, slices.Concat(i.warn(ctx, d, id), page[0].cautions(), i.unreached(ctx, c, &page[0], e))}, nil
 }
 
-func (i *Issuer) formatRaised() bool { return i.replica.Latest().Format >= store.ChangeFormat }
+func (i *Issuer) formatRaised() bool { return i.replica.Latest().Raised() }
 
 // neverChanged reports whether it is certain that no replica knows of any change. Only then
 // can a request that alters nothing go unwritten, and so raise no format. Otherwise it must
@@ -142,7 +142,7 @@ func (i *Issuer) neverChanged(ctx context.Context) bool {
 		return false
 	}
 	latest, err := i.replica.SyncLatest(ctx)
-	return err == nil && latest.Format < store.ChangeFormat
+	return err == nil && !latest.Raised()
 }
 
 // unreached warns of the live token on the other side of a rotation, which a change leaves as it is.

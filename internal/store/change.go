@@ -62,7 +62,7 @@ func (c *Change) Grows() bool {
 
 // NeedsChanges reports whether only a verifier that hears of changes can honour c.
 func (c *Change) NeedsChanges() bool {
-	return c.Floor.Format >= ChangeFormat ||
+	return c.Floor.Raised() ||
 		slices.ContainsFunc(c.Entries, func(e revocation.Entry) bool { return e.IsChange() && ForVerifiers(e) })
 }
 

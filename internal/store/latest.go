@@ -86,6 +86,9 @@ func (l Latest) Join(other Latest) Latest {
 	return l
 }
 
+// Raised reports whether the store has held a change, and so has [ChangeFormat].
+func (l Latest) Raised() bool { return l.Format >= ChangeFormat }
+
 // Prune returns l without the keys whose tokens had all lapsed by now.
 func (l Latest) Prune(now time.Time) Latest {
 	l.Keys = maps.Clone(l.Keys)

@@ -74,7 +74,7 @@ func (s *Store) saveLatest(t *txn) store.Latest {
 	if !dirty {
 		return latest
 	}
-	if t.putJSON(bucketMeta, keyLatest, &latest); latest.Format > firstFormat {
+	if t.putJSON(bucketMeta, keyLatest, &latest); latest.Raised() {
 		t.putFormat(latest.Format)
 	}
 	t.OnCommit(func() {

@@ -21,7 +21,7 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (usage.Reply, error) 
 	usages := make([]store.Usage, len(counts))
 	for i, c := range counts {
 		counts[i].Hits = slices.Clone(c.Hits)
-		usages[i], _ = codec.UsageOf(c)
+		usages[i] = codec.UsageOf(c)
 	}
 	err := s.update(ctx, 1+len(counts), func(t *txn) {
 		now := s.now().Unix()

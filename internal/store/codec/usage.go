@@ -106,10 +106,10 @@ func unpackList(b []byte) (list []usage.Origin, _ error) {
 	return list, nil
 }
 
-// UsageOf is the usage that c adds, if it adds any. It shares no memory with c. Codes that it
+// UsageOf is the usage that c adds, which may be empty. It shares no memory with c. Codes that it
 // does not know are passed over, so that a newer verifier can still report.
-func UsageOf(c usage.Count) (u store.Usage, ok bool) {
-	u = store.Usage{Accepted: c.Accepted, Refused: c.Refused, LastUsed: c.LastUsed, Derived: c.Derived}
+func UsageOf(c usage.Count) store.Usage {
+	u := store.Usage{Accepted: c.Accepted, Refused: c.Refused, LastUsed: c.LastUsed, Derived: c.Derived}
 	if c.Accepted > 0 || c.Refused > 0 {
 		u.Days = []store.Day{{Day: c.Day, Accepted: c.Accepted, Refused: c.Refused}}
 	}
@@ -123,7 +123,7 @@ func UsageOf(c usage.Count) (u store.Usage, ok bool) {
 			u.RefusedOrigins = usage.AddOrigin(u.RefusedOrigins, usage.OriginLabel(o.Origin), o.Count, usage.Sum)
 		}
 	}
-	return u, !u.Empty()
+	return u
 }
 
 // checkRefusals refuses what [UsageOf] would not have let through.

@@ -33,7 +33,7 @@ func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, e
 	weight := 1 + len(r.Counts)
 	for i, c := range r.Counts {
 		id := idField(c.ID)
-		if u, ok := codec.UsageOf(c); ok {
+		if u := codec.UsageOf(c); !u.Empty() {
 			weight += len(u.RefusedOrigins)
 			usages.addUsage(id, u)
 		}

@@ -82,7 +82,7 @@ func (s *Store) Used(ctx context.Context, q store.UsedQuery, visit func(*store.R
 }
 
 func (s *Store) add(c usage.Count, now int64) {
-	if u, ok := codec.UsageOf(c); ok {
+	if u := codec.UsageOf(c); !u.Empty() {
 		s.combineUsage(c.ID, u, store.Usage.AddAt)
 	}
 	for _, h := range c.Hits {

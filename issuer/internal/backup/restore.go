@@ -45,7 +45,7 @@ func (b *Backups) Restore(ctx context.Context, event store.AuditEvent, from io.R
 	}
 	defer spool.Close()
 	summary, err := b.check(ctx, from, spool)
-	if err == nil && summary.Latest.Format >= store.ChangeFormat {
+	if err == nil && summary.Latest.Raised() {
 		err = b.Fleet.CanChange(ctx)
 	}
 	if err != nil {

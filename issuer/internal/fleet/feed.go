@@ -25,17 +25,17 @@ func (f *Fleet) Poll(ctx context.Context, p feed.Poll) (iter.Seq[revocation.Entr
 	if err != nil {
 		return nil, feed.Reply{}, err
 	}
-	reply := feed.Reply{Cursor: s.Cursor, Now: f.replica.Passed()}
+	reply := f.replyTo(p, s.Cursor)
 	if s.Trust.Tag() != p.Trust {
 		reply.Trust = s.Trust
 	}
 	entries, err := f.replica.Between(ctx, p.Cursor, s.Cursor)
 	if errors.Is(err, store.ErrGap) {
-		return f.inVersion(s.Set.All(), reply, p)
+		return inVersion(s.Set.All(), p.Version), reply, nil
 	} else if err != nil {
 		return nil, feed.Reply{}, err
 	}
-	return f.inVersion(slices.Values(entries), reply, p)
+	return inVersion(slices.Values(entries), p.Version), reply, nil
 }
 
 // awaitNews returns the state to answer with, once it differs from the poll's or the

@@ -38,18 +38,23 @@ func (f *Fleet) CanChange(ctx context.Context) error {
 	return nil
 }
 
-// inVersion leaves out of an answer what a verifier need not or cannot have.
-func (f *Fleet) inVersion(entries iter.Seq[revocation.Entry], reply feed.Reply, p feed.Poll) (iter.Seq[revocation.Entry], feed.Reply, error) {
-	reply.Version = p.Version
+// replyTo begins a reply in a poll's version.
+func (f *Fleet) replyTo(p feed.Poll, cursor string) feed.Reply {
+	reply := feed.Reply{Version: p.Version, Cursor: cursor, Now: f.replica.Passed()}
 	// Until the first change, both versions have one history, which older replicas serve too.
-	if p.Version < feed.Version && f.replica.Latest().Format >= store.ChangeFormat {
+	if p.Version < feed.Version && f.replica.Latest().Raised() {
 		reply.Cursor += feed.PartialMark
 	}
+	return reply
+}
+
+// inVersion leaves out the entries that a verifier need not or cannot have.
+func inVersion(entries iter.Seq[revocation.Entry], version uint16) iter.Seq[revocation.Entry] {
 	return func(yield func(revocation.Entry) bool) {
 		for e := range entries {
-			if (!e.IsChange() || p.Version >= feed.Version && store.ForVerifiers(e)) && !yield(e) {
+			if (!e.IsChange() || version >= feed.Version && store.ForVerifiers(e)) && !yield(e) {
 				return
 			}
 		}
-	}, reply, nil
+	}
 }

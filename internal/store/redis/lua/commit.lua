@@ -75,10 +75,7 @@ local function commit()
   if ring ~= '' then call('HSET', META, 'ring', ring, 'revision', revision) end
   for id, value in credentials do call('HSET', CREDENTIALS, id, value) end
   for id, value, purge in records do
-    if revisionOf(value) >= revisionOf(call('HGET', RECORDS, id) or '') then
-      put(RECORDS, INDEX, id, value)
-      call('ZADD', PURGES, purge, id)
-    end
+    if put(RECORDS, INDEX, id, value) then call('ZADD', PURGES, purge, id) end
   end
   combineUsages(usages, false)
   if body ~= '' then
