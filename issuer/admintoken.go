@@ -2,7 +2,8 @@ package issuer
 
 import (
 	"context"
-	"strings"
+	"errors"
+	"strconv"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -51,11 +52,7 @@ func (i *Issuer) standIn(ctx context.Context, c Caller, audience string, lifetim
 	if err != nil {
 		return AdminToken{}, err
 	}
-	now := i.now()
-	claims := verifier.Claims{
-		Audience: []string{audience}, Subject: c.clientID, IssuedAt: now.Unix(), Expires: now.Add(lifetime).Unix(),
-		StoreID: c.store, Env: "live", Scope: strings.Join(convert[string](c.permissions), " "), Credential: c.credential,
-	}
+	claims := i.adminClaims(c, audience, lifetime)
 	id, raw, err := i.sign(ctx, key, &claims)
 	if err != nil {
 		return AdminToken{}, err
@@ -66,4 +63,31 @@ func (i *Issuer) standIn(ctx context.Context, c Caller, audience string, lifetim
 		return AdminToken{}, i.outage(ctx, err)
 	}
 	return AdminToken{raw, lifetime, c.permissions}, nil
+}
+
+// adminClaims returns claims that lack only what signing gives them.
+func (i *Issuer) adminClaims(c Caller, audience string, lifetime time.Duration) verifier.Claims {
+	now := i.now()
+	claims := verifier.Claims{
+		Audience: []string{audience}, Subject: c.clientID, IssuedAt: now.Unix(), Expires: now.Add(lifetime).Unix(),
+		StoreID: c.store, Env: "live", Scope: spell(c.permissions), Credential: c.credential,
+	}
+	if c.rotation != 0 {
+		claims.Rotation = strconv.FormatUint(c.rotation, 10)
+	}
+	return claims
+}
+
+// basicClaims is [verifier.Options.Basic]. Its claims have no id, since no token is made.
+func (i *Issuer) basicClaims(ctx context.Context, id, secret string) (verifier.Claims, error) {
+	c, err := i.Authenticate(ctx, id, secret)
+	switch {
+	case errors.Is(err, ErrUnavailable) || i.replica.Follower().Stale(i.replica.State(), i.now()):
+		return verifier.Claims{}, verifier.ErrStale
+	case err != nil || c.byToken:
+		return verifier.Claims{}, verifier.ErrInvalidToken
+	}
+	claims := i.adminClaims(c, adminAudience, adminLifetime)
+	claims.Issuer = i.opts.Name
+	return claims, nil
 }

@@ -1,15 +1,19 @@
 package issuer
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/hex"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 
-	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
+	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -28,7 +32,7 @@ func configuredCredentials(o Options) (all []configuredCredential) {
 			// The fingerprint ends a secret's admin tokens when it is taken out of use.
 			fingerprint := hash("mintmark credential " + secret)[:16]
 			all = append(all, configuredCredential{
-				hash(secret), Caller{credential: id + "." + fingerprint, clientID: id, name: id, permissions: permissions},
+				hash(secret), Caller{id: id, credential: id + "." + fingerprint, clientID: id, name: id, permissions: permissions},
 			})
 		}
 	}
@@ -65,7 +69,13 @@ func (i *Issuer) identify(ctx context.Context, secret string) (Caller, error) {
 	if strings.Contains(secret, ".") {
 		return i.callerOf(ctx, secret, adminAudience)
 	}
-	return i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.Credentials().BySecret(secretHash) })
+	return i.storedCaller(ctx, func() (string, uint64) {
+		c, _ := i.replica.Credentials().BySecret(secretHash)
+		if c.Of == "" {
+			return c.ID, 0
+		}
+		return c.Of, c.Serial
+	})
 }
 
 // Resume returns who holds a console session.
@@ -90,35 +100,68 @@ func (i *Issuer) callerOf(ctx context.Context, raw, audience string) (Caller, er
 		return Caller{}, fail(ErrUnauthorized, "this is not an admin token; a storefront token never administers")
 	}
 	var c Caller
+	rotation, _ := parseID(claims.Rotation)
 	configured := i.secrets.Load().credentials
 	if n := slices.IndexFunc(configured, func(c configuredCredential) bool { return c.caller.credential == claims.Credential }); n >= 0 {
 		c = configured[n].caller
-	} else if c, err = i.storedCaller(ctx, func() (store.Credential, bool) { return i.replica.Credentials().ByID(claims.Credential) }); err != nil {
+	} else if c, err = i.storedCaller(ctx, func() (string, uint64) { return claims.Credential, rotation }); err != nil {
 		return Caller{}, err
 	}
-	c.permissions = slices.DeleteFunc(convert[Permission](t.Scopes()), func(p Permission) bool { return !c.Can(p) })
+	c.permissions = terms.Narrow(convert[Permission](t.Scopes()), c.permissions)
 	c.byToken = true
 	return c, nil
 }
 
-// storedCaller answers from memory, so that checks go on while the store is
-// away. It asks the store only about a credential that may be brand new.
-func (i *Issuer) storedCaller(ctx context.Context, find func() (store.Credential, bool)) (Caller, error) {
-	c, ok := find()
-	if !ok {
+// storedCaller answers from memory, so that checks go on while the store is away. It
+// asks the store only about a credential that may be brand new. find names the
+// credential, and the rotation that gave it the secret.
+func (i *Issuer) storedCaller(ctx context.Context, find func() (id string, rotation uint64)) (Caller, error) {
+	id, rotation := find()
+	if _, ok := i.replica.Credentials().ByID(id); !ok {
 		if _, err := i.sync(ctx); err != nil {
 			return Caller{}, err
 		}
-		c, ok = find()
+		id, rotation = find()
 	}
 	s := i.replica.State()
-	if !ok || s.Set.HasCredential(c.ID) {
-		return Caller{}, ErrUnauthorized
+	c, err := i.holder(s, id, rotation)
+	if err != nil {
+		return Caller{}, err
 	}
 	if i.replica.Follower().Stale(s, i.now()) {
 		return Caller{}, ErrUnavailable
 	}
-	return Caller{credential: c.ID, clientID: c.ClientID, name: c.Name, store: c.Store, permissions: convert[Permission](c.Permissions)}, nil
+	i.replica.NoteUse(c.id)
+	return c, nil
+}
+
+// holder returns whoever has one of a credential's secrets, unless that has ended.
+func (i *Issuer) holder(s *follow.State, id string, rotation uint64) (Caller, error) {
+	stored, ok := i.replica.Credentials().ByID(id)
+	secret := revocation.Token{ID: math.MaxUint64, Credential: stored.ID, Rotation: rotation}.Probe()
+	if !ok || i.replica.Follower().Revoked(s, &secret, i.now()) {
+		return Caller{}, ErrUnauthorized
+	}
+	now := i.describeCredential(s, &stored)
+	return Caller{
+		id: now.ID, credential: now.ID, rotation: rotation, clientID: now.ClientID, name: now.Name, store: now.Store,
+		permissions: now.Permissions, ceiling: now.Ceiling,
+	}, nil
+}
+
+// manager returns a state, and the caller with no more than it has there, which must
+// include MANAGE. Else a request under way could give back what its credential has just lost.
+func (i *Issuer) manager(ctx context.Context, c Caller) (*follow.State, Caller, error) {
+	if err := c.Need(Manage); err != nil {
+		return nil, c, err
+	}
+	s, err := i.sync(ctx)
+	if err != nil || c.id != c.credential { // only a stored credential changes
+		return s, c, err
+	}
+	now, err := i.holder(s, c.id, c.rotation)
+	c.permissions, c.ceiling = terms.Narrow(c.permissions, now.permissions), now.ceiling
+	return s, c, cmp.Or(err, c.Need(Manage))
 }
 
 func convert[To, From ~string](from []From) []To {

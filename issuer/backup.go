@@ -14,7 +14,7 @@ import (
 // Backup writes all that was acknowledged before the call, while the issuer goes
 // on serving. If it fails, what it has written will not pass for a backup.
 func (i *Issuer) Backup(ctx context.Context, c Caller, to io.Writer) error {
-	if err := c.needUnbound(Permissions()...); err != nil {
+	if err := c.needAll(); err != nil {
 		return err
 	}
 	err := i.backups.Save(ctx, *i.event(c, "backup.create", "", ""), to)
@@ -30,7 +30,7 @@ func (i *Issuer) Backup(ctx context.Context, c Caller, to io.Writer) error {
 // Nothing is written unless the whole backup is sound. From then on progress is
 // called: before the first write, and after each batch.
 func (i *Issuer) Restore(ctx context.Context, c Caller, from io.Reader, progress func(done, total api.Counts)) (Receipt, error) {
-	if err := c.needUnbound(Permissions()...); err != nil {
+	if err := c.needAll(); err != nil {
 		return Receipt{}, err
 	}
 	receipt, err := i.backups.Restore(ctx, *i.event(c, "backup.restore", "", ""), from, progress)

@@ -3,6 +3,8 @@ package issuer
 import (
 	"cmp"
 	"slices"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 )
 
 // A Permission is something that a credential may do. Transact includes Derive,
@@ -27,14 +29,21 @@ func Grantable() []Permission { return append(Permissions(), Derive) }
 // A Caller is somebody who has been authenticated. Only an [Issuer] makes one;
 // the zero value may do nothing.
 type Caller struct {
+	id          string
 	credential  string // what its admin tokens name, and its deletion revokes
+	rotation    uint64 // which gave the credential the secret that was presented
 	clientID    string
 	name        string
 	store       string
 	permissions []Permission
+	ceiling     terms.Ceiling
 	api         string
+	key         *string // see [Caller.Once]
 	byToken     bool
 }
+
+// ID is what a token's CreatedBy holds: a credential's id, root, or a person.
+func (c Caller) ID() string { return c.id }
 
 // ClientID names the caller's credential.
 func (c Caller) ClientID() string { return c.clientID }
@@ -74,6 +83,14 @@ func (c Caller) needUnbound(permissions ...Permission) error {
 		return err
 	}
 	return c.Need(permissions...)
+}
+
+// needAll is for what holds signing keys, with which anything can be minted.
+func (c Caller) needAll() error {
+	if err := c.needUnbound(Permissions()...); err != nil || c.ceiling.IsZero() {
+		return err
+	}
+	return fail(ErrForbidden, "a credential that has a ceiling cannot do this, since a signing key has none")
 }
 
 // Through returns the caller as seen by a compatible API: what it mints is

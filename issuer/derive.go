@@ -63,12 +63,18 @@ func (i *Issuer) Derive(ctx context.Context, c Caller, parentID string, req Deri
 	if err != nil {
 		return Derived{}, err
 	}
-	d := i.doubtDerive(&parent.Record, &req)
+	d := i.doubtDerive(c, &parent.Record, &req)
 	claims, err := i.draftDerived(c, &inForce.Record, inForce.end().Unix(), &req, d)
 	if err != nil {
 		return Derived{}, err
 	}
+	if err := c.mayGrant(strings.Fields(claims.Scope), int64(i.derivedTTL(c, &req)/time.Second)); err != nil {
+		return Derived{}, err
+	}
 	key, err := i.derivingKey(ctx, &parent.Record)
+	if err == nil {
+		err = i.spend(ctx, c)
+	}
 	if err != nil {
 		return Derived{}, err
 	}
@@ -108,8 +114,8 @@ func (i *Issuer) maxDerivedTTL() time.Duration {
 	return min(cmp.Or(i.opts.MaxDerivedTTL, defaultMaxDerivedTTL), i.opts.MaxTTL)
 }
 
-func (i *Issuer) derivedTTL(req *DeriveRequest) time.Duration {
-	return *cmp.Or(req.TTL, new(min(defaultDerivedTTL, i.maxDerivedTTL())))
+func (i *Issuer) derivedTTL(c Caller, req *DeriveRequest) time.Duration {
+	return *cmp.Or(req.TTL, new(c.Within(min(defaultDerivedTTL, i.maxDerivedTTL()))))
 }
 
 // draftDerived returns claims that lack only what signing gives them.
@@ -130,7 +136,7 @@ func (i *Issuer) draftDerived(c Caller, parent *store.Record, end int64, req *De
 	added := p.config(req.Config)
 	claims.Config = p.addConfig(parent.Config, added)
 
-	ttl := i.derivedTTL(req)
+	ttl := i.derivedTTL(c, req)
 	if ttl < time.Second {
 		p.add("ttl", "must be at least a second")
 	} else if ttl > i.maxDerivedTTL() {
@@ -192,19 +198,8 @@ func (i *Issuer) derivingKey(ctx context.Context, parent *store.Record) (*keys.K
 	if err != nil || !keys.Alg(parent.Alg).Symmetric() {
 		return signing, err
 	}
-	claims := claimsOf(parent)
-	claims.ID = strconv.FormatUint(parent.ID, 10)
-	accepted := i.secrets.Load().hsAccepted[keys.Alg(parent.Alg)]
-	for _, claims.Issuer = range i.replica.Ring().Stored().Issuers {
-		payload, err := json.Marshal(&claims)
-		if err != nil {
-			return nil, err
-		}
-		for _, key := range accepted {
-			if jwt, err := versioned(key, &claims).Sign(payload); err == nil && hash(parent.Prefix+jwt) == parent.Hash {
-				return key, nil
-			}
-		}
+	if key, _ := i.signAgain(parent); key != nil {
+		return key, nil
 	}
 	return nil, fail(ErrConflict, "the token was signed with an hs_secret that is no longer accepted, and cannot be a parent")
 }

@@ -52,9 +52,9 @@ func (d doubts) name(field string, value *string) {
 	}
 }
 
-func (d doubts) scopes(typed []string) {
+func (d doubts) scopes(list string, typed []string) {
 	for n, scope := range typed[:min(len(typed), maxListLength)] {
-		field := fmt.Sprintf("scopes[%d]", n)
+		field := fmt.Sprintf("%s[%d]", list, n)
 		if strings.ContainsAny(scope, ",;") {
 			d[field] = "has a comma or a semicolon, and still counts as one scope; give each scope as an entry of its own"
 		} else {
@@ -101,10 +101,10 @@ func doubtChange(e edit, next *terms.Terms) doubts {
 }
 
 func (i *Issuer) doubtMint(c Caller, req *MintRequest) doubts {
-	d := doubts{}
+	d := c.doubtKey()
 	d.name("subject", req.Subject)
 	d.name("audience", req.Audience)
-	d.scopes(req.Scopes)
+	d.scopes("scopes", req.Scopes)
 	if req.CallerLimit != nil && req.RateLimit != nil {
 		d.limits(*req.RateLimit, *req.CallerLimit)
 	}
@@ -123,14 +123,14 @@ func (i *Issuer) doubtMint(c Caller, req *MintRequest) doubts {
 	d.null(req.Nulls, "caller_limit_per_minute", "the token has no limit for each caller")
 	d.null(req.Nulls, "not_before", "the token works at once")
 	if req.TTL == nil && req.ExpiresAt == nil {
-		effect := "the token lives for " + duration.Format(i.DefaultTTL())
+		effect := "the token lives for " + duration.Format(c.Within(i.DefaultTTL()))
 		d.null(req.Nulls, "ttl", effect)
 		d.null(req.Nulls, "expires_at", effect)
 	}
 	return d
 }
 
-func (i *Issuer) doubtDerive(parent *store.Record, req *DeriveRequest) doubts {
+func (i *Issuer) doubtDerive(c Caller, parent *store.Record, req *DeriveRequest) doubts {
 	d := doubts{}
 	if req.Subject != nil && *req.Subject == parent.Store && parent.Subject == parent.Store {
 		d["subject"] = `is the store's id and so the parent's subject, and revoking it would end every shopper; give subjects a prefix, such as "customer-"`
@@ -142,7 +142,7 @@ func (i *Issuer) doubtDerive(parent *store.Record, req *DeriveRequest) doubts {
 		d.null(req.Nulls, "scope", "the token has all of its parent's scopes")
 	}
 	if len(req.Nulls) > 0 {
-		d.null(req.Nulls, "ttl", "the token lives for "+duration.Format(i.derivedTTL(req)))
+		d.null(req.Nulls, "ttl", "the token lives for "+duration.Format(i.derivedTTL(c, req)))
 	}
 	return d
 }

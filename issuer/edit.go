@@ -101,17 +101,21 @@ func (e edit) detail(old, next terms.Terms) string {
 	var parts []string
 	for _, field := range terms.Fields() {
 		if _, ok := e[field]; ok {
-			parts = append(parts, field+": "+asJSON(field, old.Get(field))+" to "+asJSON(field, next.Get(field)))
+			parts = append(parts, fromTo(field, old.Get(field), next.Get(field)))
 		}
 	}
 	return strings.Join(parts, "; ")
+}
+
+func fromTo(field, old, next string) string {
+	return field + ": " + asJSON(field, old) + " to " + asJSON(field, next)
 }
 
 func asJSON(field, value string) string {
 	switch {
 	case field == terms.Name:
 		return strconv.Quote(value)
-	case field == terms.Origins || field == terms.IPs:
+	case field == terms.Origins || field == terms.IPs || field == terms.Permissions:
 		text, _ := json.Marshal(strings.Fields(value)) // they are ASCII
 		return string(text)
 	case value == "0":

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
+	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/requestid"
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -21,6 +21,7 @@ var (
 	ErrNotFound     = errors.New("not found")
 	ErrConflict     = errors.New("conflict")
 	ErrOutdated     = errors.New("changed since it was read")
+	ErrTooMany      = errors.New("too many tokens")
 	ErrUnavailable  = errors.New("the store is unavailable; try again shortly")
 )
 
@@ -45,7 +46,18 @@ type lack struct {
 func (l lack) Unwrap() error { return l.error }
 
 // Scope names all the permissions that the request needs, as OAuth writes them.
-func (l lack) Scope() string { return strings.Join(convert[string](l.needed), " ") }
+func (l lack) Scope() string { return spell(l.needed) }
+
+// An excess is an [ErrTooMany].
+type excess struct {
+	error
+	wait time.Duration
+}
+
+func (e excess) Unwrap() error { return e.error }
+
+// RetryAfter is how long it is until there is room.
+func (e excess) RetryAfter() time.Duration { return e.wait }
 
 // The same words answer for what does not exist and for what is another store's.
 // Package client tells them from a proxy's 404 by their first two words.

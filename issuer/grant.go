@@ -69,7 +69,7 @@ func (i *Issuer) draft(c Caller, req *MintRequest, d doubts) (*store.Record, err
 	}
 	r.RateLimit = p.limit("rate_limit_per_minute", req.RateLimit, "leave it out")
 	r.CallerLimit = p.limit("caller_limit_per_minute", req.CallerLimit, "leave it out")
-	i.draftTimes(p, req, r)
+	i.draftTimes(p, req, r, c.Within(i.DefaultTTL()))
 	i.draftAlg(p, req, r)
 	if _, bad := p["store_id"]; !bad && !c.seesStore(r.Store) {
 		return nil, errNoStore
@@ -77,9 +77,9 @@ func (i *Issuer) draft(c Caller, req *MintRequest, d doubts) (*store.Record, err
 	return r, i.verdict(p, d)
 }
 
-func (i *Issuer) draftTimes(p problems, req *MintRequest, r *store.Record) {
+func (i *Issuer) draftTimes(p problems, req *MintRequest, r *store.Record, usual time.Duration) {
 	now := i.now()
-	field, ttl := "ttl", *cmp.Or(req.TTL, new(i.DefaultTTL()))
+	field, ttl := "ttl", *cmp.Or(req.TTL, &usual)
 	r.Created, r.Expires = now.Unix(), now.Unix()+int64(ttl/time.Second)
 	if req.ExpiresAt != nil {
 		field, r.Expires = "expires_at", req.ExpiresAt.Unix()

@@ -125,7 +125,7 @@ func Open(ctx context.Context, o Options) (*Issuer, error) {
 		Replica: i.replica, Fleet: i.fleet, Store: o.Store, Issuer: o.Name,
 		Keys: i.keys, MaxTTL: o.MaxTTL, Now: i.now, SpoolDir: o.SpoolDir,
 	}
-	o.Verifier.HSSecrets = acceptedHSSecrets(o)
+	o.Verifier.HSSecrets, o.Verifier.Basic = acceptedHSSecrets(o), i.basicClaims
 	i.verifier = verifier.Embed(i.replica.Follower(), o.Store, o.Verifier)
 	return i, nil
 }

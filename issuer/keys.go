@@ -79,7 +79,7 @@ func (i *Issuer) RotateKey(ctx context.Context, c Caller, alg string, immediate 
 // that key can sign anything, so it needs every permission. A key that is
 // waiting, or has retired, may be imported again.
 func (i *Issuer) ImportKey(ctx context.Context, c Caller, text string, immediate bool) (Key, error) {
-	if err := c.needUnbound(Permissions()...); err != nil {
+	if err := c.needAll(); err != nil {
 		return Key{}, err
 	}
 	private, err := keys.Import(text)

@@ -3,6 +3,7 @@ package issuer
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
@@ -23,12 +24,14 @@ const DefaultGrace = 24 * time.Hour
 // CustomerAudience is that of yeti's customer tokens.
 const CustomerAudience = "customer-v1"
 
-// Minted is a new token. Raw is shown this once, and is stored nowhere.
+// Minted is a new token. Raw is stored nowhere.
 type Minted struct {
 	Token
 	Raw string
 	// Warnings name what was doubtful in the request or the answer, each after its field.
 	Warnings []string
+	// Repeated says that an earlier request made the token. See [Caller.Once].
+	Repeated bool
 }
 
 // Mint makes a token, and returns once its record is durable.
@@ -37,29 +40,29 @@ func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, e
 		return Minted{}, err
 	}
 	d := i.doubtMint(c, &req)
-	r, err := i.draft(c, &req, d)
+	minted, err := i.once(ctx, c, req.text, func(a attempt) (Minted, error) { return i.mint(ctx, c, &req, d, a) })
+	if err == nil {
+		minted.Warnings = append(i.warn(ctx, d, strconv.FormatUint(minted.ID, 10)), minted.Warnings...)
+	}
+	return minted, err
+}
+
+func (i *Issuer) mint(ctx context.Context, c Caller, req *MintRequest, d doubts, a attempt) (Minted, error) {
+	r, err := i.draft(c, req, d)
 	if err == nil && c.store != "" {
 		err = checkCustomer(&r.Grant)
+	}
+	change := store.Change{IfNewest: a.first}
+	if err == nil && r.Unique != "" {
+		// The serial is taken after this look, so any rival changes the newest. Another try is one.
+		change.IfNewest, err = i.noActiveRival(ctx, r)
 	}
 	if err != nil {
 		return Minted{}, err
 	}
-	for {
-		var change store.Change
-		if r.Unique != "" {
-			// The serial is taken after this look, so any rival changes the newest.
-			if change.IfNewest, err = i.noActiveRival(ctx, r); err != nil {
-				return Minted{}, err
-			}
-		}
-		minted, _, err := i.issue(ctx, c, r, "token.mint", change, false)
-		if err == nil {
-			minted.Warnings = append(i.warn(ctx, d, strconv.FormatUint(minted.ID, 10)), minted.Warnings...)
-		}
-		if !errors.Is(err, store.ErrConflict) {
-			return minted, err
-		}
-	}
+	r.Attempt = a.Attempt
+	minted, _, err := i.issue(ctx, c, r, "token.mint", change, false)
+	return minted, err
 }
 
 // checkCustomer refuses a token that yeti would take for another store's. It
@@ -109,20 +112,38 @@ func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Dur
 	if grace < 0 {
 		return Minted{}, nil, badField("grace", "must not be negative")
 	}
+	d := c.doubtKey()
+	if err := i.verdict(problems{}, d); err != nil {
+		return Minted{}, nil, err
+	}
 	// Else a revocation or a change that the store has just lost would miss the new token.
 	if _, err := i.fleet.Gather(ctx); err != nil {
 		return Minted{}, nil, i.outage(ctx, err)
 	}
 	var receipt *Receipt
-	minted, err := untilCurrent(ctx, i, c, id, func(old *Token) (m Minted, err error) {
-		m, receipt, err = i.replace(ctx, c, old, grace)
-		return m, err
+	minted, err := i.once(ctx, c, func() string { return fmt.Sprintf("rotate %q %d", id, grace) }, func(a attempt) (Minted, error) {
+		return untilCurrent(ctx, i, c, id, func(old *Token) (m Minted, err error) {
+			m, receipt, err = i.replace(ctx, c, old, grace, a)
+			return m, err
+		})
 	})
-	return minted, receipt, err
+	if err == nil && minted.Repeated { // a later event's receipt covers the earlier try's
+		change := store.Change{Announce: true}
+		if minted.Suspended {
+			change.Floor.Format = store.ChangeFormat
+		}
+		receipt = new(Receipt)
+		*receipt, err = i.publish(ctx, change)
+	}
+	if err != nil {
+		return Minted{}, nil, err
+	}
+	minted.Warnings = append(i.warn(ctx, d, id), minted.Warnings...)
+	return minted, receipt, nil
 }
 
 // replace returns [store.ErrConflict] if old has been ended or changed since it was read.
-func (i *Issuer) replace(ctx context.Context, c Caller, old *Token, grace time.Duration) (Minted, *Receipt, error) {
+func (i *Issuer) replace(ctx context.Context, c Caller, old *Token, grace time.Duration, a attempt) (Minted, *Receipt, error) {
 	if !old.Live() {
 		return Minted{}, nil, fail(ErrConflict, "the token is %s, and only an active or suspended one can be rotated", old.Status)
 	}
@@ -131,7 +152,7 @@ func (i *Issuer) replace(ctx context.Context, c Caller, old *Token, grace time.D
 	}
 
 	now := i.now()
-	r := &store.Record{Grant: old.Grant, Created: now.Unix(), RotatedFrom: old.ID}
+	r := &store.Record{Grant: old.Grant, Created: now.Unix(), RotatedFrom: old.ID, Attempt: a.Attempt}
 	r.Expires = r.Created + min(old.Expires-old.Created, int64(i.opts.MaxTTL/time.Second))
 	if old.NotBefore > r.Created {
 		r.NotBefore = old.NotBefore
@@ -143,7 +164,7 @@ func (i *Issuer) replace(ctx context.Context, c Caller, old *Token, grace time.D
 	if grace > 0 {
 		end.From = now.Add(grace).UnixMilli()
 	}
-	change := store.Change{IfAlive: new(old.Token()), IfRevision: old.AsRead(), Entries: []revocation.Entry{end}}
+	change := store.Change{IfAlive: new(old.Token()), IfRevision: old.AsRead(), IfNewest: a.first, Entries: []revocation.Entry{end}}
 	minted, written, err := i.issue(ctx, c, r, "token.rotate", change, old.Suspended)
 	if err != nil {
 		return Minted{}, nil, err
@@ -158,10 +179,16 @@ func (i *Issuer) replace(ctx context.Context, c Caller, old *Token, grace time.D
 	return minted, nil, nil
 }
 
-// issue signs r, and commits it as a part of change. If a condition of that does
-// not hold, it returns [store.ErrConflict].
+// issue signs r, if it is within the caller's ceiling, and commits it as a part of change.
+// If a condition of that does not hold, it returns [store.ErrConflict].
 func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action string, change store.Change, suspended bool) (m Minted, w replica.Written, err error) {
+	if err := c.mayGrant(r.Scopes, r.Expires-r.Created); err != nil {
+		return m, w, err
+	}
 	key, err := i.signingKey(ctx, keys.Alg(r.Alg))
+	if err == nil {
+		err = i.spend(ctx, c)
+	}
 	if err != nil {
 		return m, w, err
 	}
@@ -172,7 +199,7 @@ func (i *Issuer) issue(ctx context.Context, c Caller, r *store.Record, action st
 	}
 	raw := r.Prefix + jwt
 	r.ID, r.Alg, r.KeyID = id, string(key.Checker().Alg()), key.Checker().ID()
-	r.Hash, r.Suffix = hash(raw), raw[len(raw)-4:]
+	r.Hash, r.Suffix, r.CreatedBy = hash(raw), raw[len(raw)-4:], c.id
 	if suspended {
 		r.Changed = new(r.Terms())
 		r.Changed.Suspended = true

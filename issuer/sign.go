@@ -76,6 +76,26 @@ func (i *Issuer) payload(key *keys.Key, claims *verifier.Claims) ([]byte, error)
 	return payload, err
 }
 
+// signAgain returns the key that signed a stored record's token, and the token's very text,
+// since every algorithm signs the same claims alike. The key is nil if it is no longer held.
+func (i *Issuer) signAgain(r *store.Record) (_ *keys.Key, raw string) {
+	ring, candidates := i.replica.Ring(), i.secrets.Load().hsAccepted[keys.Alg(r.Alg)]
+	if key := ring.Private(r.KeyID); key != nil {
+		candidates = []*keys.Key{key}
+	}
+	claims := claimsOf(r)
+	claims.ID = strconv.FormatUint(r.ID, 10)
+	for _, claims.Issuer = range ring.Stored().Issuers {
+		payload, _ := json.Marshal(&claims) // it was encoded before, and a failure matches no hash
+		for _, key := range candidates {
+			if jwt, err := versioned(key, &claims).Sign(payload); err == nil && hash(r.Prefix+jwt) == r.Hash {
+				return key, r.Prefix + jwt
+			}
+		}
+	}
+	return nil, ""
+}
+
 // needsVersion reports whether a verifier of the first release would misjudge a token.
 func needsVersion(c *verifier.Claims) bool { return c.Parent != "" || c.CallerLimit > 0 }
 

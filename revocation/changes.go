@@ -95,6 +95,8 @@ func (s *Set) pruneChanges(lapsed func(id uint64, lapse int64) bool) {
 // nothing, and equal values say the same.
 type Changes struct {
 	token *changed
+	// permissions is the entry that gives an admin token's credential its own.
+	permissions *Entry
 	// StoreSuspended says that the token's whole store is suspended.
 	StoreSuspended bool
 }
@@ -105,8 +107,22 @@ func (s *Set) Changes(p *Probe) (c Changes) {
 		c.token, _ = s.changes.get(p.id)
 		e, _ := s.suspensions.get(p.store())
 		c.StoreSuspended = e.Value == "true"
+		return c
+	}
+	entries := s.Credential(p.credential)
+	if n := place(entries, Entry{Name: terms.Permissions}); n >= 0 {
+		c.permissions = &entries[n]
 	}
 	return c
+}
+
+// Narrow returns what is left of the scope that a token was signed with. Only an admin
+// token loses any: what its credential lacks.
+func (c Changes) Narrow(scope string) string {
+	if c.permissions == nil {
+		return scope
+	}
+	return strings.Join(terms.Narrow(strings.Fields(scope), strings.Fields(c.permissions.Value)), " ")
 }
 
 // Apply puts the changed fields over those that a token was signed with.
@@ -118,7 +134,7 @@ func (c Changes) Apply(t *terms.Terms) {
 	}
 }
 
-// Above returns a change or a suspension with its serial raised, if need be, so that it
+// Above returns a change with its serial raised, if need be, so that it
 // takes the place of the one that s holds.
 func (s *Set) Above(e Entry) Entry {
 	if held, ok := s.held(e); ok {

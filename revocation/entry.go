@@ -42,6 +42,11 @@ const (
 	// KindSuspension says whether Store is suspended: Value is "true" or "false".
 	// It never lapses, lest an earlier one come back.
 	KindSuspension Kind = "suspension"
+	// KindCredentialChange gives the field Name of Credential a new Value. It never lapses.
+	KindCredentialChange Kind = "credential_change"
+	// KindRotation ends the secrets that Credential had before the rotation ID, and
+	// their admin tokens, at once or at From. It never lapses.
+	KindRotation Kind = "rotation"
 )
 
 // An Entry is one revocation or change.
@@ -52,6 +57,8 @@ type Entry struct {
 	Subject string `json:"subject,omitzero"`
 	API     string `json:"api,omitzero"`
 	Name    string `json:"name,omitzero"`
+	// Credential is the id of the one that is changed or rotated.
+	Credential string `json:"credential,omitzero"`
 	// From is when a grace period ends, in Unix milliseconds. Zero means at
 	// once, which holds no time, so that a slow clock cannot delay it.
 	From int64 `json:"from_ms,omitzero"`
@@ -85,10 +92,18 @@ func (e Entry) Validate() error {
 	case KindSuspension:
 		whole = Entry{Kind: e.Kind, Store: e.Store, Serial: e.Serial, Value: e.Value}
 		ok = e.Store != "" && e.Serial > 0 && terms.Check(terms.Suspended, e.Value) == nil
+	case KindCredentialChange:
+		if err := terms.CheckCredential(e.Name, e.Value); err != nil {
+			return err
+		}
+		whole = Entry{Kind: e.Kind, Credential: e.Credential, Name: e.Name, Serial: e.Serial, Value: e.Value}
+		ok = e.Credential != "" && e.Serial > 0
+	case KindRotation:
+		whole, ok = Entry{Kind: e.Kind, Credential: e.Credential, ID: e.ID, From: max(e.From, 0)}, e.Credential != "" && e.ID > 0
 	default:
 		return fmt.Errorf("revocation of unknown kind %q: this version of Mintmark is too old to honour it", e.Kind)
 	}
-	if !ok || e != whole {
+	if !ok || e != whole || strings.Contains(e.Credential, separator) {
 		return fmt.Errorf("malformed %s revocation", e.Kind)
 	}
 	return nil
@@ -110,8 +125,11 @@ func (e Entry) Lapses() bool {
 	return e.Kind == KindToken || e.Kind == KindCutoff || e.Kind == KindChange
 }
 
-// IsChange reports whether e is a change or a suspension, which a later one replaces.
-func (e Entry) IsChange() bool { return e.Kind == KindChange || e.Kind == KindSuspension }
+// IsChange reports whether e changes a token, a store or a credential. The first
+// release knows of no such entry.
+func (e Entry) IsChange() bool {
+	return e.Kind == KindChange || e.Kind == KindSuspension || e.Kind == KindCredentialChange || e.Kind == KindRotation
+}
 
 // separator is a control character, which no store id holds.
 const separator = "\x1f"
@@ -133,6 +151,10 @@ func (e Entry) Slot() string {
 		return "x" + strconv.FormatUint(e.ID, 10) + separator + e.Name
 	case e.Kind == KindSuspension:
 		return "s" + e.Store
+	case e.Kind == KindCredentialChange:
+		return "p" + e.Credential + separator + e.Name
+	case e.Kind == KindRotation:
+		return "r" + e.Credential + separator + strconv.FormatUint(e.ID, 10)
 	case e.Subject != "":
 		return "c" + e.Store + separator + "s" + e.Subject
 	case e.API != "":
@@ -163,6 +185,12 @@ func FromSlot(entryKey string, id uint64, from, lapse int64) (Entry, error) {
 		_, e.Name, _ = strings.Cut(rest, separator)
 	case 's':
 		e.Kind, e.Store = KindSuspension, rest
+	case 'p':
+		e.Kind = KindCredentialChange
+		e.Credential, e.Name, _ = strings.Cut(rest, separator)
+	case 'r':
+		e.Kind = KindRotation
+		e.Credential, _, _ = strings.Cut(rest, separator)
 	case 'c':
 		e.Kind = KindCutoff
 		e.Store, rest, _ = strings.Cut(rest, separator)

@@ -10,11 +10,13 @@ type Token struct {
 	// Credential is set on admin tokens, which cutoffs never cover.
 	Credential          string
 	Store, Subject, API string
+	// Rotation gave the credential the secret behind an admin token. It is zero for the first.
+	Rotation uint64
 }
 
 // A Probe is a [Token] prepared so that looking it up allocates nothing.
 type Probe struct {
-	id                uint64
+	id, rotation      uint64
 	lapse             int64
 	keyID, credential string
 	cutoffs           [3]string // the keys of the cutoffs that could cover it
@@ -22,7 +24,7 @@ type Probe struct {
 
 // Probe prepares t for [Set.End] and [Set.Changes].
 func (t Token) Probe() Probe {
-	p := Probe{id: t.ID, lapse: t.Expires + Linger, keyID: t.KeyID, credential: t.Credential}
+	p := Probe{id: t.ID, rotation: t.Rotation, lapse: t.Expires + Linger, keyID: t.KeyID, credential: t.Credential}
 	if t.Credential != "" {
 		return p
 	}
@@ -37,8 +39,8 @@ func (t Token) Probe() Probe {
 // store is the token's store, which the widest cutoff's key holds. An admin token has none.
 func (p *Probe) store() string { return strings.TrimPrefix(p.cutoffs[0], "c") }
 
-// Slots lists the keys of the entries that could end t, the horizon apart. Such
-// an entry does so if its ID is zero or at least t's.
+// Slots lists the keys of the entries that could end t, the horizon and rotations
+// apart. Such an entry does so if its ID is zero or at least t's.
 func (t Token) Slots() []string {
 	entryKeys := []string{Entry{Kind: KindToken, ID: t.ID}.Slot(), Entry{Kind: KindKey, Name: t.KeyID}.Slot()}
 	if t.Credential != "" {
@@ -70,6 +72,14 @@ func (s *Set) End(p *Probe) (from int64, ends bool) {
 		}
 	}
 	g, ok := s.ending.get(p.id)
+	if p.credential == "" {
+		return g.from, ok
+	}
+	for _, e := range s.Credential(p.credential) {
+		if e.ID > p.rotation && (!ok || e.From < g.from) {
+			g.from, ok = e.From, true
+		}
+	}
 	return g.from, ok
 }
 

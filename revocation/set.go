@@ -23,6 +23,9 @@ type Set struct {
 	changes       tree[uint64, *changed]
 	changedFields int                 // the number of entries in changes
 	suspensions   tree[string, Entry] // by store
+
+	credentials       tree[string, []Entry] // by id: its changes, and then its rotations in order
+	credentialEntries int
 }
 
 type grace struct {
@@ -32,14 +35,15 @@ type grace struct {
 
 // Len is the number of entries.
 func (s *Set) Len() int {
-	n := s.dead.size + s.ending.size + s.cutoffs.size + s.keys.size + s.creds.size + s.changedFields + s.suspensions.size
+	n := s.dead.size + s.ending.size + s.cutoffs.size + s.keys.size + s.creds.size + s.changedFields + s.suspensions.size + s.credentialEntries
 	if s.horizon.ID != 0 {
 		n++
 	}
 	return n
 }
 
-// All yields every entry, by kind: the horizon, keys, credentials, cutoffs, tokens, suspensions, changes.
+// All yields every entry, by kind: the horizon, keys, credentials, cutoffs, tokens, suspensions,
+// the changes of tokens, and those of credentials.
 func (s *Set) All() iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		_ = (s.horizon.ID == 0 || yield(s.horizon)) &&
@@ -49,7 +53,7 @@ func (s *Set) All() iter.Seq[Entry] {
 			each(&s.ending, yield, tokenEntry) &&
 			each(&s.dead, yield, func(id uint64, lapse uint32) Entry { return tokenEntry(id, grace{lapse: lapse}) }) &&
 			each(&s.suspensions, yield, func(_ string, e Entry) Entry { return e }) &&
-			s.eachChange(yield)
+			s.eachChange(yield) && s.eachOfCredentials(yield)
 	}
 }
 
@@ -105,6 +109,8 @@ func (s *Set) held(e Entry) (_ Entry, ok bool) {
 		return s.change(e.ID, e.Name)
 	case KindSuspension:
 		return s.suspensions.get(e.Store)
+	case KindCredentialChange, KindRotation:
+		return s.ofCredential(e)
 	case KindHorizon:
 		return s.horizon, s.horizon.ID != 0
 	}
@@ -175,7 +181,7 @@ func (s *Set) putTokens(entries []Entry) []Entry {
 // putOthers adds entries of the other kinds, and returns them sorted by key.
 func (s *Set) putOthers(byKey map[string]Entry) (sorted []Entry) {
 	var cutoffs, suspensions leaf[string, Entry]
-	var changes []Entry
+	var changes, credentials []Entry
 	var keys, creds leaf[string, struct{}]
 	for _, entryKey := range slices.Sorted(maps.Keys(byKey)) {
 		e := byKey[entryKey]
@@ -190,6 +196,8 @@ func (s *Set) putOthers(byKey map[string]Entry) (sorted []Entry) {
 			changes = append(changes, e)
 		case KindSuspension:
 			suspensions.add(e.Store, e)
+		case KindCredentialChange, KindRotation:
+			credentials = append(credentials, e)
 		default:
 			s.horizon = e
 		}
@@ -198,6 +206,7 @@ func (s *Set) putOthers(byKey map[string]Entry) (sorted []Entry) {
 	s.cutoffs, s.keys, s.creds = s.cutoffs.with(cutoffs), s.keys.with(keys), s.creds.with(creds)
 	s.suspensions = s.suspensions.with(suspensions)
 	s.putChanges(changes)
+	s.putCredentials(credentials)
 	return sorted
 }
 
@@ -208,6 +217,12 @@ func (s *Set) Overdue(now time.Time) []Entry {
 	for id, g := range s.ending.all() {
 		if g.from <= now.UnixMilli() {
 			ended = append(ended, tokenEntry(id, grace{lapse: g.lapse}))
+		}
+	}
+	for e := range s.eachRotation {
+		if e.From != 0 && e.From <= now.UnixMilli() {
+			e.From = 0
+			ended = append(ended, e)
 		}
 	}
 	return ended

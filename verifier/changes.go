@@ -34,11 +34,12 @@ func (t *Token) upToDate(s *follow.State) bool { return t.edition.Load() == s.Ed
 
 // with may start from a copy, since a changed field stays so until its token has expired.
 func (t *Token) with(changes revocation.Changes) *Token {
-	next := &Token{claims: t.claims, key: t.key, probe: t.probe, parent: t.parent, changes: changes}
+	next := &Token{claims: t.claims, key: t.key, probe: t.probe, parent: t.parent, changes: changes, scope: t.scope}
 	c := &next.claims
 	now := terms.Terms{Origins: c.AllowedOrigins, IPs: c.AllowedIPs, RateLimit: c.RateLimit, CallerLimit: c.CallerLimit}
 	changes.Apply(&now)
 	c.AllowedOrigins, c.AllowedIPs, c.RateLimit, c.CallerLimit = now.Origins, now.IPs, now.RateLimit, now.CallerLimit
+	c.Scope = changes.Narrow(t.scope)
 	next.ips, _ = address.ParseList(c.AllowedIPs) // claims and entries have both been checked
 	next.suspended, next.account.ID, next.account.Limit = now.Suspended, t.account.ID, c.RateLimit
 	return next

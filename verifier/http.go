@@ -46,7 +46,30 @@ func (v *Verifier) VerifyHTTP(r *http.Request, req Request) (*Token, error) {
 		req.Origin = scheme + "://" + host
 	}
 	raw, objection := v.presented(r)
+	if raw == "" && objection == nil && v.opts.Basic != nil && slices.Contains(v.opts.Audiences, "admin") {
+		if id, secret, ok := r.BasicAuth(); ok {
+			return v.verifyBasic(r.Context(), id, secret, &req)
+		}
+	}
 	return v.verify(raw, &req, objection)
+}
+
+// verifyBasic judges a credential as it would an admin token with all of its permissions.
+func (v *Verifier) verifyBasic(ctx context.Context, id, secret string, req *Request) (*Token, error) {
+	claims, err := v.opts.Basic(ctx, id, secret)
+	t := &Token{claims: claims}
+	if err == nil {
+		err = v.judgeRequest(t, req)
+	} else if errors.Is(err, ErrInvalidToken) {
+		err = ErrInvalidToken.saying("the credential is unknown or no longer valid")
+	}
+	if v.opts.Observe != nil {
+		v.opts.Observe(codeOf(err), false)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return t, nil
 }
 
 type contextKey struct{}

@@ -2,6 +2,7 @@ package verifier
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -63,6 +64,10 @@ type Options struct {
 	ClientIPHeader string
 	// QueryParam names a query parameter that may hold the token.
 	QueryParam string
+
+	// Basic is set by the issuer, which knows the credentials. If Audiences holds "admin",
+	// it gives the claims for a request that has Basic auth and no token, or its refusal.
+	Basic func(ctx context.Context, id, secret string) (Claims, error)
 
 	// CacheSize bounds, in bytes, the memory for tokens whose signature has been
 	// checked. The default is 16 MiB.

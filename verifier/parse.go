@@ -129,11 +129,12 @@ func (t *Token) prepare() error {
 	if t.ips, err = address.ParseList(c.AllowedIPs); err != nil {
 		return invalid("has malformed allowed_ips")
 	}
-	t.account.ID, t.account.Limit = id, c.RateLimit
+	t.account.ID, t.account.Limit, t.scope = id, c.RateLimit, c.Scope
 	own := revocation.Token{
 		ID: id, Expires: c.Expires, KeyID: t.key.ID(), Credential: c.Credential,
 		Store: c.StoreID, Subject: c.Subject, API: c.API,
 	}
+	own.Rotation, _ = parseID(c.Rotation) // none is the first secret, which any rotation ends
 	if t.probe = own.Probe(); c.Parent == "" {
 		return nil
 	}

@@ -51,6 +51,8 @@ type Claims struct {
 
 	// Credential is the id of the credential that an admin token stands for.
 	Credential string `json:"credential,omitzero"`
+	// Rotation is the id of the rotation that gave it the secret which was traded for the token.
+	Rotation string `json:"rotation,omitzero"`
 	// API, Prefix and Domain are set by the compatible APIs: which one minted the
 	// token, what may stand before the JWT, and a label that is never enforced.
 	API    string `json:"api,omitzero"`
@@ -72,7 +74,8 @@ func (j *RawJSON) UnmarshalJSON(text []byte) error {
 
 // A Token is a token whose signature has been checked. Only a [Verifier] makes
 // one. It is immutable, and does not hold the text that was presented. Its origins,
-// addresses and limits are those in force, which an admin may have changed.
+// addresses and limits are those in force, which an admin may have changed, and so
+// are an admin token's scopes.
 type Token struct {
 	claims  Claims
 	key     *keys.Checker
@@ -82,6 +85,7 @@ type Token struct {
 	account meter.Account     // the parent's, if it has one
 
 	changes   revocation.Changes // those that it has taken in
+	scope     string             // as it was signed
 	suspended bool
 	edition   atomic.Uint64 // see upToDate
 }
@@ -121,7 +125,12 @@ func (t *Token) HasScope(scope string) bool {
 func (t *Token) ExpiresAt() time.Time { return time.Unix(t.claims.Expires, 0).UTC() }
 
 // KeyID is the kid of the key that signed the token.
-func (t *Token) KeyID() string { return t.key.ID() }
+func (t *Token) KeyID() string {
+	if t.key == nil { // it stands for a credential: see [Options.Basic]
+		return ""
+	}
+	return t.key.ID()
+}
 
 // Claims returns a copy of all the token's claims, with the values in force.
 func (t *Token) Claims() Claims {

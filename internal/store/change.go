@@ -24,6 +24,8 @@ type Change struct {
 	IfRing *string
 	// IfRevision requires that a record is stored, and has this revision.
 	IfRevision *Revision
+	// IfLatest requires that no change with this one's key has a higher Serial.
+	IfLatest *revocation.Entry
 
 	// Entries are merged into the set. A change among them raises [Latest.Format].
 	Entries []revocation.Entry
@@ -66,8 +68,12 @@ func (c *Change) NeedsChanges() bool {
 		slices.ContainsFunc(c.Entries, func(e revocation.Entry) bool { return e.IsChange() && ForVerifiers(e) })
 }
 
-// ForVerifiers reports whether checking depends on e. Only replicas keep a token's name.
+// ForVerifiers reports whether checking depends on e. Only replicas keep a token's name,
+// and all of a credential's fields but its permissions.
 func ForVerifiers(e revocation.Entry) bool {
+	if e.Kind == revocation.KindCredentialChange {
+		return e.Name == terms.Permissions
+	}
 	return e.Kind != revocation.KindChange || e.Name != terms.Name
 }
 

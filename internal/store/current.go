@@ -1,10 +1,12 @@
 package store
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 )
 
 // A Ring holds the signing keys, and the names that tokens were minted under.
@@ -35,19 +37,26 @@ type Key struct {
 	Started bool `json:"started,omitzero"`
 }
 
-// A Credential lets somebody administer. It never changes; its deletion is an
-// entry in the revocation set.
+// A Credential lets somebody administer. It is stored as it was made: its changes, the
+// end of a secret and its deletion are entries in the revocation set.
 type Credential struct {
-	ID       string `json:"id"` // a UUID
+	ID string `json:"id"` // a UUID
+	// Of is set on a copy that holds a later secret of that credential. The copy's Serial
+	// is the id of the rotation.
+	Of       string `json:"of,omitzero"`
 	Serial   uint64 `json:"serial,string"`
 	ClientID string `json:"client_id"`
 	// SecretHash is the hex SHA-256 of the secret.
-	SecretHash  string    `json:"secret_hash"`
-	Name        string    `json:"name"`
-	Store       string    `json:"store_id,omitzero"`
-	Permissions []string  `json:"permissions"`
-	Created     time.Time `json:"created"`
+	SecretHash  string        `json:"secret_hash"`
+	Name        string        `json:"name"`
+	Store       string        `json:"store_id,omitzero"`
+	Permissions []string      `json:"permissions"`
+	Created     time.Time     `json:"created"`
+	Ceiling     terms.Ceiling `json:"ceiling,omitzero"`
 }
+
+// Owner is the id of the credential that c is, or is a copy of.
+func (c *Credential) Owner() string { return cmp.Or(c.Of, c.ID) }
 
 // A Verifier is a replica, an edge or a library, as the issuer last heard from it.
 type Verifier struct {

@@ -63,7 +63,23 @@ type Record struct {
 	NotBefore   int64  `json:"not_before,omitzero"`
 	Expires     int64  `json:"expires"`
 	RotatedFrom uint64 `json:"rotated_from,string,omitzero"`
+	// CreatedBy is a credential's id, root, or a person. It is empty if that is not known.
+	CreatedBy string  `json:"created_by,omitzero"`
+	Attempt   Attempt `json:"attempt,omitzero"`
 }
+
+// An Attempt lets a request with an idempotency key find the token that it made before.
+// Both parts are hashes, and Key covers the caller too.
+type Attempt struct {
+	Key     string `json:"key"`
+	Request string `json:"request"`
+}
+
+// AttemptLife is for how many seconds a request can be repeated.
+const AttemptLife = daySeconds
+
+// Index is that of the records which were made under a's key.
+func (a Attempt) Index() Index { return Index("\x1e" + a.Key) }
 
 // Token is what revocation depends on in r.
 func (r *Record) Token() revocation.Token {
@@ -74,8 +90,14 @@ func (r *Record) Token() revocation.Token {
 func (r *Record) AsRead() *Revision { return &Revision{r.ID, r.Revision} }
 
 // Purge is when r is cleared away: after its expiry it stays for as long as
-// the token lived, and 30 days at most.
-func (r *Record) Purge() int64 { return r.Expires + min(r.Expires-r.Created, MaxAfterlife) }
+// the token lived, and 30 days at most. It also stays while its request can be repeated.
+func (r *Record) Purge() int64 {
+	purge := r.Expires + min(r.Expires-r.Created, MaxAfterlife)
+	if r.Attempt.Key != "" {
+		return max(purge, r.Created+AttemptLife)
+	}
+	return purge
+}
 
 // MaxAfterlife is the most seconds that a record outlasts its token.
 const MaxAfterlife = 30 * daySeconds
@@ -88,6 +110,9 @@ func (r *Record) Indexes() []Index {
 	}
 	if r.Unique != "" {
 		indexes = append(indexes, r.UniqueIndex())
+	}
+	if r.Attempt.Key != "" {
+		indexes = append(indexes, r.Attempt.Index())
 	}
 	return indexes
 }

@@ -165,6 +165,15 @@ type Counters interface {
 	// BriefUsage is Usage that reads no more than [Usage.Brief].
 	BriefUsage(ctx context.Context, ids ...uint64) ([]Usage, error)
 
+	// Take counts one token against a credential's limit for the sliding minute, on the
+	// store's clock. If the limit is used up, it counts nothing, and returns how long it is
+	// until there is room. The counts need not be durable, and a repeat may count twice.
+	Take(ctx context.Context, credential string, limit int64) (wait time.Duration, err error)
+
+	// LastUsed raises the latest use of credentials, in Unix seconds by id, and returns
+	// what it then is for each of them. See [LaterUse].
+	LastUsed(ctx context.Context, uses map[string]int64) (map[string]int64, error)
+
 	// Used calls visit once with each record that q selects, and its brief usage. It works
 	// in short steps, and its cost follows the number of records that are purged in q's time.
 	Used(ctx context.Context, q UsedQuery, visit func(*Record, Usage)) error

@@ -125,3 +125,12 @@ func (u Usage) combine(other Usage, now int64, op func(a, b int64) int64) Usage 
 	}
 	return u
 }
+
+// LaterUse joins the stored latest use of a credential with a new one, which may be zero.
+// A use is now at the latest, so that a wrong date does not stay.
+func LaterUse(stored, use, now int64) int64 {
+	if use == 0 {
+		return stored
+	}
+	return min(max(stored, use), now)
+}

@@ -1,9 +1,13 @@
 package httpapi
 
 import (
+	"time"
+
 	"github.com/labstack/echo/v4"
 
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
@@ -25,4 +29,13 @@ func scopes(problems jsonbody.Fields, plural, singular []string) []string {
 		problems["scope"] = "give scope or scopes, not both"
 	}
 	return singular
+}
+
+// readGrace reads the body of a rotation.
+func readGrace(c echo.Context) (time.Duration, error) {
+	var in api.Rotate
+	if err := adapter.DecodeValid(c, jsonbody.Strict, &in); err != nil || in.Grace == nil {
+		return issuer.DefaultGrace, err
+	}
+	return time.Duration(*in.Grace), nil
 }

@@ -2,19 +2,36 @@ package httpapi
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
 func credential(c issuer.Credential) api.Credential {
-	return api.Credential{
+	body := api.Credential{
 		ID: c.ID, ClientID: c.ClientID, ClientSecret: c.Secret, Name: c.Name,
 		Permissions: adapter.Names(c.Permissions), StoreID: adapter.Optional(c.Store), CreatedAt: c.Created, Warnings: c.Warnings,
+		UpdatedAt: c.Updated, LastUsedAt: adapter.Optional(c.LastUsed), OldSecretEndsAt: c.OldSecretEnds,
 	}
+	if !c.Ceiling.IsZero() {
+		body.Ceiling = &api.Ceiling{
+			Scopes: c.Ceiling.Scopes, MintsPerMinute: adapter.Optional(c.Ceiling.MintsPerMinute),
+			MaxTTL: adapter.Optional(jsonbody.Duration(time.Duration(c.Ceiling.MaxTTL) * time.Second)),
+		}
+	}
+	return body
+}
+
+func ceiling(in *api.Ceiling) *issuer.CeilingRequest {
+	if in == nil {
+		return nil
+	}
+	return &issuer.CeilingRequest{Scopes: in.Scopes, MaxTTL: (*time.Duration)(in.MaxTTL), MintsPerMinute: in.MintsPerMinute}
 }
 
 func (s *server) createCredential(c echo.Context, caller issuer.Caller) error {
@@ -24,7 +41,7 @@ func (s *server) createCredential(c echo.Context, caller issuer.Caller) error {
 		return err
 	}
 	made, err := s.iss.CreateCredential(c.Request().Context(), caller, issuer.CredentialRequest{
-		Name: in.Name, Permissions: in.Permissions, Store: (*string)(in.StoreID), Problems: problems, Nulls: nulls,
+		Name: in.Name, Permissions: in.Permissions, Store: (*string)(in.StoreID), Ceiling: ceiling(in.Ceiling), Problems: problems, Nulls: nulls,
 	})
 	if err != nil {
 		return err
@@ -48,6 +65,37 @@ func (s *server) showCredential(c echo.Context, caller issuer.Caller) error {
 		return err
 	}
 	return adapter.JSON(c, http.StatusOK, credential(found))
+}
+
+func (s *server) changeCredential(c echo.Context, caller issuer.Caller) error {
+	var in api.ChangeCredential
+	problems, nulls, err := decodeNulls(c, &in)
+	if err != nil {
+		return err
+	}
+	changed, receipt, err := s.iss.ChangeCredential(c.Request().Context(), caller, c.Param("id"), issuer.CredentialChange{
+		Name: in.Name, Permissions: in.Permissions, Ceiling: ceiling(in.Ceiling), Problems: problems, Nulls: nulls,
+	})
+	if err != nil {
+		return err
+	}
+	body := credential(changed)
+	body.Receipt = (*api.Receipt)(&receipt)
+	return adapter.JSON(c, http.StatusOK, &body)
+}
+
+func (s *server) rotateCredential(c echo.Context, caller issuer.Caller) error {
+	grace, err := readGrace(c)
+	if err != nil {
+		return err
+	}
+	rotated, receipt, err := s.iss.RotateCredential(c.Request().Context(), caller, c.Param("id"), grace)
+	if err != nil {
+		return err
+	}
+	body := credential(rotated)
+	body.Receipt = (*api.Receipt)(receipt)
+	return adapter.JSON(c, http.StatusOK, &body)
 }
 
 func (s *server) deleteCredential(c echo.Context, caller issuer.Caller) error {

@@ -58,6 +58,8 @@ func New(iss *issuer.Issuer, o Options) *echo.Echo {
 	admin(http.MethodPost, "/v1/credentials", s.createCredential, issuer.Manage)
 	admin(http.MethodGet, "/v1/credentials", s.listCredentials, issuer.View)
 	admin(http.MethodGet, "/v1/credentials/:id", s.showCredential, issuer.View)
+	admin(http.MethodPatch, "/v1/credentials/:id", s.changeCredential, issuer.Manage)
+	admin(http.MethodPost, "/v1/credentials/:id/rotate", s.rotateCredential, issuer.Manage)
 	admin(http.MethodDelete, "/v1/credentials/:id", s.deleteCredential, issuer.Manage)
 	admin(http.MethodGet, "/v1/audit", s.audit, issuer.View)
 

@@ -8,7 +8,6 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
@@ -19,7 +18,7 @@ func record(t issuer.Token) api.Token {
 		ID: strconv.FormatUint(t.ID, 10), Status: string(t.Status), Suspended: t.Suspended, StoreSuspended: t.StoreSuspended,
 		StoreID: t.Store, Name: t.Name, Subject: t.Subject, Audience: t.Audience, Env: t.Env,
 		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: adapter.Optional(t.RateLimit), CallerLimit: adapter.Optional(t.CallerLimit),
-		Config: t.Config, Alg: t.Alg, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, RotatedFrom: t.RotatedFrom,
+		Config: t.Config, Alg: t.Alg, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, RotatedFrom: t.RotatedFrom, CreatedBy: adapter.Optional(t.CreatedBy),
 		CreatedAt: adapter.Time(t.Created), NotBefore: adapter.OptionalTime(t.NotBefore),
 		ExpiresAt: adapter.Time(t.Expires), EndsAt: t.EndsAt.Truncate(time.Second),
 		UsageCount: t.Usage.Accepted, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed), DerivedCount: t.Usage.Derived,
@@ -40,7 +39,7 @@ func (s *server) mint(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
-	minted, err := s.iss.Mint(c.Request().Context(), caller, issuer.MintRequest{
+	minted, err := adapter.Mint(c, s.iss, caller, issuer.MintRequest{
 		Store: (*string)(in.StoreID), Name: in.Name, Subject: (*string)(in.Subject), Audience: in.Audience, Env: in.Env,
 		Scopes: scopes(problems, in.Scopes, in.Scope), Origins: in.Origins, IPs: in.IPs, RateLimit: in.RateLimit, CallerLimit: in.CallerLimit,
 		TTL: (*time.Duration)(in.TTL), ExpiresAt: (*time.Time)(in.ExpiresAt), NotBefore: (*time.Time)(in.NotBefore),
@@ -76,18 +75,15 @@ func (s *server) derive(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) rotate(c echo.Context, caller issuer.Caller) error {
-	var in api.Rotate
-	if err := adapter.DecodeValid(c, jsonbody.Strict, &in); err != nil {
-		return err
-	}
-	grace := issuer.DefaultGrace
-	if in.Grace != nil {
-		grace = time.Duration(*in.Grace)
-	}
-	minted, receipt, err := s.iss.Rotate(c.Request().Context(), caller, c.Param("id"), grace)
+	grace, err := readGrace(c)
 	if err != nil {
 		return err
 	}
+	minted, receipt, err := s.iss.Rotate(c.Request().Context(), adapter.Once(c, caller), c.Param("id"), grace)
+	if err != nil {
+		return err
+	}
+	adapter.SetReplayed(c, &minted)
 	return s.created(c, &minted, receipt)
 }
 

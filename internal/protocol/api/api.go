@@ -75,14 +75,16 @@ type Token struct {
 	KeyID          string         `json:"kid"`
 	Suffix         string         `json:"suffix"`
 	CreatedAt      time.Time      `json:"created_at"`
-	NotBefore      *time.Time     `json:"not_before"`
-	ExpiresAt      time.Time      `json:"expires_at"`
-	EndsAt         time.Time      `json:"ends_at,omitzero"`
-	UsageCount     int64          `json:"usage_count"`
-	LastUsedAt     *time.Time     `json:"last_used_at"`
-	DerivedCount   int64          `json:"derived_count"`
-	API            string         `json:"api,omitzero"`
-	RotatedFrom    uint64         `json:"rotated_from,string,omitzero"`
+	// CreatedBy is a credential's id, root, or a person. It is nil if that is not known.
+	CreatedBy    *string    `json:"created_by"`
+	NotBefore    *time.Time `json:"not_before"`
+	ExpiresAt    time.Time  `json:"expires_at"`
+	EndsAt       time.Time  `json:"ends_at,omitzero"`
+	UsageCount   int64      `json:"usage_count"`
+	LastUsedAt   *time.Time `json:"last_used_at"`
+	DerivedCount int64      `json:"derived_count"`
+	API          string     `json:"api,omitzero"`
+	RotatedFrom  uint64     `json:"rotated_from,string,omitzero"`
 	// Receipt is for a change, or in the answer to a rotation for the end of the old token.
 	Receipt *Receipt `json:"receipt,omitzero"`
 	// Warnings name what was doubtful in the request, each after its field.
@@ -142,16 +144,22 @@ type Day struct {
 	Refused int64  `json:"refused"`
 }
 
-// Rotate asks for a token's successor.
+// Rotate asks for a token's successor, or a credential's next secret.
 type Rotate struct {
 	Grace *jsonbody.Duration `json:"grace,omitzero"`
 }
 
-// Revoke names a token, a store, or a subject in a store.
+// Lookup asks for the record of a token.
+type Lookup struct {
+	Token string `json:"token"`
+}
+
+// Revoke names a token, a store, a subject in a store, or a creator.
 type Revoke struct {
-	Token   *string        `json:"token,omitzero"`
-	StoreID *jsonbody.Text `json:"store_id,omitzero"`
-	Subject *jsonbody.Text `json:"subject,omitzero"`
+	Token     *string        `json:"token,omitzero"`
+	StoreID   *jsonbody.Text `json:"store_id,omitzero"`
+	Subject   *jsonbody.Text `json:"subject,omitzero"`
+	CreatedBy *string        `json:"created_by,omitzero"`
 }
 
 // Receipt says who has a revocation or a change.
@@ -166,6 +174,8 @@ type Revoked struct {
 	// Matched says whether any token is known to fall under a store's or a subject's
 	// revocation. It is nil for a token's, and from an issuer that does not look.
 	Matched *bool `json:"matched,omitzero"`
+	// Revoked is how many tokens a creator's revocation has ended.
+	Revoked *int `json:"revoked,omitzero"`
 	// Warnings are as a [Token]'s.
 	Warnings []string `json:"warnings,omitempty"`
 }
@@ -187,33 +197,6 @@ type Verdict[Claims any] struct {
 	Claims  *Claims `json:"claims,omitzero"`
 	Code    string  `json:"code,omitzero"`
 	Message string  `json:"message,omitzero"`
-}
-
-// CreateCredential asks for a credential.
-type CreateCredential struct {
-	Name        string         `json:"name,omitzero"`
-	Permissions []string       `json:"permissions"`
-	StoreID     *jsonbody.Text `json:"store_id,omitzero"`
-}
-
-// Credential describes a credential.
-type Credential struct {
-	ID       string `json:"id"`
-	ClientID string `json:"client_id"`
-	// ClientSecret is set only in the answer that creates it.
-	ClientSecret string    `json:"client_secret,omitzero"`
-	Name         string    `json:"name"`
-	Permissions  []string  `json:"permissions"`
-	StoreID      *string   `json:"store_id"`
-	CreatedAt    time.Time `json:"created_at"`
-	// Warnings are as a [Token]'s.
-	Warnings []string `json:"warnings,omitempty"`
-}
-
-// Credentials is a page of credentials.
-type Credentials struct {
-	Credentials []Credential `json:"credentials"`
-	NextCursor  *string      `json:"next_cursor"`
 }
 
 // RotateKey asks for a new key.

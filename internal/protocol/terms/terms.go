@@ -1,4 +1,4 @@
-// Package terms is the part of a token that can change once it is out. A change
+// Package terms is the part of a token or a credential that can change once it is out. A change
 // travels one field at a time, as text, and docs/feed.md gives the spellings.
 package terms
 

@@ -144,3 +144,13 @@ func (s *timedStore) Used(ctx context.Context, q store.UsedQuery, visit func(*st
 	defer s.observe("used", time.Now(), &err)
 	return s.Store.Used(ctx, q, visit)
 }
+
+func (s *timedStore) Take(ctx context.Context, credential string, limit int64) (_ time.Duration, err error) {
+	defer s.observe("take", time.Now(), &err)
+	return s.Store.Take(ctx, credential, limit)
+}
+
+func (s *timedStore) LastUsed(ctx context.Context, uses map[string]int64) (_ map[string]int64, err error) {
+	defer s.observe("lastused", time.Now(), &err)
+	return s.Store.LastUsed(ctx, uses)
+}

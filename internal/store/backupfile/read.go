@@ -195,6 +195,9 @@ func (r *reader) add(l *line) {
 		}
 	case credentials:
 		b.Credentials, serial = append(b.Credentials, *l.Credential), l.Credential.Serial
+		if !l.Credential.Ceiling.IsZero() { // it may be newer than the backup's entries
+			r.Latest.Format = store.ChangeFormat
+		}
 	case records:
 		b.Records, serial = append(b.Records, *l.Record), max(l.Record.ID, l.Record.Revision)
 		r.Latest.Expiry = max(r.Latest.Expiry, l.Record.Expires)

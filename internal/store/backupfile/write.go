@@ -50,7 +50,7 @@ func (w *Writer) Write(batch store.Change) error {
 	for _, r := range batch.Records {
 		u := batch.Usage[r.ID]
 		if w.version == 1 { // its readers refuse a member that they do not know
-			r.Revision, r.Changed, u = 0, nil, u.Brief()
+			r.Revision, r.Changed, r.CreatedBy, r.Attempt, u = 0, nil, "", store.Attempt{}, u.Brief()
 		}
 		l := line{Record: &r}
 		if !u.Empty() {

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/meter"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/batch"
 )
@@ -36,6 +37,7 @@ type Store struct {
 
 	verifiers verifierList
 	hits      hitList
+	mints     meter.Limits
 }
 
 var _ store.Store = (*Store)(nil)

@@ -118,7 +118,13 @@ func (t *txn) holds(c *codec.Change) bool {
 	return (c.IfNewest == nil || t.newest(c.IfNewest.Index) == c.IfNewest.ID) &&
 		(c.IfRing == nil || t.ring().Revision == *c.IfRing) &&
 		(c.IfRevision == nil || t.revision(c.IfRevision.ID) == *c.IfRevision) &&
+		(c.IfLatest == nil || t.serial(c.IfLatest.Slot()) <= c.IfLatest.Serial) &&
 		(c.IfAlive == nil || t.alive(c.IfAlive))
+}
+
+func (t *txn) serial(entryKey string) uint64 {
+	e, _ := t.entry(entryKey)
+	return e.Serial
 }
 
 // revision is zero for a record that is not stored.

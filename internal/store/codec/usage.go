@@ -140,3 +140,6 @@ func checkRefusals(u store.Usage) error {
 	}
 	return nil
 }
+
+// LastUseMark stands before a credential's id in the key of its latest use, among the usage.
+const LastUseMark = "last-use:"

@@ -31,17 +31,19 @@ func Int[N int64 | uint64](b []byte, i int) N { return N(binary.BigEndian.Uint64
 // serial in the place of from, and its value at the end.
 func PackEntry(e revocation.Entry) []byte {
 	b := AppendInts(make([]byte, 0, triple+len(e.Value)), e.ID)
-	if e.IsChange() {
+	if hasSerial(e) {
 		return append(AppendInts(AppendInts(b, e.Serial), e.Lapse), e.Value...)
 	}
 	return AppendInts(b, e.From, e.Lapse)
 }
 
+func hasSerial(e revocation.Entry) bool { return e.IsChange() && e.Kind != revocation.KindRotation }
+
 // Entry reverses [PackEntry].
 func Entry(entryKey string, value []byte) (revocation.Entry, error) {
 	if len(value) >= triple {
 		e, err := revocation.FromSlot(entryKey, Int[uint64](value, 0), Int[int64](value, 1), Int[int64](value, 2))
-		if e.IsChange() {
+		if hasSerial(e) {
 			e.From, e.Serial, e.Value = 0, Int[uint64](value, 1), string(value[triple:])
 			return e, e.Validate()
 		}

@@ -137,4 +137,7 @@ func (a *args) addConditions(c *store.Change) {
 	if a.add(c.IfRevision != nil); c.IfRevision != nil {
 		a.add(idField(c.IfRevision.ID), c.IfRevision.Serial)
 	}
+	if a.add(c.IfLatest != nil); c.IfLatest != nil {
+		a.add(c.IfLatest.Slot(), c.IfLatest.Serial)
+	}
 }

@@ -57,6 +57,7 @@ type guarded struct{ ifRoom, always script }
 type scripts struct {
 	reserve, commit                                                                         guarded
 	raise, list, purges, expiry, ack, copied, addMissing, forget, count, sweep, mend, check script
+	take, lastUsed                                                                          script
 }
 
 func newScripts(sources fs.FS, k keys) scripts {
@@ -87,6 +88,7 @@ func newScripts(sources fs.FS, k keys) scripts {
 		addMissing: load(always, "add-missing"), forget: load(always, "verifier", "forget"),
 		list: load(reads, "seals", "list"), purges: load(reads, "seals", "purges"),
 		check: load(reads, "check"), expiry: load(always, "expiry"),
+		take: load(always, "take"), lastUsed: load(always, "last-used"),
 	}
 }
 

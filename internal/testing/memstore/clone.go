@@ -29,7 +29,7 @@ func cloneRing(r store.Ring) store.Ring {
 }
 
 func cloneCredential(c store.Credential) store.Credential {
-	c.Permissions = slices.Clone(c.Permissions)
+	c.Permissions, c.Ceiling.Scopes = slices.Clone(c.Permissions), slices.Clone(c.Ceiling.Scopes)
 	return c
 }
 

@@ -97,6 +97,7 @@ func (s *Store) holds(c *codec.Change) bool {
 	return (c.IfNewest == nil || s.newest(c.IfNewest.Index) == c.IfNewest.ID) &&
 		(c.IfRing == nil || s.ring.Revision == *c.IfRing) &&
 		(c.IfRevision == nil || *new(s.records[c.IfRevision.ID]).AsRead() == *c.IfRevision) &&
+		(c.IfLatest == nil || s.set[c.IfLatest.Slot()].Serial <= c.IfLatest.Serial) &&
 		(c.IfAlive == nil || s.alive(c.IfAlive))
 }
 

@@ -2,6 +2,7 @@ package memstore
 
 import (
 	"context"
+	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -105,4 +106,21 @@ func (s *Store) combineUsage(id uint64, u store.Usage, combine func(a, b store.U
 	if _, ok := s.records[id]; ok {
 		s.usage[id] = combine(s.usage[id], u, s.now().Unix())
 	}
+}
+
+// Take implements [store.Counters].
+func (s *Store) Take(ctx context.Context, credential string, limit int64) (time.Duration, error) {
+	return get(ctx, s, func() time.Duration { return s.mints.Take(credential, limit, s.now()) })
+}
+
+// LastUsed implements [store.Counters].
+func (s *Store) LastUsed(ctx context.Context, uses map[string]int64) (map[string]int64, error) {
+	return get(ctx, s, func() map[string]int64 {
+		latest := map[string]int64{}
+		for id, use := range uses {
+			s.lastUsed[id] = store.LaterUse(s.lastUsed[id], use, s.now().Unix())
+			latest[id] = s.lastUsed[id]
+		}
+		return latest
+	})
 }

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/meter"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
@@ -19,6 +20,7 @@ type Store struct {
 
 	mu sync.Mutex
 	data
+	mints meter.Limits
 	full  bool
 	nonce uint32        // outlives a rollback, so that no cursor comes twice
 	news  chan struct{} // closed when waiters should look again
@@ -43,6 +45,7 @@ type data struct {
 	streams     map[string]stream
 	hits        map[hit]int64
 	seen        map[string]uint64 // by replica
+	lastUsed    map[string]int64  // by credential
 
 	// The next call with a floor sets Lost if doubt is set, and empties the log if
 	// broken is.
@@ -55,7 +58,7 @@ func (d data) clone() data {
 	d.credentials, d.verifiers = copyOf(d.credentials), copyOf(d.verifiers)
 	d.records, d.audit = copyOf(d.records), copyOf(d.audit)
 	d.usage, d.streams, d.hits = copyOf(d.usage), copyOf(d.streams), copyOf(d.hits)
-	d.seen = copyOf(d.seen)
+	d.seen, d.lastUsed = copyOf(d.seen), copyOf(d.lastUsed)
 	return d
 }
 

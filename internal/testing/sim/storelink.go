@@ -153,3 +153,11 @@ func (l storeLink) Sweep(ctx context.Context, now time.Time) error {
 }
 
 func (storeLink) Close() error { return nil }
+
+func (l storeLink) Take(ctx context.Context, credential string, limit int64) (time.Duration, error) {
+	return call(ctx, l, func() (time.Duration, error) { return l.s.Take(ctx, credential, limit) })
+}
+
+func (l storeLink) LastUsed(ctx context.Context, uses map[string]int64) (map[string]int64, error) {
+	return call(ctx, l, func() (map[string]int64, error) { return l.s.LastUsed(ctx, uses) })
+}

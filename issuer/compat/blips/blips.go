@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -64,9 +63,8 @@ type token struct {
 }
 
 func tokenOf(c issuer.Credential) token {
-	// A credential never changes.
-	created := c.Created.UTC().Format(adapter.Milliseconds)
-	return token{idPrefix + c.ID, c.ClientID, c.Secret, c.Name, c.Permissions, created, created}
+	created, updated := c.Created.UTC().Format(adapter.Milliseconds), c.Updated.UTC().Format(adapter.Milliseconds)
+	return token{idPrefix + c.ID, c.ClientID, c.Secret, c.Name, c.Permissions, created, updated}
 }
 
 // id is the credential's id in the path, where clients may escape the colon.
@@ -125,12 +123,9 @@ func (s server) list(c echo.Context, caller issuer.Caller) error {
 		}
 	}
 	name := c.QueryParam("name")
-	after := times(c, paging.Problems, "createdAfter", "updatedAfter")
-	before := times(c, paging.Problems, "createdBefore", "updatedBefore")
+	created, updated := period(c, paging.Problems, "created"), period(c, paging.Problems, "updated")
 	page, err := s.iss.Credentials(c.Request().Context(), caller, paging, func(cred issuer.Credential) bool {
-		return (name == "" || name == cred.Name) &&
-			!slices.ContainsFunc(after, func(t time.Time) bool { return !cred.Created.After(t) }) &&
-			!slices.ContainsFunc(before, func(t time.Time) bool { return !cred.Created.Before(t) })
+		return (name == "" || name == cred.Name) && created(cred.Created) && updated(cred.Updated)
 	})
 	if fields, ok := errors.AsType[jsonbody.Fields](err); ok && fields["cursor"] != "" {
 		fields["cursor"] = "must be the nextCursor of an earlier page"
@@ -146,12 +141,9 @@ func (s server) list(c echo.Context, caller issuer.Caller) error {
 	}{adapter.Each(page.Credentials, tokenOf), page.Next != "", adapter.Optional(page.Next), page.Total})
 }
 
-// times reads those of the named parameters that are given.
-func times(c echo.Context, problems jsonbody.Fields, names ...string) (given []time.Time) {
-	for _, name := range names {
-		if t, ok := adapter.QueryTime(c, problems, name); ok {
-			given = append(given, t)
-		}
-	}
-	return given
+// period reads a pair of parameters such as createdAfter and createdBefore, as a test.
+func period(c echo.Context, problems jsonbody.Fields, name string) func(time.Time) bool {
+	after, hasAfter := adapter.QueryTime(c, problems, name+"After")
+	before, hasBefore := adapter.QueryTime(c, problems, name+"Before")
+	return func(t time.Time) bool { return (!hasAfter || t.After(after)) && (!hasBefore || t.Before(before)) }
 }

@@ -91,8 +91,8 @@ func (s server) admin(h func(echo.Context, issuer.Caller, *request) error, need 
 func (s server) create(c echo.Context, caller issuer.Caller, in *request) error {
 	adapter.Require(in.problems, "creatorId", string(in.Creator))
 	adapter.Require(in.problems, "name", in.Name)
-	minted, err := s.iss.Mint(c.Request().Context(), caller, issuer.MintRequest{
-		Store: new(string(in.Creator)), Name: in.Name, TTL: new(s.iss.MaxTTL()), Prefix: "cgls_", Problems: in.problems,
+	minted, err := adapter.Mint(c, s.iss, caller, issuer.MintRequest{
+		Store: new(string(in.Creator)), Name: in.Name, TTL: new(caller.Within(s.iss.MaxTTL())), Prefix: "cgls_", Problems: in.problems,
 	})
 	if err != nil {
 		return err

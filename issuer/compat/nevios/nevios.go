@@ -89,9 +89,9 @@ func (s server) create(c echo.Context, caller issuer.Caller) error {
 	in.Env = strings.TrimSpace(in.Env)
 	adapter.Require(problems, "name", in.Name)
 	adapter.OneOf(problems, "scopes", in.Scopes, allScopes()...)
-	minted, err := s.iss.Mint(c.Request().Context(), caller, issuer.MintRequest{
+	minted, err := adapter.Mint(c, s.iss, caller, issuer.MintRequest{
 		Name: in.Name, Env: &in.Env, Origins: in.Origins, Scopes: in.Scopes, RateLimit: &in.RateLimit,
-		TTL: new(s.iss.MaxTTL()), Prefix: "pk_" + in.Env + "_", Problems: problems,
+		TTL: new(caller.Within(s.iss.MaxTTL())), Prefix: "pk_" + in.Env + "_", Problems: problems,
 	})
 	if err != nil {
 		return err

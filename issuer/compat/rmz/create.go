@@ -47,9 +47,9 @@ func (s server) create(c echo.Context, caller issuer.Caller) error {
 	if err := restrict(&req); err != nil {
 		return err
 	}
-	*req.TTL = min(*req.TTL, s.iss.MaxTTL())
+	*req.TTL = caller.Within(min(*req.TTL, s.iss.MaxTTL()))
 
-	minted, err := s.iss.Mint(c.Request().Context(), caller, req)
+	minted, err := adapter.Mint(c, s.iss, caller, req)
 	if errors.Is(err, issuer.ErrConflict) {
 		return fmt.Errorf("a store has one %s token for each domain, and %w", in.Environment, err)
 	} else if err != nil {

@@ -38,7 +38,7 @@ func (s server) create(c echo.Context, caller issuer.Caller) error {
 	cfg := in.config(problems)
 	req := issuer.MintRequest{
 		Audience: new(issuer.CustomerAudience), Subject: new(subject), IPs: in.Data.Attributes.IPs,
-		TTL: new(min(s.ttl, s.iss.MaxTTL())), Problems: problems,
+		TTL: new(caller.Within(min(s.ttl, s.iss.MaxTTL()))), Problems: problems,
 	}
 	if req.Config, err = json.Marshal(&cfg); err != nil {
 		return err
@@ -49,7 +49,7 @@ func (s server) create(c echo.Context, caller issuer.Caller) error {
 	if s.iss.CanSignHS() {
 		req.Alg = new("HS256")
 	}
-	minted, err := s.iss.Mint(c.Request().Context(), caller.Through("yeti"), req)
+	minted, err := adapter.Mint(c, s.iss, caller.Through("yeti"), req)
 	if err != nil {
 		return adapter.Rename(err, map[string]string{"allowed_ips": "data.attributes.allowed-ips", "cfg": "data"})
 	}

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -55,6 +57,7 @@ func Classify(err error) *Problem {
 		{issuer.ErrConflict, http.StatusConflict, "conflict"},
 		{issuer.ErrOutdated, http.StatusPreconditionFailed, "precondition_failed"},
 		{jsonbody.ErrTooLarge, http.StatusRequestEntityTooLarge, "too_large"},
+		{issuer.ErrTooMany, http.StatusTooManyRequests, "rate_limited"},
 		{issuer.ErrUnavailable, http.StatusServiceUnavailable, "unavailable"},
 		{verifier.ErrStale, http.StatusServiceUnavailable, "unavailable"},
 	} {
@@ -79,6 +82,19 @@ type scoped interface {
 	Scope() string
 }
 
+// A passing error says when the request may succeed.
+type passing interface {
+	error
+	RetryAfter() time.Duration
+}
+
+// SetRetryAfter gives the answer to an [issuer.ErrTooMany] its header.
+func SetRetryAfter(c echo.Context, err error) {
+	if excess, ok := errors.AsType[passing](err); ok && errors.Is(err, issuer.ErrTooMany) {
+		c.Response().Header().Set("Retry-After", strconv.Itoa(int(excess.RetryAfter()/time.Second)))
+	}
+}
+
 // Errors returns middleware that answers a handler's error, or its panic, with
 // write. The error travels on, for the log.
 func Errors(write func(echo.Context, *Problem) error) echo.MiddlewareFunc {
@@ -99,6 +115,7 @@ func Errors(write func(echo.Context, *Problem) error) echo.MiddlewareFunc {
 				} else if lack, ok := errors.AsType[scoped](err); ok && p.Status == http.StatusForbidden {
 					c.Response().Header().Set("WWW-Authenticate", challenge+`, error="insufficient_scope", scope="`+lack.Scope()+`"`)
 				}
+				SetRetryAfter(c, err)
 				err = errors.Join(err, write(c, p))
 			}()
 			return next(c)

@@ -34,6 +34,28 @@ func Admin(iss *issuer.Issuer, h Handler, need ...issuer.Permission) echo.Handle
 	}
 }
 
+// Once gives the caller the request's Idempotency-Key, with or without its quotes.
+func Once(c echo.Context, caller issuer.Caller) issuer.Caller {
+	if lines := c.Request().Header["Idempotency-Key"]; lines != nil {
+		return caller.Once(strings.Trim(lines[0], `"`))
+	}
+	return caller
+}
+
+// Mint is [issuer.Issuer.Mint], under the request's Idempotency-Key.
+func Mint(c echo.Context, iss *issuer.Issuer, caller issuer.Caller, req issuer.MintRequest) (issuer.Minted, error) {
+	minted, err := iss.Mint(c.Request().Context(), Once(c, caller), req)
+	SetReplayed(c, &minted)
+	return minted, err
+}
+
+// SetReplayed marks the answer to a request whose token an earlier one has made.
+func SetReplayed(c echo.Context, m *issuer.Minted) {
+	if m.Repeated {
+		c.Response().Header().Set("Idempotent-Replayed", "true")
+	}
+}
+
 // Authenticate reads the Authorization header: "Basic id:secret", or a secret or
 // an admin token, with or without "Bearer".
 func Authenticate(iss *issuer.Issuer, r *http.Request) (issuer.Caller, error) {

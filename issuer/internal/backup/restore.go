@@ -165,6 +165,6 @@ func restorable(batch store.Change, revoked *revocation.Set, latest store.Latest
 			e.Lapse = max(e.Lapse, latest.LapseAfter(latest.Expiry))
 		}
 	}
-	batch.Credentials = slices.DeleteFunc(slices.Clone(batch.Credentials), func(c store.Credential) bool { return revoked.HasCredential(c.ID) })
+	batch.Credentials = slices.DeleteFunc(slices.Clone(batch.Credentials), func(c store.Credential) bool { return revoked.HasCredential(c.Owner()) })
 	return batch
 }

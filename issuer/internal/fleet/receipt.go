@@ -33,7 +33,7 @@ func (f *Fleet) Confirm(ctx context.Context, w replica.Written) (Receipt, error)
 	if !errors.Is(err, store.ErrGap) {
 		return receipt, err
 	}
-	again := store.Change{Floor: w.Change.Floor, Entries: w.Change.Entries, Cutoff: w.Change.Cutoff, Announce: true}
+	again := store.Change{Floor: w.Change.Floor, Entries: w.Change.Entries, Cutoff: w.Change.Cutoff, Credentials: w.Change.Credentials, Announce: true}
 	if w, err = f.replica.Commit(ctx, again); err != nil {
 		return Receipt{}, err
 	}

@@ -33,7 +33,7 @@ func (f *Fleet) CanChange(ctx context.Context) error {
 		}
 	}
 	if slices.Sort(names); len(names) > 0 {
-		return fmt.Errorf("%w, and cannot honour a change or a suspension; first upgrade or stop %s", ErrOldReplica, strings.Join(names, ", "))
+		return fmt.Errorf("%w, and cannot honour a change, a suspension or a ceiling; first upgrade or stop %s", ErrOldReplica, strings.Join(names, ", "))
 	}
 	return nil
 }

@@ -53,6 +53,14 @@ func (r Ring) Empty() bool { return len(r.keys) == 0 }
 // Has reports whether the ring holds a key.
 func (r Ring) Has(kid string) bool { return r.index(kid) >= 0 }
 
+// Private returns a key, or nil if the ring lacks it or cannot open it.
+func (r Ring) Private(kid string) *keys.Key {
+	if n := r.index(kid); n >= 0 {
+		return r.keys[n].private
+	}
+	return nil
+}
+
 // Knows reports whether the ring holds an issuer's name.
 func (r Ring) Knows(issuer string) bool { return slices.Contains(r.issuers, issuer) }
 

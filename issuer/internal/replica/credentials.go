@@ -30,7 +30,9 @@ func (cs *Credentials) add(more []store.Credential) bool {
 	}
 	before := len(cs.bySecret)
 	for _, c := range more {
-		cs.bySecret[c.SecretHash], cs.secrets[c.ID], cs.secrets[c.ClientID] = c, c.SecretHash, c.SecretHash
+		if cs.bySecret[c.SecretHash] = c; c.Of == "" {
+			cs.secrets[c.ID], cs.secrets[c.ClientID] = c.SecretHash, c.SecretHash
+		}
 	}
 	return len(cs.bySecret) > before
 }
@@ -40,7 +42,7 @@ func (cs *Credentials) drop(revoked *revocation.Set) (dropped bool) {
 	cs.mu.Lock()
 	defer cs.mu.Unlock()
 	for hash, c := range cs.bySecret {
-		if revoked.HasCredential(c.ID) {
+		if revoked.HasCredential(c.Owner()) {
 			delete(cs.bySecret, hash)
 			delete(cs.secrets, c.ID)
 			delete(cs.secrets, c.ClientID)
@@ -50,7 +52,7 @@ func (cs *Credentials) drop(revoked *revocation.Set) (dropped bool) {
 	return dropped
 }
 
-// BySecret finds a credential by the hash of its secret.
+// BySecret finds a credential, or its copy, by the hash of a secret that may have ended.
 func (cs *Credentials) BySecret(hash string) (store.Credential, bool) {
 	cs.mu.RLock()
 	defer cs.mu.RUnlock()
@@ -66,9 +68,9 @@ func (cs *Credentials) ByID(id string) (store.Credential, bool) {
 	return c, ok
 }
 
-// Live lists the credentials that have not been deleted, oldest first.
+// Live lists the credentials that have not been deleted, and their copies, oldest first.
 func (cs *Credentials) Live(revoked *revocation.Set) []store.Credential {
-	live := slices.DeleteFunc(cs.all(), func(c store.Credential) bool { return revoked.HasCredential(c.ID) })
+	live := slices.DeleteFunc(cs.all(), func(c store.Credential) bool { return revoked.HasCredential(c.Owner()) })
 	slices.SortFunc(live, func(a, b store.Credential) int { return cmp.Compare(a.Serial, b.Serial) })
 	return live
 }

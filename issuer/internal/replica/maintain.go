@@ -31,6 +31,7 @@ func (r *Replica) maintain(ctx context.Context) {
 		chore("update the key ring", r.maintainKeys(ctx))
 		chore("seal the keys with the new master key", r.reseal(ctx))
 		chore("record the end of grace periods", r.recordEndedGraces(ctx))
+		chore("record the use of credentials", r.saveUses(ctx))
 		if now.Sub(swept).Abs() >= time.Minute {
 			swept = now
 			chore("clear away expired data", r.sweep(ctx))

@@ -82,6 +82,7 @@ type Replica struct {
 	vault       atomic.Pointer[keys.Vault]
 	resealDue   atomic.Bool
 	credentials Credentials
+	uses        uses
 	lastStep    atomic.Pointer[step]
 	lastLook    atomic.Pointer[look]
 	joined      chan Written
@@ -101,6 +102,7 @@ type Replica struct {
 func Open(ctx context.Context, o Options) (_ *Replica, err error) {
 	o.Disk = cmp.Or[atomicfile.Disk](o.Disk, atomicfile.OS{})
 	r := &Replica{opts: o, store: o.Store, joined: make(chan Written, 1), verifiers: map[string]store.Verifier{}}
+	r.uses.unsaved = map[string]int64{}
 	r.vault.Store(o.Vault)
 	r.ring.Store(new(keyring.New(o.Vault)))
 	r.latest.MaxTTL = int64(o.MaxTTL / time.Second)
@@ -155,6 +157,9 @@ func (r *Replica) Close(closeVerifier func() error) error {
 	err := closeVerifier()
 	if err := r.recordEndedGraces(context.Background()); err != nil {
 		r.opts.Log.Warn("could not record the end of grace periods", "error", err)
+	}
+	if err := r.saveUses(context.Background()); err != nil {
+		r.opts.Log.Warn("could not record the use of credentials", "error", err)
 	}
 	r.saveRegistry(r.crashed || r.inDoubt.Load())
 	return err

@@ -37,6 +37,12 @@ local function hasRevision()
   return held and revisionOf(held) == revision
 end
 
+local function isLatest()
+  if take() == '0' then return true end
+  local _, serial = entry(take())
+  return (serial or 0) <= number()
+end
+
 -- As Latest.LapseOf.
 local function lapseOf(cutoffKey, derivedKey)
   local expiry, stray = kept(cutoffKey), latest.stray
@@ -49,7 +55,7 @@ end
 local function commit()
   local auditID, grows = take(), flag()
   local ifAlive, ifNewest, unknown = alive(), isNewest()
-  local ifRing, ifRevision = hasRing(), hasRevision()
+  local ifRing, ifRevision, ifLatest = hasRing(), hasRevision(), isLatest()
   local entries, cutoffKey, derivedKey, ring, revision = rows(2), take(), take(), take(), take()
   local credentials, records, usages, events = rows(2), rows(3), rows(5), rows(2)
   local body, nonce = take(), take()
@@ -57,11 +63,11 @@ local function commit()
   if auditID ~= '' and call('HEXISTS', AUDIT, auditID) == 1 then return head end
   if full and grows then return 'full' end
   if unknown then return 'rebuilding' end
-  if not (ifAlive and ifNewest and ifRing and ifRevision) then return 'conflict' end
+  if not (ifAlive and ifNewest and ifRing and ifRevision and ifLatest) then return 'conflict' end
 
   for entryKey, packed in entries do
-    if string.find(entryKey, '^[xs]') then
-      lift('format', tonumber(FORMAT))
+    if string.find(entryKey, '^[xspr]') then lift('format', tonumber(FORMAT)) end
+    if string.find(entryKey, '^[xsp]') then
       mergeChange(entryKey, packed)
     else
       merge(entryKey, struct.unpack(TRIPLE, packed))

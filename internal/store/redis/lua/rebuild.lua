@@ -2,8 +2,9 @@
 
 -- As Record.Purge. The last match is the record's own, as its cfg comes earlier.
 local function purgeOf(value)
-  local created, expires = string.match(string.match(value, '^[^%z]*'), '.*"created":(%-?%d+).*"expires":(%-?%d+)')
-  return expires + math.min(expires - created, 30 * DAY)
+  local created, expires, rest = string.match(string.match(value, '^[^%z]*'), '.*"created":(%-?%d+).*"expires":(%-?%d+)(.*)')
+  local purge = expires + math.min(expires - created, 30 * DAY)
+  return string.find(rest, '"attempt":', 1, true) and math.max(purge, created + DAY) or purge
 end
 
 local function derive(key, name, value)
