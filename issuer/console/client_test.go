@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -139,7 +140,24 @@ func (p *page) follow(label string) *page {
 // submit posts the page's first form: its hidden fields, and names and values in turn.
 func (p *page) submit(fields ...string) *page {
 	p.t.Helper()
-	form, values, typed := elements(p.byID("main"), "form")[0], url.Values{}, url.Values{}
+	return p.post(elements(p.byID("main"), "form")[0], fields)
+}
+
+// press is submit for the form that has a button with this text.
+func (p *page) press(label string, fields ...string) *page {
+	p.t.Helper()
+	for _, form := range elements(p.byID("main"), "form") {
+		if slices.ContainsFunc(elements(form, "button"), func(b *html.Node) bool { return text(b) == label }) {
+			return p.post(form, fields)
+		}
+	}
+	p.t.Fatalf("%s has no button %q", p.path, label)
+	return nil
+}
+
+func (p *page) post(form *html.Node, fields []string) *page {
+	p.t.Helper()
+	values, typed := url.Values{}, url.Values{}
 	for _, input := range elements(form, "input") {
 		if attr(input, "type") == "hidden" {
 			values.Set(attr(input, "name"), attr(input, "value"))

@@ -79,14 +79,13 @@ func (f *form) catchUp(t *issuer.Token) {
 
 func (v *visit) editForm() error {
 	t, err := v.iss.Token(v.ctx(), v.caller, v.form.Text("id"))
-	posted := v.c.Request().Method == http.MethodPost
 	switch {
 	case err == nil && t.Live():
-		if !posted { // or a link could fill in the form
+		if !v.form.posted { // or a link could fill in the form
 			v.form.values = map[string][]string{"id": {v.form.Text("id")}}
 		}
 		v.form.catchUp(&t)
-	case posted && (err == nil || errors.Is(err, issuer.ErrUnavailable)): // what was typed is worth keeping
+	case v.form.posted && (err == nil || errors.Is(err, issuer.ErrUnavailable)): // what was typed is worth keeping
 	case err == nil:
 		return errEnded(&t)
 	default:

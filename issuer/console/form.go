@@ -25,6 +25,8 @@ type form struct {
 	// Notice is a failure that belongs to no field.
 	Notice  string
 	focused bool
+	// posted says that the form asks for an act, and not for a page.
+	posted bool
 }
 
 // A fault is a mistake in a field, or in one entry of a list.
@@ -44,7 +46,15 @@ func readForm(r *http.Request) (*form, error) {
 	if err != nil {
 		return nil, adapter.BadRequest("the form is not properly URL-encoded")
 	}
-	return &form{values: values, faults: map[string][]fault{}}, nil
+	return &form{values: values, faults: map[string][]fault{}, posted: r.Method == http.MethodPost}, nil
+}
+
+// texts is all that was sent, the fields' names too.
+func (f *form) texts() (all []string) {
+	for name, values := range f.values {
+		all = append(append(all, name), values...)
+	}
+	return all
 }
 
 // Text is a field without the blanks around it.

@@ -65,9 +65,9 @@ func TestSearchFindsWhatPeoplePaste(t *testing.T) {
 	t.Parallel()
 	node := harness.Issuer(t)
 	token, c := node.Mint(`{"name": "Sought"}`), signIn(t, node.URL, harness.RootSecret)
-	for _, typed := range []string{"Bearer " + token.Token, "••••" + token.Suffix} {
-		if p := c.get("/tokens?q="+url.QueryEscape(typed)).want(http.StatusOK, "Sought"); strings.Contains(p.body, token.Token) {
-			t.Error("the page shows the token again")
+	for _, typed := range []string{"ough", token.ID, "••••" + token.Suffix} {
+		if p := c.get("/tokens").submit("q", typed, "status", "").want(http.StatusOK, "Sought"); p.path != "/tokens?q="+url.QueryEscape(typed) {
+			t.Errorf("a search for %s is at %s", typed, p.path)
 		}
 	}
 }

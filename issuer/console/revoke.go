@@ -3,7 +3,6 @@ package console
 import (
 	"cmp"
 	"errors"
-	"net/http"
 	"strings"
 
 	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
@@ -100,7 +99,7 @@ func (v *visit) countCutoff() (cut issuer.Cutoff, target string, n int, err erro
 	n, err = v.iss.CountActive(v.ctx(), v.caller, cut)
 	// A form that comes back has had its names looked up, and its tokens may be gone.
 	// A link may have an exact name that no record confirms, such as a derived token's subject.
-	typed := v.c.Request().Method == http.MethodGet && !v.form.Any("exact")
+	typed := !v.form.posted && !v.form.Any("exact")
 	if typed && n == 0 && !errors.Is(err, issuer.ErrUnavailable) && v.form.trim("store_id", "subject") {
 		return v.countCutoff()
 	}

@@ -41,8 +41,9 @@ func (a access) check(c issuer.Caller) error {
 
 func routes() []route {
 	const view, transact, manage, verify = issuer.View, issuer.Transact, issuer.Manage, issuer.Verify
-	return []route{
+	all := []route{
 		{"/", "", needs(issuer.Permissions()...), (*visit).home, nil},
+		{"/ask/*", "", needs(issuer.Permissions()...), nil, (*visit).ask},
 
 		{"/tokens", "/tokens", needs(view), (*visit).listTokens, nil},
 		{"/tokens/:id", "/tokens", needs(view), (*visit).showToken, nil},
@@ -74,6 +75,22 @@ func routes() []route {
 		{"/verifiers/forget", "/verifiers", needsUnbound(manage), (*visit).confirmForget, (*visit).forget},
 		{"/audit", "/audit", needs(view), (*visit).listAudit, nil},
 	}
+	for n, r := range all {
+		if r.get != nil {
+			all[n].get = screened(r.get)
+		}
+	}
+	return all
+}
+
+// routeAt finds the page at a path.
+func routeAt(path string) (route, bool) {
+	for _, r := range routes() {
+		if r.path == path && r.get != nil {
+			return r, true
+		}
+	}
+	return route{}, false
 }
 
 // A link is an entry of the navigation.

@@ -52,7 +52,8 @@ func (v *visit) listTokens() error {
 	list := tokenList{Statuses: []choice{
 		{"", "Any status"}, {"active", "Active"}, {"expiring", "Expires soon"}, {"suspended", "Suspended"}, {"revoked", "Revoked"}, {"expired", "Expired"},
 	}}
-	q := issuer.Query{Text: v.search(), Store: v.form.Exact("store_id"), Status: issuer.Status(v.form.Text("status")), Paging: v.paging()}
+	text := strings.TrimLeft(v.form.Text("q"), "•") // as the list masks a token
+	q := issuer.Query{Text: text, Store: v.form.Exact("store_id"), Status: issuer.Status(v.form.Text("status")), Paging: v.paging()}
 	find := func(q issuer.Query) ([]issuer.Token, string, error) { return v.iss.Tokens(v.ctx(), v.caller, q) }
 	if q.Status == "expiring" {
 		find = v.findExpiring
@@ -71,15 +72,6 @@ func (v *visit) listTokens() error {
 		}
 	}
 	return v.show("tokens", list)
-}
-
-// search is what to look for. Of a pasted token, or of one as the list masks it,
-// that is the suffix. A token is not shown again.
-func (v *visit) search() string {
-	if raw := v.form.token("q"); strings.Contains(raw, "eyJ") && strings.Count(raw, ".") == 2 {
-		v.form.values.Set("q", raw[len(raw)-4:])
-	}
-	return strings.TrimLeft(v.form.Text("q"), "•")
 }
 
 type tokenPage struct {

@@ -1,0 +1,109 @@
+package console
+
+import (
+	"maps"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/input/pasted"
+)
+
+// An address ends up in logs, in history and in Referer, and people paste tokens
+// and secrets into any box. So no form is sent with GET: one that only asks for a
+// page is posted to /ask and that page's path, and gets an address if that is safe.
+
+var (
+	tokenLike  = regexp.MustCompile(`\w*eyJ[\w-]{10,}\.[\w.-]{20,}`)
+	secretLike = regexp.MustCompile(`[\w+/=-]{40}|(?i:\bBearer\s+\S)`)
+	secretPart = regexp.MustCompile(`[\w+/-]+`)
+)
+
+// ask leads to the page that a form asks for.
+func (v *visit) ask() error {
+	path := "/" + v.c.Param("*")
+	r, ok := routeAt(path)
+	if !ok {
+		return echo.ErrNotFound
+	}
+	if err := r.access.check(v.caller); err != nil {
+		return err
+	}
+	maps.DeleteFunc(v.form.values, func(_ string, values []string) bool { return values[0] == "" })
+	if !v.mayHoldSecret(v.form.texts()) {
+		return v.redirect(withQuery(path, v.form.values))
+	}
+	// A subject can look just like a secret, so the page is served, with no address of its own.
+	v.c.SetPath(mountPoint + path)
+	v.section, v.form.posted = r.section, false
+	return r.get(v)
+}
+
+func withQuery(path string, query url.Values) string {
+	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
+}
+
+// screened serves a page unless it was asked for with a token or a secret. That
+// gets a redirect, so that no link repeats it and no reload sends it again.
+func screened(show handler) handler {
+	return func(v *visit) error {
+		texts := append(v.form.texts(), v.c.ParamValues()...)
+		if n := slices.IndexFunc(texts, isToken); n >= 0 {
+			return v.leadToToken(texts[n])
+		}
+		if secret, _ := v.findSecret(texts); secret {
+			return v.turnBack("secret")
+		}
+		return show(v)
+	}
+}
+
+func (v *visit) leadToToken(text string) error {
+	return v.turnBack("token")
+}
+
+// turnBack leads to the start of the section, which says what was pasted. It keeps
+// no field, since a revocation without one of its fields would end more.
+func (v *visit) turnBack(what string) error {
+	sections := navigation(v.caller)
+	n := max(0, slices.IndexFunc(sections, func(l link) bool { return l.Path == v.section }))
+	return v.redirect(sections[n].Path + "?pasted=" + what)
+}
+
+// Pasted tells somebody why they are on this page, if a paste has led them here.
+func (f *form) Pasted() string {
+	return map[string]string{ //nolint:gosec // messages, not credentials
+		"token":  "You pasted a whole token where a name or an ID belongs, so nothing was done.",
+		"secret": "You pasted a credential's secret, so nothing was done. To name a credential, use its client ID.",
+	}[f.Text("pasted")]
+}
+
+func isToken(text string) bool { return tokenLike.MatchString(strings.Join(pasted.Words(text), "")) }
+
+// maxGuesses bounds the words that one request has looked up, or it could try thousands of secrets.
+const maxGuesses = 50
+
+// findSecret looks for a credential's secret, and says whether it has looked everywhere.
+func (s *console) findSecret(texts []string) (found, sure bool) {
+	var words []string
+	for _, text := range texts {
+		words = append(append(append(words, strings.TrimSpace(text)), pasted.Words(text)...), secretPart.FindAllString(text, -1)...)
+	}
+	words = slices.Compact(slices.Sorted(slices.Values(words)))
+	return slices.ContainsFunc(words[:min(len(words), maxGuesses)], s.iss.IsSecret), len(words) <= maxGuesses
+}
+
+// mayHoldSecret reports whether the texts must be kept out of addresses.
+func (s *console) mayHoldSecret(texts []string) bool {
+	found, sure := s.findSecret(texts)
+	return found || !sure || slices.ContainsFunc(texts, isToken) || slices.ContainsFunc(texts, secretLike.MatchString)
+}
+
+// harmless reports whether an address may be handed on, as after signing in.
+func (s *console) harmless(u *url.URL) bool {
+	query, err := url.ParseQuery(u.RawQuery)
+	return err == nil && !s.mayHoldSecret(append((&form{values: query}).texts(), strings.Split(u.Path, "/")...))
+}
