@@ -74,6 +74,7 @@ func TestTrafficFollowsOpenAPI(t *testing.T) {
 	tokenTraffic(t, iss, edge)
 	shopperTraffic(iss)
 	changeTraffic(t, iss, edge)
+	credentialTraffic(iss)
 	operatorTraffic(t, iss)
 	edge.Stop()
 	for _, path := range []string{"/healthz", "/readyz", "/openapi.json", "/.well-known/jwks.json", "/.well-known/oauth-authorization-server", "/.well-known/openid-configuration"} {
@@ -163,6 +164,34 @@ func changeTraffic(t *testing.T, iss caller, edge *harness.Node) {
 	iss.call(200, "GET /v1/feed?version=2&wait_ms=0", "")
 	iss.call(200, "DELETE "+path, "")
 	iss.call(409, "PATCH "+path, `{"suspended": false}`)
+}
+
+func credentialTraffic(iss caller) {
+	made := harness.Decode[api.Credential](iss.call(201, "POST /v1/credentials",
+		`{"permissions": ["TRANSACT"], "ceiling": {"scopes": ["a"], "max_ttl": 3600, "mints_per_minute": 1}}`))
+	send := func(status int, path, body, key string) *harness.Response {
+		return iss.Do("POST", path, body, "Authorization", "Bearer "+made.ClientSecret, "Content-Type", "application/json", "Idempotency-Key", key).Want(status)
+	}
+	token := "/v1/tokens/" + harness.Decode[api.Token](send(201, "/v1/tokens", `{}`, "first")).ID
+	send(201, "/v1/tokens", `{}`, "first")
+	send(422, "/v1/tokens", `{"name": "a"}`, "first")
+	send(403, "/v1/tokens", `{"ttl": "2h"}`, "second")
+	send(429, "/v1/tokens", `{}`, "second")
+	send(429, token+"/rotate", `{}`, "second")
+	send(403, token+"/derive", `{"subject": "ada", "ttl": "2h"}`, "")
+	send(429, token+"/derive", `{"subject": "ada"}`, "")
+	iss.call(200, "DELETE "+token, "")
+	send(409, "/v1/tokens", `{}`, "first")
+
+	path := "/v1/credentials/" + made.ID
+	iss.call(200, "PATCH "+path, `{"name": "a", "permissions": ["VIEW"], "ceiling": {"scopes": []}}`)
+	iss.call(200, "PATCH "+path, `{"ceiling": null}`)
+	iss.call(422, "PATCH "+path, `{}`)
+	secret := harness.Decode[api.Credential](iss.call(200, "POST "+path+"/rotate", `{"grace": "1h"}`)).ClientSecret
+	admin := harness.Decode[struct {
+		Token string `json:"access_token"`
+	}](iss.Do("POST", "/oauth/token", "grant_type=client_credentials", "Authorization", "Bearer "+secret, "Content-Type", "application/x-www-form-urlencoded").Want(200))
+	iss.call(200, "POST /oauth/introspect", "token="+admin.Token)
 }
 
 func operatorTraffic(t *testing.T, iss caller) {

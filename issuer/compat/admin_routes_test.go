@@ -93,6 +93,8 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 		{"POST /v1/credentials", "MANAGE", 201, hidden, store, "", `{"permissions": ["MANAGE"], "store_id": $}`},
 		{"GET /v1/credentials", "VIEW", 200, confined, credential, "", ""},
 		{"GET /v1/credentials/:id", "VIEW", 200, hidden, credential, "", ""},
+		{"PATCH /v1/credentials/:id", "MANAGE", 200, hidden, credential, "", `{"name": "b"}`},
+		{"POST /v1/credentials/:id/rotate", "MANAGE", 200, hidden, credential, "", ""},
 		{"DELETE /v1/credentials/:id", "MANAGE", 200, hidden, credential, "", ""},
 		{"GET /v1/audit", "VIEW", 200, confined, tokenID, "", ""},
 

@@ -15,15 +15,27 @@ paths:
     post:
       operationId: mintToken
       summary: Mint a token. Needs TRANSACT.
+      parameters: &once [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Mint"}}}}
-      responses:
-        "201": &minted
-          description: The record, with the token, which is shown only here.
+      responses: &minted
+        "201":
+          description: The record, with the token, which is shown only here and to a repeat with the same Idempotency-Key.
           headers:
             Location: &location {required: true, schema: {type: string}}
             ETag: &etag {$ref: "#/components/headers/ETag"}
+            Idempotent-Replayed:
+              description: Present if an earlier request with this Idempotency-Key made the token.
+              schema: {type: boolean, enum: [true]}
             X-Request-Id: &requestID {$ref: "#/components/headers/RequestID"}
           content: &record {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
+        "403": &aboveCeiling {$ref: "#/components/responses/AboveCeiling"}
+        "409":
+          description: The token that this Idempotency-Key made has ended, or the token to rotate has ended or been rotated.
+          content: &failure {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "422":
+          description: The request has a bad field, or its Idempotency-Key was used for another request.
+          content: *failure
+        "429": &tooMany {$ref: "#/components/responses/TooMany"}
         default: &error {$ref: "#/components/responses/Error"}
     get:
       operationId: listTokens
@@ -75,7 +87,7 @@ paths:
           content: *record
         "409":
           description: The token is revoked or expired, or a replica of an older release shares the store.
-          content: &failure {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+          content: *failure
         "412":
           description: The token has changed since it had the ETag in If-Match.
           content: *failure
@@ -106,6 +118,7 @@ paths:
     post:
       operationId: rotateToken
       summary: Replace a token with one of the same lifetime, the values in force, and its suspension. Needs TRANSACT.
+      parameters: *once
       requestBody:
         content:
           application/json:
@@ -114,7 +127,7 @@ paths:
               additionalProperties: false
               description: The old token lives on for grace, which is 24h by default.
               properties: {grace: {$ref: "#/components/schemas/Duration"}}
-      responses: {"201": *minted, default: *error}
+      responses: *minted
   /v1/tokens/{id}/derive:
     parameters: *id
     post:
@@ -128,6 +141,7 @@ paths:
           description: The token. It has no record, and so no Location.
           headers: {X-Request-Id: *requestID}
           content: {application/json: {schema: {$ref: "#/components/schemas/Derived"}}}
+        "403": *aboveCeiling
         "404":
           description: The id is unknown, or another store's, or a derived token's.
           content: *failure
@@ -139,6 +153,7 @@ paths:
         "422":
           description: The request has a bad field, such as one that asks for more than the parent has.
           content: *failure
+        "429": *tooMany
         default: *error
   /v1/revocations:
     post:
@@ -174,7 +189,7 @@ paths:
         "200":
           description: Who has heard of it.
           content: {application/json: {schema: {$ref: "#/components/schemas/Revoked"}}}
-        "409":
+        "409": &oldReplica
           description: A replica of an older release shares the store.
           content: *failure
         default: *error
@@ -226,7 +241,7 @@ paths:
                       exp: *integer
                       store_id: {type: string}
                       env: &env {type: string, enum: [live, test]}
-                      scope: {type: string}
+                      scope: {type: string, description: An admin token's lacks what its credential has lost.}
                       allowed_origins: *strings
                       allowed_ips: *strings
                       rate_limit_per_minute: *integer
@@ -237,6 +252,7 @@ paths:
                       parent_kid: {type: string, description: Absent if it is this token's own kid.}
                       parent_sub: {type: string, description: Absent if it is the store.}
                       credential: {type: string}
+                      rotation: {type: string, description: "In an admin token, the rotation that gave its credential the secret."}
                       api: {type: string}
                       prefix: {type: string}
                       domain: {type: string}
@@ -248,6 +264,7 @@ paths:
     post:
       operationId: createCredential
       summary: Create a credential that has no more than the caller. Needs MANAGE.
+      description: It inherits each part of the caller's ceiling that the request leaves out.
       requestBody:
         required: true
         content:
@@ -263,11 +280,15 @@ paths:
                   minItems: 1
                   items: {type: string, enum: [VIEW, TRANSACT, MANAGE, VERIFY, DERIVE]}
                 store_id: *text
+                ceiling: &ceiling {$ref: "#/components/schemas/Ceiling"}
       responses:
         "201":
           description: The credential, with its secret, which is shown only here.
           headers: {Location: *location, X-Request-Id: *requestID}
           content: &credential {application/json: {schema: {$ref: "#/components/schemas/Credential"}}}
+        "409":
+          description: It would have a ceiling, and a replica of an older release shares the store.
+          content: *failure
         default: *error
     get:
       operationId: listCredentials
@@ -293,10 +314,41 @@ paths:
       responses:
         "200": {description: The credential., content: *credential}
         default: *error
+    patch:
+      operationId: changeCredential
+      summary: Change a credential. Its admin tokens lose what it loses. Needs MANAGE, and all that it has before and after.
+      requestBody:
+        required: true
+        content:
+          application/json: &credentialChange {schema: {$ref: "#/components/schemas/CredentialChange"}}
+          application/merge-patch+json: *credentialChange
+      responses:
+        "200": {description: "The credential, with a receipt.", content: *credential}
+        "409": *oldReplica
+        default: *error
     delete:
       operationId: deleteCredential
       summary: End a credential and its admin tokens. Needs MANAGE, and all that the credential has.
       responses: *receipt
+  /v1/credentials/{id}/rotate:
+    parameters: *id
+    post:
+      operationId: rotateCredential
+      summary: Give a credential a new secret. Needs MANAGE, and all that the credential has.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              description: Earlier secrets, and their admin tokens and sessions, live on for grace at most. It is 24h by default.
+              properties: {grace: {$ref: "#/components/schemas/Duration"}}
+      responses:
+        "200":
+          description: The credential, with its new secret, which is shown only here. It has a receipt unless the store failed just then.
+          content: *credential
+        "409": *oldReplica
+        default: *error
   /v1/audit:
     get:
       operationId: listAuditEvents
@@ -474,7 +526,8 @@ paths:
     description: >-
       The gate judges the request that it is sent, whatever its method. The token is in X-Custom-Token, X-API-Key or
       Authorization. The original method and path are in the headers below and, if a path follows /v1/check, those of
-      the request itself. All that are given must agree.
+      the request itself. All that are given must agree. If gate.audiences holds admin, the issuer's gate also takes a
+      credential as Basic auth, and judges it as an admin token with all of its permissions. An edge does not.
     parameters:
       - {name: X-Forwarded-Method, in: header, schema: {type: string}}
       - {name: X-Forwarded-Uri, in: header, schema: {type: string}}
@@ -483,7 +536,7 @@ paths:
       - {name: X-Original-URL, in: header, schema: {type: string}}
     get: &check
       summary: Ask the gate about a request.
-      security: [{customToken: []}, {apiKey: []}, {storefront: []}, {}]
+      security: [{customToken: []}, {apiKey: []}, {storefront: []}, {basic: []}, {}]
       responses:
         "200":
           description: The request may pass.
@@ -662,7 +715,7 @@ components:
           scopes:
             VIEW: Read tokens, usage, credentials, keys, verifiers and the audit log.
             TRANSACT: Mint, change, suspend, rotate and revoke tokens. It includes DERIVE.
-            MANAGE: Create and delete credentials. Rotate and revoke keys.
+            MANAGE: Create, change, rotate and delete credentials. Rotate and revoke keys.
             VERIFY: Follow the feed, report usage, verify and introspect.
             DERIVE: Derive tokens, and nothing else.
     customToken: {type: apiKey, in: header, name: X-Custom-Token}
@@ -672,6 +725,13 @@ components:
   parameters:
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
     Cursor: {name: cursor, in: query, description: The next_cursor of the page before., schema: {type: string}}
+    IdempotencyKey:
+      name: Idempotency-Key
+      in: header
+      description: >-
+        Any text that is new for each request, such as a UUID. For 24 hours, the same request with the same key from
+        the same credential gives the same token again, on any replica.
+      schema: {type: string}
 
   headers:
     RequestID: {required: true, description: "Names the request in the log and the audit log.", schema: {type: string, maxLength: 128}}
@@ -690,6 +750,16 @@ components:
       headers: &failed
         X-Request-Id: *requestID
         WWW-Authenticate: {$ref: "#/components/headers/Challenge"}
+      content: *failure
+    AboveCeiling:
+      description: The credential lacks a permission, or the token's scopes or lifetime would be above its ceiling.
+      headers: *failed
+      content: *failure
+    TooMany:
+      description: The credential has used up its ceiling's mints_per_minute. The code is rate_limited.
+      headers:
+        Retry-After: {required: true, description: The seconds until there is room., schema: {type: integer, minimum: 1}}
+        X-Request-Id: *requestID
       content: *failure
     OAuthError:
       description: An error of RFC 6749, section 5.2.
@@ -807,8 +877,8 @@ components:
     Token:
       type: object
       required: [id, status, suspended, store_suspended, store_id, name, subject, audience, env, scopes, allowed_origins, allowed_ips,
-        rate_limit_per_minute, caller_limit_per_minute, cfg, alg, kid, suffix, created_at, not_before, expires_at,
-        usage_count, last_used_at, derived_count]
+        rate_limit_per_minute, caller_limit_per_minute, cfg, alg, kid, suffix, created_at, created_by, not_before,
+        expires_at, usage_count, last_used_at, derived_count]
       properties:
         id: {type: string}
         token: {type: string, maxLength: 7000, description: Only in the answer that mints it.}
@@ -830,6 +900,10 @@ components:
         kid: {type: string}
         suffix: {type: string, description: The token's last four characters.}
         created_at: *time
+        created_by:
+          type: string
+          nullable: true
+          description: Who minted it, or made it by a rotation. A credential's id, root, or a person. Null if that is not known.
         not_before: &timeOrNull {type: string, format: date-time, nullable: true}
         expires_at: *time
         ends_at: {type: string, format: date-time, description: When a rotated token's grace period ends.}
@@ -880,17 +954,43 @@ components:
             Only for a store or a subject. Whether any token, active or not, is known to fall under it. While a store
             has derived tokens, it is true for any subject.
         warnings: *warnings
+    Ceiling:
+      type: object
+      nullable: true
+      additionalProperties: false
+      description: What bounds the tokens that a credential mints, derives or makes by a rotation. An absent part bounds nothing.
+      properties:
+        scopes:
+          <<: *list
+          description: The scopes that a token may have. An empty list allows none.
+        max_ttl: {$ref: "#/components/schemas/Duration"}
+        mints_per_minute:
+          <<: *perMinute
+          description: Mints, rotations and derivations in any minute, on all replicas together.
+    CredentialChange:
+      type: object
+      additionalProperties: false
+      minProperties: 1
+      description: A field that is left out stays. A ceiling replaces the whole ceiling, and an empty one lifts it.
+      properties: {name: *label, permissions: *permissions, ceiling: *ceiling}
     Credential:
       type: object
-      required: [id, client_id, name, permissions, store_id, created_at]
+      required: [id, client_id, name, permissions, store_id, ceiling, created_at, updated_at, last_used_at]
       properties:
         id: {type: string}
         client_id: {type: string}
-        client_secret: {type: string, description: Only in the answer that creates it.}
+        client_secret: {type: string, description: Only in the answer that creates or rotates it.}
         name: {type: string}
         permissions: *permissions
         store_id: {type: string, nullable: true}
+        ceiling: *ceiling
         created_at: *time
+        updated_at: {type: string, format: date-time, description: "The time of its latest change or rotation, or else created_at."}
+        last_used_at:
+          <<: *timeOrNull
+          description: When a replica last took its secret, or one of its admin tokens or sessions for an admin's request.
+        old_secret_ends_at: {type: string, format: date-time, description: "When a rotation's grace period ends, while it lasts."}
+        receipt: {$ref: "#/components/schemas/Receipt"}
         warnings: *warnings
     Key:
       type: object
@@ -919,12 +1019,13 @@ components:
       properties:
         id: {type: string}
         time: *time
-        actor: {type: string, description: A client id.}
+        actor: {type: string, description: "A client id, or a person."}
         action:
           type: string
           description: >-
             What was done. For tokens, it is token.mint, token.change, token.suspend, token.resume, token.rotate or
-            token.revoke; for many at once, store.suspend, store.resume, store.revoke or subject.revoke.
+            token.revoke; for many at once, store.suspend, store.resume, store.revoke, subject.revoke or
+            creator.revoke; for credentials, credential.create, credential.change, credential.rotate or credential.delete.
         store_id: {type: string}
         target: {type: string}
         detail: {type: string, description: "For a change, each field's old and new value, as in rate_limit_per_minute: 600 to null."}
