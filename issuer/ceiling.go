@@ -85,18 +85,29 @@ func inherit(c, creator terms.Ceiling) terms.Ceiling {
 	return c
 }
 
-// lifted warns of the parts of a ceiling that its replacement lacks.
+// unbounded names the parts of a ceiling that bound nothing.
+func unbounded(c terms.Ceiling) (fields []string) {
+	for field, absent := range map[string]bool{"scopes": c.Scopes == nil, "max_ttl": c.MaxTTL == 0, "mints_per_minute": c.MintsPerMinute == 0} {
+		if absent {
+			fields = append(fields, "ceiling."+field)
+		}
+	}
+	slices.Sort(fields)
+	return fields
+}
+
+// ceiling doubts the parts that are null, and so absent from c.
+func (d doubts) ceiling(nulls []string, c terms.Ceiling) {
+	for _, field := range unbounded(c) {
+		d.null(nulls, field, "the credential has no such limit")
+	}
+}
+
+// lifted warns of the parts of a ceiling that its replacement leaves out.
 func lifted(old, next terms.Ceiling) (warnings []string) {
-	for _, part := range []struct {
-		name   string
-		lifted bool
-	}{
-		{"max_ttl", old.MaxTTL > 0 && next.MaxTTL == 0},
-		{"mints_per_minute", old.MintsPerMinute > 0 && next.MintsPerMinute == 0},
-		{"scopes", old.Scopes != nil && next.Scopes == nil},
-	} {
-		if part.lifted && !next.IsZero() {
-			warnings = append(warnings, "ceiling."+part.name+": is left out, and so is lifted; a change replaces the whole ceiling")
+	for _, field := range unbounded(next) {
+		if !next.IsZero() && !slices.Contains(unbounded(old), field) {
+			warnings = append(warnings, field+": is left out, and so is lifted; a change replaces the whole ceiling")
 		}
 	}
 	return warnings

@@ -75,7 +75,7 @@ func (i *Issuer) draftCredentialChange(next Credential, req *CredentialChange, d
 		p["store_id"] = "cannot be changed; make a new credential"
 	}
 	for _, field := range req.Nulls {
-		if field != "ceiling" {
+		if !strings.HasPrefix(field, "ceiling") {
 			p.add(field, "must not be null; leave it out to keep it")
 		}
 	}
@@ -87,7 +87,7 @@ func (i *Issuer) draftCredentialChange(next Credential, req *CredentialChange, d
 	}
 	if req.Ceiling != nil || slices.Contains(req.Nulls, "ceiling") {
 		next.Ceiling = p.ceiling(req.Ceiling, d)
-		if req.Ceiling == nil {
+		if d.ceiling(req.Nulls, next.Ceiling); req.Ceiling == nil {
 			d["ceiling"] = "is null, so the credential has no ceiling; give {} if you mean that"
 		}
 	} else if req.Name == nil && req.Permissions == nil && len(p) == 0 {

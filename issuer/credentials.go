@@ -155,7 +155,7 @@ func (i *Issuer) draftCredential(c Caller, req CredentialRequest, d doubts) (sto
 		Name: p.text("name", req.Name), Store: p.name("store_id", req.Store, c.store),
 		Permissions: p.permissions(req.Permissions), Ceiling: inherit(p.ceiling(req.Ceiling, d), c.ceiling),
 	}
-	if asked.Ceiling.IsZero() {
+	if d.ceiling(req.Nulls, asked.Ceiling); asked.Ceiling.IsZero() {
 		if d.null(req.Nulls, "ceiling", "the credential has no ceiling"); req.Ceiling != nil {
 			d["ceiling"] = "is empty, so the credential has no ceiling; give it a value, or leave it out if you mean that"
 		}

@@ -37,6 +37,11 @@ func randomEntries(r *rand.Rand, n int, ids uint64) []Entry {
 			e.Value, e.Lapse = names[r.IntN(3)], int64(1+e.ID%100)
 		case 9:
 			e = Entry{Kind: KindSuspension, Store: names[1+r.IntN(2)], Serial: 1 + r.Uint64N(50), Value: strconv.FormatBool(r.IntN(2) == 0)}
+		case 10:
+			e = Entry{Kind: KindCredentialChange, Credential: names[1+r.IntN(2)], Serial: 1 + r.Uint64N(50), Value: names[1+r.IntN(2)]}
+			e.Name = []string{terms.Name, terms.Permissions}[r.IntN(2)]
+		case 11:
+			e = Entry{Kind: KindRotation, Credential: names[1+r.IntN(2)], ID: 1 + r.Uint64N(12), From: r.Int64N(100)}
 		}
 		entries[i] = e
 	}
@@ -213,7 +218,7 @@ func TestFarLapseNeverComesEarly(t *testing.T) {
 func TestKeysKeepEntriesWhole(t *testing.T) {
 	for _, e := range randomEntries(rand.New(rand.NewPCG(1, 2)), 500, 1<<52) {
 		got, err := FromSlot(e.Slot(), e.ID, e.From, e.Lapse)
-		if got.Serial, got.Value = e.Serial, e.Value; got != e || (err != nil) != e.IsChange() {
+		if got.Serial, got.Value = e.Serial, e.Value; got != e || (err != nil) != (e.Serial > 0) {
 			t.Fatalf("FromSlot gave %+v, %v, want %+v", got, err, e)
 		}
 	}
@@ -241,6 +246,17 @@ func TestValidateRefuses(t *testing.T) {
 		{Kind: KindSuspension, Serial: 1, Value: "true"},
 		{Kind: KindSuspension, Store: "42", Serial: 1},
 		{Kind: KindSuspension, Store: "42", Serial: 1, Value: "true", Lapse: 1},
+		{Kind: KindToken, ID: 1, Lapse: 1, Credential: "c"},
+		{Kind: KindCredentialChange, Name: terms.Name, Serial: 1},
+		{Kind: KindCredentialChange, Credential: "c", Name: terms.Name},
+		{Kind: KindCredentialChange, Credential: "c\x1fd", Name: terms.Name, Serial: 1},
+		{Kind: KindCredentialChange, Credential: "c", Name: "store_id", Serial: 1},
+		{Kind: KindCredentialChange, Credential: "c", Name: terms.Permissions, Serial: 1},
+		{Kind: KindCredentialChange, Credential: "c", Name: terms.CeilingField, Serial: 1, Value: `{"origins":[]}`},
+		{Kind: KindCredentialChange, Credential: "c", Name: terms.CeilingField, Serial: 1, Value: `{"max_ttl":-1}`},
+		{Kind: KindRotation, ID: 1},
+		{Kind: KindRotation, Credential: "c"},
+		{Kind: KindRotation, Credential: "c", ID: 1, Lapse: 1},
 	} {
 		if e.Validate() == nil {
 			t.Errorf("%+v is taken as valid", e)

@@ -25,6 +25,7 @@ func Run(t *testing.T, newPlace func(*testing.T) Place) {
 		"Empty": testEmpty, "Reserve": testReserve, "Latest": testLatest, "Durable": testDurable, "Closed": testClosed,
 		"Bounds": testBounds, "CutoffLapse": testCutoffLapse, "MintAndCutoff": testMintAndCutoff, "SweepExpiries": testSweepExpiries,
 		"Blocks": testBlocks, "Changes": testChanges, "Format": testFormat, "Revision": testRevision,
+		"CredentialChanges": testCredentialChanges, "Take": testTake, "LastUsed": testLastUsed,
 		"Merge": testMerge, "Cutoff": testCutoff, "IfAlive": testIfAlive, "IfNewest": testIfNewest, "IfRing": testIfRing,
 		"Conflict": testConflict, "Repeat": testRepeat, "BadChange": testBadChange, "LargeChange": testLargeChange,
 		"OneWinner": testOneWinner, "RotationAndCutoff": testRotationAndCutoff,
