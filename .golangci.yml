@@ -92,7 +92,7 @@ linters:
             - github.com/mintmark-auth/mintmark/verifier$
         issuer-parts:
           list-mode: lax
-          files: ["${config-path}/issuer/internal/{backup,fleet,parents,replica}/**", "!$test"]
+          files: ["${config-path}/issuer/internal/{archive,backup,fleet,parents,replica}/**", "!$test"]
           deny:
             - pkg: github.com/mintmark-auth/mintmark/
             - pkg: net/http

@@ -7,6 +7,7 @@
 //   - keyring decides which key signs;
 //   - fleet serves the feed, and makes receipts;
 //   - parents hands out the ids of derived tokens;
+//   - archive finds records and audit events;
 //   - backup saves and restores.
 //
 // It is a part of the mintmark program. Services that check tokens want package
@@ -23,6 +24,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/atomicfile"
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/issuer/internal/archive"
 	"github.com/mintmark-auth/mintmark/issuer/internal/backup"
 	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
@@ -83,6 +85,7 @@ type Issuer struct {
 	replica  *replica.Replica
 	fleet    *fleet.Fleet
 	parents  *parents.Parents
+	archive  *archive.Archive
 	backups  *backup.Backups
 	verifier *verifier.Verifier
 
@@ -121,8 +124,9 @@ func Open(ctx context.Context, o Options) (*Issuer, error) {
 	}
 	i.fleet = fleet.New(i.replica, o.Store, i.now, i.log)
 	i.parents = parents.New(i.replica, i.fleet, o.Store, i.now, i.log)
+	i.archive = archive.New(i.replica, i.fleet, o.Store, i.now, i.log)
 	i.backups = &backup.Backups{
-		Replica: i.replica, Fleet: i.fleet, Store: o.Store, Issuer: o.Name,
+		Replica: i.replica, Fleet: i.fleet, Archive: i.archive, Store: o.Store, Issuer: o.Name,
 		Keys: i.keys, MaxTTL: o.MaxTTL, Now: i.now, SpoolDir: o.SpoolDir,
 	}
 	o.Verifier.HSSecrets, o.Verifier.Basic = acceptedHSSecrets(o), i.basicClaims
@@ -150,6 +154,7 @@ func (i *Issuer) EndFeed() { i.fleet.EndFeed() }
 
 // Close stops the replica, after reporting its counts and signing off.
 func (i *Issuer) Close() error {
+	i.archive.Close()
 	i.parents.Close()
 	i.fleet.Close()
 	return i.replica.Close(i.verifier.Close)

@@ -75,6 +75,9 @@ type Cutoff struct {
 	Problems jsonbody.Fields
 }
 
+// onlyThrough comes before the API in the detail of a cutoff's audit event.
+const onlyThrough = "only tokens minted through "
+
 // RevokeAll ends the tokens that a cutoff selects. Later ones are not touched.
 func (i *Issuer) RevokeAll(ctx context.Context, c Caller, cut Cutoff) (Receipt, error) {
 	entry, err := c.cutoffEntry(cut)
@@ -85,7 +88,7 @@ func (i *Issuer) RevokeAll(ctx context.Context, c Caller, cut Cutoff) (Receipt, 
 	if entry.Subject != "" {
 		event.Action = "subject.revoke"
 	} else if entry.API != "" {
-		event.Detail = "only tokens minted through " + entry.API
+		event.Detail = onlyThrough + entry.API
 	}
 	// A floor for the lapse, which the latest expiry raises.
 	return i.publish(ctx, store.Change{Cutoff: &entry, Floor: store.Latest{Expiry: i.now().Unix()}, Audit: event})

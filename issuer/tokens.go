@@ -12,16 +12,9 @@ import (
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/follow"
-	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/internal/store"
-)
-
-const (
-	defaultPage = 50
-	maxPage     = 500
-	// maxScan is how many records one page of a filtered list looks at.
-	maxScan = 10_000
+	"github.com/mintmark-auth/mintmark/issuer/internal/archive"
 )
 
 // Status is derived from the clock and the revocation set, and never stored.
@@ -44,6 +37,10 @@ type Token struct {
 	// EndsAt is when a rotated token's grace period ends, while it lasts.
 	EndsAt time.Time
 	Usage  store.Usage
+	// ReplacedBy is the id of the token that a rotation made of it. Lists leave it out.
+	ReplacedBy uint64
+	// DerivedID is the id of the derived token for which [Issuer.Lookup] gave this parent.
+	DerivedID string
 
 	signed terms.Terms // as the stored record has them
 }
@@ -71,26 +68,6 @@ func (t *Token) end() time.Time {
 	return cmp.Or(t.EndsAt, time.Unix(t.Expires, 0)).Truncate(time.Second)
 }
 
-// Paging selects a page of a list, which runs from the newest to the oldest.
-type Paging struct {
-	// Limit is zero for the default.
-	Limit  int
-	Cursor string
-	// Problems are bad fields that the adapter has found.
-	Problems jsonbody.Fields
-}
-
-func (p problems) paging(page Paging) (before uint64, limit int) {
-	if limit = cmp.Or(page.Limit, defaultPage); limit < 1 || limit > maxPage {
-		p.add("limit", "must be from 1 to %d", maxPage)
-	}
-	before, ok := parseID(page.Cursor)
-	if !ok && page.Cursor != "" {
-		p.add("cursor", "must be the next_cursor of an earlier page")
-	}
-	return before, limit
-}
-
 func parseID(text string) (uint64, bool) {
 	id, err := strconv.ParseUint(text, 10, 53)
 	return id, err == nil && text[0] != '0'
@@ -98,8 +75,11 @@ func parseID(text string) (uint64, bool) {
 
 // A Query filters a list of tokens. Zero fields select everything.
 type Query struct {
-	Store  string
-	Status Status
+	Store   string
+	Subject string
+	// CreatedBy is a credential's id or client id, root, or a person.
+	CreatedBy string
+	Status    Status
 	// Live selects the tokens that are [Token.Live].
 	Live bool
 	// Text is a part of the name, in any letter case, or the suffix, or the id.
@@ -126,6 +106,8 @@ func (i *Issuer) Tokens(ctx context.Context, c Caller, q Query) (page []Token, n
 	p := newProblems(q.Problems)
 	before, limit := p.paging(q.Paging)
 	p.text("store_id", q.Store)
+	p.text("subject", q.Subject)
+	p.who("created_by", q.CreatedBy)
 	if !slices.Contains([]Status{"", Active, Suspended, Revoked, Expired}, q.Status) {
 		p.add("status", "must be active, suspended, revoked or expired")
 	}
@@ -139,22 +121,21 @@ func (i *Issuer) Tokens(ctx context.Context, c Caller, q Query) (page []Token, n
 	if err != nil {
 		return nil, "", err
 	}
-	scanned := 0
-	for r, err := range i.records(ctx, store.IndexOf(q.Store, c.api), before, limit+1) {
-		if err != nil {
-			return nil, "", err
-		}
-		t := i.describe(s, r)
-		matches := q.matches(&t)
-		if scanned == maxScan || matches && len(page) == limit {
-			next = strconv.FormatUint(before, 10)
-			break
-		}
-		if scanned, before = scanned+1, r.ID; matches {
-			page = append(page, t)
+	query := archive.RecordQuery{Store: q.Store, API: c.api, Subject: q.Subject}
+	if q.CreatedBy != "" {
+		who, err := i.archive.Who(ctx, strings.TrimSpace(q.CreatedBy))
+		if query.Creator = &who.ID; err != nil {
+			return nil, "", i.outage(ctx, err)
 		}
 	}
-	return page, next, i.addUsage(ctx, page)
+	page, before, err = fill(i.archive.Records(ctx, query, before, limit+1), limit, func(r *store.Record) (Token, uint64, bool) {
+		t := i.describe(s, r)
+		return t, r.ID, query.Matches(r) && q.matches(&t)
+	})
+	if err != nil {
+		return nil, "", i.outage(ctx, err)
+	}
+	return page, cursorOf(before), i.addUsage(ctx, page)
 }
 
 // records walks an index from below before, reading first records at first.
@@ -187,12 +168,19 @@ func (i *Issuer) Token(ctx context.Context, c Caller, id string) (Token, error) 
 	if err != nil {
 		return Token{}, err
 	}
+	err = i.complete(ctx, &t)
+	return t, err
+}
+
+// complete adds what only an answer about one token has.
+func (i *Issuer) complete(ctx context.Context, t *Token) error {
 	usages, err := i.store.Usage(ctx, t.ID)
 	if err != nil {
-		return t, i.outage(ctx, err)
+		return i.outage(ctx, err)
 	}
 	t.Usage = usages[0]
-	return t, nil
+	t.ReplacedBy, _, err = i.replacement(ctx, t)
+	return err
 }
 
 // find returns a token that the caller may see, without its usage.
@@ -201,7 +189,7 @@ func (i *Issuer) find(ctx context.Context, c Caller, text string) (Token, error)
 	if !ok {
 		return Token{}, errNoToken
 	}
-	r, err := i.store.Record(ctx, id)
+	r, err := i.archive.Record(ctx, id)
 	if errors.Is(err, store.ErrNotFound) || err == nil && !c.seesToken(r.Store, r.API) {
 		return Token{}, errNoToken
 	} else if err != nil {

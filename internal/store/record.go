@@ -79,7 +79,7 @@ type Attempt struct {
 const AttemptLife = daySeconds
 
 // Index is that of the records which were made under a's key.
-func (a Attempt) Index() Index { return Index("\x1e" + a.Key) }
+func (a Attempt) Index() Index { return byAttempt.Index(a.Key, "") }
 
 // Token is what revocation depends on in r.
 func (r *Record) Token() revocation.Token {
@@ -101,31 +101,6 @@ func (r *Record) Purge() int64 {
 
 // MaxAfterlife is the most seconds that a record outlasts its token.
 const MaxAfterlife = 30 * daySeconds
-
-// Indexes lists every index that holds r.
-func (r *Record) Indexes() []Index {
-	indexes := []Index{IndexOf("", ""), IndexOf(r.Store, "")}
-	if r.API != "" {
-		indexes = append(indexes, IndexOf("", r.API), IndexOf(r.Store, r.API))
-	}
-	if r.Unique != "" {
-		indexes = append(indexes, r.UniqueIndex())
-	}
-	if r.Attempt.Key != "" {
-		indexes = append(indexes, r.Attempt.Index())
-	}
-	return indexes
-}
-
-// An Index names a list of records that is ordered by id. It never holds a
-// zero byte.
-type Index string
-
-// IndexOf is the index of one store's and one API's records. Empty means all.
-func IndexOf(storeID, api string) Index { return Index(api + "\x1f" + storeID) }
-
-// UniqueIndex is the index of the records that share g's Unique.
-func (g *Grant) UniqueIndex() Index { return IndexOf(g.Store, g.API) + Index("\x1f"+g.Unique) }
 
 // An AuditEvent says who did what, and when.
 type AuditEvent struct {

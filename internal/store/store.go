@@ -119,8 +119,14 @@ type Archive interface {
 	// Expiry returns the latest expiry of the tokens that were reserved under one of
 	// their [Reservation.ExpiryKeys], or zero if the store knows of none.
 	Expiry(ctx context.Context, cutoffKey string) (int64, error)
-	// Audit lists the events of one store, or all if storeID is empty.
-	Audit(ctx context.Context, storeID string, before uint64, limit int) ([]AuditEvent, error)
+	Audit(ctx context.Context, index Index, before uint64, limit int) ([]AuditEvent, error)
+	// Events returns the audit event of each id, which is zero if there is none.
+	Events(ctx context.Context, ids ...uint64) ([]AuditEvent, error)
+
+	Gaps(ctx context.Context) (Gaps, error)
+	// Indexed says that every item has been stored again since [Gaps.Unindexed] was mark.
+	// That becomes zero, unless it has moved.
+	Indexed(ctx context.Context, mark uint64) error
 }
 
 // Verifiers is the list of verifiers that a revocation waits for.

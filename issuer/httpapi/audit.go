@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -11,7 +12,19 @@ import (
 )
 
 func (s *server) audit(c echo.Context, caller issuer.Caller) error {
-	events, next, err := s.iss.Audit(c.Request().Context(), caller, readPaging(c))
+	paging := readPaging(c, "actor", "action", "target", "since", "until")
+	at := func(name string) time.Time {
+		filter(c, paging, name)
+		t, given := adapter.QueryTime(c, paging.Problems, name)
+		if given && t.IsZero() { // which would mean no bound
+			t = t.Add(1)
+		}
+		return t
+	}
+	events, next, err := s.iss.FindEvents(c.Request().Context(), caller, issuer.AuditQuery{
+		Actor: filter(c, paging, "actor"), Action: filter(c, paging, "action"), Target: filter(c, paging, "target"),
+		Since: at("since"), Until: at("until"), Paging: paging,
+	})
 	if err != nil {
 		return err
 	}

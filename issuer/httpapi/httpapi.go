@@ -44,6 +44,7 @@ func New(iss *issuer.Issuer, o Options) *echo.Echo {
 	}
 	admin(http.MethodPost, "/v1/tokens", s.mint, issuer.Transact)
 	admin(http.MethodGet, "/v1/tokens", s.listTokens, issuer.View)
+	admin(http.MethodPost, "/v1/tokens/lookup", s.lookup, issuer.View)
 	admin(http.MethodGet, "/v1/tokens/:id", s.showToken, issuer.View)
 	admin(http.MethodGet, "/v1/tokens/:id/usage", s.showUsage, issuer.View)
 	admin(http.MethodPatch, "/v1/tokens/:id", s.change, issuer.Transact)

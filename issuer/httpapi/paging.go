@@ -35,3 +35,12 @@ func readPaging(c echo.Context, filters ...string) issuer.Paging {
 	}
 	return paging
 }
+
+// filter reads a filter that must not be empty, as a client's unset variable would widen the list.
+func filter(c echo.Context, paging issuer.Paging, name string) string {
+	value := c.QueryParam(name)
+	if value == "" && c.QueryParams().Has(name) {
+		paging.Problems[name] = "must not be empty; leave it out if any will do"
+	}
+	return value
+}

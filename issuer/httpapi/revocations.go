@@ -1,10 +1,13 @@
 package httpapi
 
 import (
+	"cmp"
 	"net/http"
+	"slices"
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
@@ -28,6 +31,9 @@ func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
+	if in.CreatedBy != nil || slices.Contains(nulls, "created_by") {
+		return s.revokeCreatedBy(c, caller, &in, problems, nulls)
+	}
 	if in.Token == nil && in.StoreID != nil && in.Subject == nil {
 		// A client's unset variable must not end every token of a store.
 		for _, name := range nulls {
@@ -44,7 +50,7 @@ func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
 		}
 		return s.answerForStore(c, caller, cut, r)
 	case in.Token == nil && problems["store_id"] == "" && problems["token"] == "":
-		problems["store_id"] = "is required, unless a token is given"
+		problems["store_id"] = "is required, unless a token or created_by is given"
 	case in.Token != nil && (in.StoreID != nil || in.Subject != nil):
 		problems["token"] = "cannot be given with store_id or subject"
 	}
@@ -53,6 +59,21 @@ func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
 	}
 	r, err := s.iss.RevokePresented(ctx, caller, *in.Token)
 	return receipt(c, r.Receipt, err)
+}
+
+func (s *server) revokeCreatedBy(c echo.Context, caller issuer.Caller, in *api.Revoke, problems jsonbody.Fields, nulls []string) error {
+	for _, name := range nulls {
+		problems[name] = "must not be null; give it a value, or leave it out"
+	}
+	if in.Token != nil || in.Subject != nil {
+		problems["created_by"] = "cannot be given with token or subject"
+	}
+	cut := issuer.CreatorCutoff{CreatedBy: *cmp.Or(in.CreatedBy, new("")), Store: (*string)(in.StoreID), Problems: problems}
+	r, err := s.iss.RevokeCreatedBy(c.Request().Context(), caller, cut)
+	if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusOK, api.Revoked{Receipt: api.Receipt(r.Receipt), Matched: &r.Matched, Revoked: &r.Revoked, Warnings: r.Warnings})
 }
 
 // answerForStore adds to a receipt what could show a mistyped store or subject.

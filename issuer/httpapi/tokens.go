@@ -8,6 +8,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/issuer"
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
@@ -18,7 +19,8 @@ func record(t issuer.Token) api.Token {
 		ID: strconv.FormatUint(t.ID, 10), Status: string(t.Status), Suspended: t.Suspended, StoreSuspended: t.StoreSuspended,
 		StoreID: t.Store, Name: t.Name, Subject: t.Subject, Audience: t.Audience, Env: t.Env,
 		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: adapter.Optional(t.RateLimit), CallerLimit: adapter.Optional(t.CallerLimit),
-		Config: t.Config, Alg: t.Alg, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, RotatedFrom: t.RotatedFrom, CreatedBy: adapter.Optional(t.CreatedBy),
+		Config: t.Config, Alg: t.Alg, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API,
+		RotatedFrom: t.RotatedFrom, ReplacedBy: t.ReplacedBy, CreatedBy: adapter.Optional(t.CreatedBy),
 		CreatedAt: adapter.Time(t.Created), NotBefore: adapter.OptionalTime(t.NotBefore),
 		ExpiresAt: adapter.Time(t.Expires), EndsAt: t.EndsAt.Truncate(time.Second),
 		UsageCount: t.Usage.Accepted, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed), DerivedCount: t.Usage.Derived,
@@ -88,8 +90,9 @@ func (s *server) rotate(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) listTokens(c echo.Context, caller issuer.Caller) error {
-	paging := readPaging(c, "store_id", "status", "q", "expires_before")
+	paging := readPaging(c, "store_id", "status", "q", "expires_before", "subject", "created_by")
 	q := issuer.Query{Store: c.QueryParam("store_id"), Status: issuer.Status(c.QueryParam("status")), Text: c.QueryParam("q"), Paging: paging}
+	q.Subject, q.CreatedBy = filter(c, paging, "subject"), filter(c, paging, "created_by")
 	q.ExpiresBefore, _ = adapter.QueryTime(c, q.Problems, "expires_before")
 	tokens, next, err := s.iss.Tokens(c.Request().Context(), caller, q)
 	if err != nil {
@@ -106,6 +109,24 @@ func (s *server) showToken(c echo.Context, caller issuer.Caller) error {
 	}
 	setETag(c, &t)
 	return adapter.JSON(c, http.StatusOK, record(t))
+}
+
+func (s *server) lookup(c echo.Context, caller issuer.Caller) error {
+	var in api.Lookup
+	if err := adapter.DecodeValid(c, jsonbody.Strict, &in); err != nil {
+		return err
+	}
+	t, err := s.iss.Lookup(c.Request().Context(), caller, in.Token)
+	if err != nil {
+		return err
+	}
+	body := record(t)
+	if t.DerivedID != "" {
+		body.Warnings = []string{"token: is the derived token " + t.DerivedID + ", which has no record, so this is its parent's; " +
+			"it may have ended sooner, and revoking this id ends the parent and all that was derived from it"}
+	}
+	setETag(c, &t)
+	return adapter.JSON(c, http.StatusOK, &body)
 }
 
 func (s *server) showUsage(c echo.Context, caller issuer.Caller) error {

@@ -85,6 +85,8 @@ type Token struct {
 	DerivedCount int64      `json:"derived_count"`
 	API          string     `json:"api,omitzero"`
 	RotatedFrom  uint64     `json:"rotated_from,string,omitzero"`
+	// ReplacedBy is the token that a rotation made of it. Lists leave it out.
+	ReplacedBy uint64 `json:"replaced_by,string,omitzero"`
 	// Receipt is for a change, or in the answer to a rotation for the end of the old token.
 	Receipt *Receipt `json:"receipt,omitzero"`
 	// Warnings name what was doubtful in the request, each after its field.

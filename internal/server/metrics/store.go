@@ -105,9 +105,24 @@ func (s *timedStore) Expiry(ctx context.Context, cutoffKey string) (_ int64, err
 	return s.Store.Expiry(ctx, cutoffKey)
 }
 
-func (s *timedStore) Audit(ctx context.Context, storeID string, before uint64, limit int) (_ []store.AuditEvent, err error) {
+func (s *timedStore) Audit(ctx context.Context, index store.Index, before uint64, limit int) (_ []store.AuditEvent, err error) {
 	defer s.observe("audit", time.Now(), &err)
-	return s.Store.Audit(ctx, storeID, before, limit)
+	return s.Store.Audit(ctx, index, before, limit)
+}
+
+func (s *timedStore) Events(ctx context.Context, ids ...uint64) (_ []store.AuditEvent, err error) {
+	defer s.observe("events", time.Now(), &err)
+	return s.Store.Events(ctx, ids...)
+}
+
+func (s *timedStore) Gaps(ctx context.Context) (_ store.Gaps, err error) {
+	defer s.observe("gaps", time.Now(), &err)
+	return s.Store.Gaps(ctx)
+}
+
+func (s *timedStore) Indexed(ctx context.Context, mark uint64) (err error) {
+	defer s.observe("indexed", time.Now(), &err)
+	return s.Store.Indexed(ctx, mark)
 }
 
 func (s *timedStore) Ack(ctx context.Context, v store.Verifier) (err error) {

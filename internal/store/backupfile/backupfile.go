@@ -10,7 +10,6 @@
 package backupfile
 
 import (
-	"strings"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
@@ -30,12 +29,18 @@ type Header struct {
 	Created time.Time    `json:"created"`
 	Issuer  string       `json:"issuer"`
 	Latest  store.Latest `json:"marks"`
+	// LastUsed holds the latest use of credentials, in Unix seconds by id.
+	LastUsed map[string]int64 `json:"last_used,omitempty"`
 }
 
-// Count adds the items of a batch to c.
+// Count adds the items of a batch to c. A later secret is a part of its credential.
 func Count(c *api.Counts, batch *store.Change) {
 	c.Revocations += len(batch.Entries)
-	c.Credentials += len(batch.Credentials)
+	for n := range batch.Credentials {
+		if batch.Credentials[n].Of == "" {
+			c.Credentials++
+		}
+	}
 	c.Tokens += len(batch.Records)
 	c.Events += len(batch.History)
 	if batch.Ring != nil {
@@ -57,23 +62,6 @@ type line struct {
 	Usage      *store.Usage      `json:"usage,omitzero"`
 	Event      *store.AuditEvent `json:"audit,omitzero"`
 	End        *end              `json:"end,omitzero"`
-}
-
-// requestMark comes before a request's id at the end of an event's detail. The
-// first readers of this format refuse a member that they do not know, so the id
-// cannot have one of its own. No detail holds a tab otherwise.
-const requestMark = "\trequest "
-
-func packEvent(e store.AuditEvent) *store.AuditEvent {
-	if e.RequestID != "" {
-		e.Detail, e.RequestID = e.Detail+requestMark+e.RequestID, ""
-	}
-	return &e
-}
-
-func unpackEvent(e store.AuditEvent) store.AuditEvent {
-	e.Detail, e.RequestID, _ = strings.Cut(e.Detail, requestMark)
-	return e
 }
 
 type end struct {

@@ -11,6 +11,7 @@ import (
 	"hash"
 	"io"
 	"strconv"
+	"unique"
 
 	"github.com/go-json-experiment/json"
 
@@ -41,6 +42,8 @@ type Summary struct {
 	// Revisions holds those of the records that were renamed, by the audit log, since
 	// version 1 has no other place for them.
 	Revisions map[uint64]uint64
+
+	creators map[uint64]unique.Handle[string] // of the records that name none
 }
 
 // Read checks a backup to its very end, and calls visit with each batch on the
@@ -48,7 +51,8 @@ type Summary struct {
 // the backup is whole: to act on one, read it twice.
 func Read(from io.Reader, visit func(store.Change) error) (Summary, error) {
 	src := &source{from: from}
-	r := &reader{sum: sha256.New(), visit: visit}
+	r := &reader{sum: sha256.New(), visit: visit, ids: credentialIDs{}}
+	r.creators = map[uint64]unique.Handle[string]{}
 	err := r.read(src)
 	if src.err != nil {
 		err = src.err
@@ -80,6 +84,7 @@ type reader struct {
 	number  int
 	sum     hash.Hash
 	section section
+	ids     credentialIDs
 
 	batch        store.Change
 	items, bytes int
@@ -195,12 +200,16 @@ func (r *reader) add(l *line) {
 		}
 	case credentials:
 		b.Credentials, serial = append(b.Credentials, *l.Credential), l.Credential.Serial
+		r.ids.add(l.Credential)
 		if !l.Credential.Ceiling.IsZero() { // it may be newer than the backup's entries
 			r.Latest.Format = store.ChangeFormat
 		}
 	case records:
 		b.Records, serial = append(b.Records, *l.Record), max(l.Record.ID, l.Record.Revision)
 		r.Latest.Expiry = max(r.Latest.Expiry, l.Record.Expires)
+		if l.Record.CreatedBy == "" {
+			r.creators[l.Record.ID] = unique.Make("")
+		}
 		if l.Usage != nil {
 			if b.Usage == nil {
 				b.Usage = map[uint64]store.Usage{}
@@ -210,6 +219,7 @@ func (r *reader) add(l *line) {
 	default:
 		b.History, serial = append(b.History, unpackEvent(*l.Event)), l.Event.ID
 		r.noteRename(l.Event)
+		r.noteCarried(l.Event)
 	}
 	r.Latest.Serial = max(r.Latest.Serial, serial)
 }

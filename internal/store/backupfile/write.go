@@ -26,17 +26,26 @@ type Writer struct {
 	section section
 	counts  api.Counts
 	err     error
+
+	// In version 1, these wait for the audit events that carry them.
+	ids      credentialIDs
+	mints    []mint
+	lastUsed map[string]int64
 }
 
 // NewWriter starts a backup, which no reader accepts until [Writer.Finish].
 func NewWriter(to io.Writer, h Header) *Writer {
-	w := &Writer{out: bufio.NewWriterSize(to, 32<<10), sum: sha256.New(), version: max(h.Latest.BackupVersion, 1)}
+	w := &Writer{out: bufio.NewWriterSize(to, 32<<10), sum: sha256.New(), version: max(h.Latest.BackupVersion, 1), ids: credentialIDs{}}
+	if w.version == 1 {
+		w.lastUsed, h.LastUsed = h.LastUsed, nil
+	}
 	w.zip, _ = gzip.NewWriterLevel(w.out, gzip.BestSpeed) // fails only for an unknown level
 	encode(w, &firstLine{w.version, h})
 	return w
 }
 
-// Write adds a batch. Batches must come in the format's order.
+// Write adds a batch. Batches must come in the format's order, and records and events
+// newest first.
 func (w *Writer) Write(batch store.Change) error {
 	for n := range batch.Entries {
 		w.put(&line{Revocation: &batch.Entries[n]})
@@ -45,11 +54,13 @@ func (w *Writer) Write(batch store.Change) error {
 		w.put(&line{Ring: batch.Ring})
 	}
 	for n := range batch.Credentials {
+		w.ids.add(&batch.Credentials[n])
 		w.put(&line{Credential: &batch.Credentials[n]})
 	}
 	for _, r := range batch.Records {
 		u := batch.Usage[r.ID]
 		if w.version == 1 { // its readers refuse a member that they do not know
+			w.noteMint(&r)
 			r.Revision, r.Changed, r.CreatedBy, r.Attempt, u = 0, nil, "", store.Attempt{}, u.Brief()
 		}
 		l := line{Record: &r}
@@ -59,7 +70,7 @@ func (w *Writer) Write(batch store.Change) error {
 		w.put(&l)
 	}
 	for n := range batch.History {
-		w.put(&line{Event: packEvent(batch.History[n])})
+		w.putEvent(batch.History[n])
 	}
 	Count(&w.counts, &batch)
 	return w.err
@@ -67,6 +78,7 @@ func (w *Writer) Write(batch store.Change) error {
 
 // Finish ends the backup with its counts and checksum.
 func (w *Writer) Finish() error {
+	w.putStandIns(0)
 	if w.put(&line{End: &end{w.counts, hex.EncodeToString(w.sum.Sum(nil))}}); w.err != nil {
 		return w.err
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"iter"
 	"math"
+	"strings"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/codec"
@@ -28,8 +29,20 @@ func (s *Store) Records(ctx context.Context, index store.Index, before uint64, l
 }
 
 // Audit implements [store.Archive].
-func (s *Store) Audit(ctx context.Context, storeID string, before uint64, limit int) ([]store.AuditEvent, error) {
-	return list[store.AuditEvent](ctx, s, listing{bucketAudit, bucketAuditIndex, storeID}, before, limit)
+func (s *Store) Audit(ctx context.Context, index store.Index, before uint64, limit int) ([]store.AuditEvent, error) {
+	return list[store.AuditEvent](ctx, s, auditListing(index), before, limit)
+}
+
+// Events implements [store.Archive].
+func (s *Store) Events(ctx context.Context, ids ...uint64) ([]store.AuditEvent, error) {
+	events := make([]store.AuditEvent, len(ids))
+	return events, s.view(ctx, func(t *txn) {
+		for n, id := range ids {
+			if data := t.get(bucketAudit, idKey(id)); data != nil {
+				events[n] = decode[store.AuditEvent](t, data)
+			}
+		}
+	})
 }
 
 // A listing is the items that an index files under one name. With no name it
@@ -43,12 +56,23 @@ func recordListing(index store.Index) listing {
 	return listing{bucketRecords, bucketIndex, string(index)}
 }
 
+func auditListing(index store.Index) listing {
+	return listing{bucketAudit, bucketAuditIndex, string(index)}
+}
+
 func (l listing) ids(t *txn, before uint64) iter.Seq[[]byte] {
 	before = cmp.Or(before, math.MaxUint64)
 	if l.name == "" {
 		return t.below(l.items, idKey(before))
 	}
-	return t.below(l.index, indexKey(l.name, before))
+	return func(yield func([]byte) bool) {
+		for id := range t.below(l.index, indexKey(l.name, before)) {
+			// The first release sweeps an item, and leaves it in the lists that it does not know.
+			if swept := strings.HasPrefix(l.name, store.FilterMark) && t.dangles(l.items, id); !swept && !yield(id) {
+				return
+			}
+		}
+	}
 }
 
 func (l listing) add(t *txn, id uint64) {
@@ -115,7 +139,9 @@ func (t *txn) putAudit(e *store.AuditEvent, data []byte) {
 	t.deleteAudit(key)
 	t.put(bucketAudit, key, data)
 	t.resize(bucketAudit, +1)
-	listing{bucketAudit, bucketAuditIndex, e.Store}.add(t, e.ID)
+	for _, index := range e.Indexes() {
+		auditListing(index).add(t, e.ID)
+	}
 }
 
 // deleteAudit removes an audit event, if there is one.
@@ -127,5 +153,7 @@ func (t *txn) deleteAudit(key []byte) {
 	e := decode[store.AuditEvent](t, data)
 	t.delete(bucketAudit, key)
 	t.resize(bucketAudit, -1)
-	listing{bucketAudit, bucketAuditIndex, e.Store}.remove(t, e.ID)
+	for _, index := range e.Indexes() {
+		auditListing(index).remove(t, e.ID)
+	}
 }

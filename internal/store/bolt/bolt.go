@@ -133,6 +133,7 @@ func (s *Store) transact(writes []func(*txn)) ([]struct{}, error) {
 				t.check(err)
 			}
 		}
+		t.noteIndexed()
 		for _, write := range writes {
 			if write(t); t.err != nil {
 				return

@@ -40,6 +40,8 @@ const (
 	keyFormat = "format"
 	keyLatest = "marks"
 	keySeal   = "seal"
+	// keyIndexed is there while every item is in its filters' lists, as of the seal.
+	keyIndexed = "indexed"
 )
 
 // The ring has a bucket to itself, or every commit would rewrite it with the serial.

@@ -75,7 +75,7 @@ func Prepare(c store.Change) (*Change, error) {
 	for i := range c.Records {
 		r := &c.Records[i]
 		check(CheckLatest(store.Latest{Serial: r.Revision}))
-		check(checkListed("a record", r.ID, string(r.UniqueIndex()+r.Attempt.Index())))
+		check(checkListed("a record", r.ID, string(r.UniqueIndex())))
 		p.RecordJSON = append(p.RecordJSON, encode(r))
 	}
 	for _, u := range c.Usage {

@@ -2,6 +2,7 @@ package redis
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -13,7 +14,7 @@ import (
 
 // listed appends the names that an item is listed under, so that scripts can
 // keep the indexes without reading JSON.
-func listed[Name ~string](item []byte, names ...Name) []byte {
+func listed(item []byte, names []store.Index) []byte {
 	for _, name := range names {
 		item = append(append(item, 0), name...)
 	}
@@ -22,11 +23,7 @@ func listed[Name ~string](item []byte, names ...Name) []byte {
 
 // auditValue starts with the event's time, for the sweep.
 func auditValue(e *store.AuditEvent, data []byte) []byte {
-	value := listed(append(strconv.AppendInt(nil, e.Time.Unix(), 10), data...), "")
-	if e.Store != "" {
-		value = listed(value, e.Store)
-	}
-	return value
+	return listed(append(strconv.AppendInt(nil, e.Time.Unix(), 10), data...), e.Indexes())
 }
 
 func decodeListed[T any](value string) (T, error) {
@@ -57,8 +54,46 @@ func (s *Store) Expiry(ctx context.Context, cutoffKey string) (int64, error) {
 }
 
 // Audit implements [store.Archive].
-func (s *Store) Audit(ctx context.Context, storeID string, before uint64, limit int) ([]store.AuditEvent, error) {
-	return list[store.AuditEvent](ctx, s, "audit", storeID, before, limit)
+func (s *Store) Audit(ctx context.Context, index store.Index, before uint64, limit int) ([]store.AuditEvent, error) {
+	return list[store.AuditEvent](ctx, s, "audit", string(index), before, limit)
+}
+
+// Events implements [store.Archive].
+func (s *Store) Events(ctx context.Context, ids ...uint64) ([]store.AuditEvent, error) {
+	events := make([]store.AuditEvent, 0, len(ids))
+	for some := range slices.Chunk(ids, step) {
+		fields := make([]string, len(some))
+		for n, id := range some {
+			fields[n] = idField(id)
+		}
+		var cmd *goredis.SliceCmd
+		err := s.read(ctx, func(p goredis.Pipeliner) { cmd = p.HMGet(ctx, s.keys.audit, fields...) })
+		for n := 0; n < len(some) && err == nil; n++ {
+			var e store.AuditEvent
+			if value := field(cmd, n); value != "" {
+				e, err = decodeListed[store.AuditEvent](value)
+			}
+			events = append(events, e)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return events, nil
+}
+
+// Gaps implements [store.Archive].
+func (s *Store) Gaps(ctx context.Context) (store.Gaps, error) {
+	numbers, err := s.run(ctx, s.scripts.gaps, nil).Int64Slice()
+	if err != nil {
+		return store.Gaps{}, err
+	}
+	return store.Gaps{Unindexed: uint64(max(numbers[0], 0)), LostUntil: numbers[1]}, nil
+}
+
+// Indexed implements [store.Archive].
+func (s *Store) Indexed(ctx context.Context, mark uint64) error {
+	return s.run(ctx, s.scripts.indexed, args{mark}).Err()
 }
 
 func list[T any](ctx context.Context, s *Store, kind, name string, before uint64, limit int) (items []T, err error) {

@@ -106,7 +106,7 @@ func changeArgs(c *codec.Change) args {
 	a.add(len(c.Records))
 	for i, data := range c.RecordJSON {
 		r := &c.Records[i]
-		a.add(idField(r.ID), listed(data, r.Indexes()...), r.Purge())
+		a.add(idField(r.ID), listed(data, r.Indexes()), r.Purge())
 	}
 	a.add(len(c.Usage))
 	for id, u := range c.Usage {

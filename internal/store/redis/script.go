@@ -18,7 +18,7 @@ import (
 
 // keys are the names of the keys. They share a hash tag, and so a cluster node.
 type keys struct {
-	meta, set, log, credentials, records, usage, verifiers string
+	meta, set, log, credentials, records, usage, audit, verifiers string
 	// hits, followed by a second, names the hits in that second.
 	hits string
 	// all is given to every script, in the order of prelude.lua. So a cluster
@@ -30,11 +30,11 @@ func newKeys(prefix string) keys {
 	key := func(name string) string { return "{" + prefix + "}:" + name }
 	k := keys{
 		meta: key("meta"), set: key("set"), log: key("log"), credentials: key("credentials"),
-		records: key("records"), usage: key("usage"), verifiers: key("peers"), hits: key("hits:"),
+		records: key("records"), usage: key("usage"), audit: key("audit"), verifiers: key("peers"), hits: key("hits:"),
 	}
 	k.all = []string{
 		k.meta, key("key-marks"), k.set, key("lapses"), k.log, k.credentials, k.records, key("index"), key("purges"), k.usage,
-		key("audit"), key("audit-index"), k.verifiers, key("streams"), key("stream-times"), key("expiries"),
+		k.audit, key("audit-index"), k.verifiers, key("streams"), key("stream-times"), key("expiries"),
 	}
 	return k
 }
@@ -57,7 +57,7 @@ type guarded struct{ ifRoom, always script }
 type scripts struct {
 	reserve, commit                                                                         guarded
 	raise, list, purges, expiry, ack, copied, addMissing, forget, count, sweep, mend, check script
-	take, lastUsed                                                                          script
+	take, lastUsed, gaps, indexed                                                           script
 }
 
 func newScripts(sources fs.FS, k keys) scripts {
@@ -89,6 +89,7 @@ func newScripts(sources fs.FS, k keys) scripts {
 		list: load(reads, "seals", "list"), purges: load(reads, "seals", "purges"),
 		check: load(reads, "check"), expiry: load(always, "expiry"),
 		take: load(always, "take"), lastUsed: load(always, "last-used"),
+		gaps: load(reads, "latest", "gaps"), indexed: load(always, "latest", "indexed"),
 	}
 }
 

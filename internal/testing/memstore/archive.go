@@ -27,11 +27,27 @@ func (s *Store) Expiry(ctx context.Context, cutoffKey string) (int64, error) {
 }
 
 // Audit implements [store.Archive].
-func (s *Store) Audit(ctx context.Context, storeID string, before uint64, limit int) ([]store.AuditEvent, error) {
+func (s *Store) Audit(ctx context.Context, index store.Index, before uint64, limit int) ([]store.AuditEvent, error) {
 	return get(ctx, s, func() []store.AuditEvent {
-		return page(s.audit, before, limit, func(e store.AuditEvent) bool { return storeID == "" || e.Store == storeID })
+		return page(s.audit, before, limit, func(e store.AuditEvent) bool { return slices.Contains(e.Indexes(), index) })
 	})
 }
+
+// Events implements [store.Archive].
+func (s *Store) Events(ctx context.Context, ids ...uint64) ([]store.AuditEvent, error) {
+	return get(ctx, s, func() (events []store.AuditEvent) {
+		for _, id := range ids {
+			events = append(events, s.audit[id])
+		}
+		return events
+	})
+}
+
+// Gaps implements [store.Archive]. It knows of none, as it makes each list when asked.
+func (s *Store) Gaps(ctx context.Context) (store.Gaps, error) { return store.Gaps{}, ctx.Err() }
+
+// Indexed implements [store.Archive].
+func (s *Store) Indexed(ctx context.Context, _ uint64) error { return ctx.Err() }
 
 func (s *Store) newest(index store.Index) uint64 {
 	if records := page(s.records, 0, 1, in(index)); len(records) > 0 {

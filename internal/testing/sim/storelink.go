@@ -102,9 +102,18 @@ func (l storeLink) Expiry(ctx context.Context, cutoffKey string) (int64, error) 
 	return call(ctx, l, func() (int64, error) { return l.s.Expiry(ctx, cutoffKey) })
 }
 
-func (l storeLink) Audit(ctx context.Context, storeID string, before uint64, limit int) ([]store.AuditEvent, error) {
-	return call(ctx, l, func() ([]store.AuditEvent, error) { return l.s.Audit(ctx, storeID, before, limit) })
+func (l storeLink) Audit(ctx context.Context, index store.Index, before uint64, limit int) ([]store.AuditEvent, error) {
+	return call(ctx, l, func() ([]store.AuditEvent, error) { return l.s.Audit(ctx, index, before, limit) })
 }
+
+func (l storeLink) Events(ctx context.Context, ids ...uint64) ([]store.AuditEvent, error) {
+	return call(ctx, l, func() ([]store.AuditEvent, error) { return l.s.Events(ctx, ids...) })
+}
+
+// Gaps and Indexed stay off the network, since this store never has anything to index.
+func (l storeLink) Gaps(ctx context.Context) (store.Gaps, error) { return l.s.Gaps(ctx) }
+
+func (l storeLink) Indexed(ctx context.Context, mark uint64) error { return l.s.Indexed(ctx, mark) }
 
 func (l storeLink) Ack(ctx context.Context, v store.Verifier) error {
 	return l.do(ctx, func() error {

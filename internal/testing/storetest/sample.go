@@ -2,6 +2,7 @@ package storetest
 
 import (
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -70,11 +71,14 @@ func CheckSample(t testing.TB, s store.Store) {
 	f.same("set", f.set(), byKey(c.Entries...))
 	f.same("ring", must(s.Ring(f.ctx))(f), c.Ring)
 	f.same("credentials", must(s.Credentials(f.ctx))(f), c.Credentials)
+	unindexed := must(s.Gaps(f.ctx))(f).Unindexed != 0
 	for _, index := range r.Indexes() {
-		f.same("records", must(s.Records(f.ctx, index, 0, 9))(f), c.Records)
+		if !unindexed || !strings.HasPrefix(string(index), store.FilterMark) {
+			f.same("records", must(s.Records(f.ctx, index, 0, 9))(f), c.Records)
+		}
 	}
 	f.same("audit", must(s.Audit(f.ctx, "", 0, 9))(f), []store.AuditEvent{*c.Audit, c.History[0]})
-	f.same("the store's audit", must(s.Audit(f.ctx, r.Store, 0, 9))(f), []store.AuditEvent{*c.Audit})
+	f.same("the store's audit", must(s.Audit(f.ctx, store.Index(r.Store), 0, 9))(f), []store.AuditEvent{*c.Audit})
 	p := f.verifiers()["v"]
 	f.same("verifier", p, store.Verifier{ID: "v", Name: "edge", Run: "r", Replica: true, Cursor: p.Cursor, Heard: p.Heard, MaxStaleness: 60})
 	f.same("events", f.after(p.Cursor), []store.Event{{Entries: c.Entries, Credentials: c.Credentials, RingChanged: true}})
@@ -91,7 +95,9 @@ func BenchmarkMint(b *testing.B, s store.Store, stored uint64) {
 	f := wrap(b, s)
 	mint := func(c *store.Change, id uint64) {
 		shop := "shop-" + strconv.FormatUint(id*2654435761>>8%100, 10)
-		c.Records, c.History = append(c.Records, record(id-base, shop)), append(c.History, audit(id-base, shop))
+		r, e := record(id-base, shop), audit(id-base, shop)
+		e.Time = time.UnixMicro(int64(id))
+		c.Records, c.History = append(c.Records, r), append(c.History, e)
 	}
 	for id := uint64(base); id < base+stored; {
 		var c store.Change

@@ -15,11 +15,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
+	"github.com/mintmark-auth/mintmark/issuer/internal/archive"
 	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
 	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
@@ -36,7 +38,8 @@ var ErrOutput = errors.New("cannot write the backup")
 type Backups struct {
 	Replica *replica.Replica
 	Fleet   *fleet.Fleet
-	Store   store.Store // only read; writes go through the replica
+	Archive *archive.Archive
+	Store   store.Store // what checking depends on is written through the replica
 	// Issuer is the name that the replica mints under.
 	Issuer string
 	Keys   keyring.Policy
@@ -63,7 +66,11 @@ func (b *Backups) Save(ctx context.Context, event store.AuditEvent, to io.Writer
 	}
 	// The rest describes this store.
 	latest = store.Latest{Serial: latest.Serial, Expiry: latest.Expiry, Keys: latest.Keys, BackupVersion: max(latest.BackupVersion, latest.Format)}
-	w := backupfile.NewWriter(output{to}, backupfile.Header{Created: event.Time, Issuer: b.Issuer, Latest: latest})
+	uses, err := b.lastUsed(ctx, s.Set)
+	if err != nil {
+		return err
+	}
+	w := backupfile.NewWriter(output{to}, backupfile.Header{Created: event.Time, Issuer: b.Issuer, Latest: latest, LastUsed: uses})
 	if err := b.saveMemory(w, s.Set, event.ID); err != nil {
 		return err
 	}
@@ -74,6 +81,16 @@ func (b *Backups) Save(ctx context.Context, event store.AuditEvent, to io.Writer
 		return err
 	}
 	return w.Finish()
+}
+
+func (b *Backups) lastUsed(ctx context.Context, set *revocation.Set) (map[string]int64, error) {
+	var ids []string
+	for _, c := range b.Replica.Credentials().Live(set) {
+		ids = append(ids, c.Owner())
+	}
+	uses, err := b.Replica.LastUsed(ctx, ids...)
+	maps.DeleteFunc(uses, func(_ string, use int64) bool { return use == 0 })
+	return uses, err
 }
 
 type output struct{ to io.Writer }

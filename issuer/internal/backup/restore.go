@@ -1,11 +1,13 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"slices"
 	"time"
@@ -13,6 +15,7 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/backupfile"
+	"github.com/mintmark-auth/mintmark/issuer/internal/archive"
 	"github.com/mintmark-auth/mintmark/issuer/internal/fleet"
 	"github.com/mintmark-auth/mintmark/issuer/internal/keyring"
 	"github.com/mintmark-auth/mintmark/keys"
@@ -96,16 +99,20 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 		return fleet.Receipt{}, err
 	}
 	_, err = backupfile.Read(from, func(batch store.Change) error {
-		for n, r := range batch.Records {
-			batch.Records[n].Revision = max(r.Revision, saved.Revisions[r.ID])
+		backupfile.Count(&done, &batch)
+		batch.History = slices.DeleteFunc(batch.History, backupfile.IsStandIn)
+		if err := b.completeRecords(ctx, batch.Records, saved); err != nil {
+			return err
 		}
 		if err := b.mergeBatch(ctx, batch, latest); err != nil {
 			return err
 		}
-		backupfile.Count(&done, &batch)
 		progress(done, saved.Counts)
 		return nil
 	})
+	if err == nil {
+		err = b.mergeUses(ctx, saved.LastUsed)
+	}
 	if err != nil {
 		return fleet.Receipt{}, err
 	}
@@ -119,6 +126,51 @@ func (b *Backups) merge(ctx context.Context, event store.AuditEvent, from io.Rea
 		err = ErrLost
 	}
 	return receipt, err
+}
+
+// completeRecords gives records what version 1 leaves out of them: from the backup's audit log,
+// and from the store's own copies, which must lose nothing.
+func (b *Backups) completeRecords(ctx context.Context, records []store.Record, saved *backupfile.Summary) error {
+	if len(records) == 0 {
+		return nil
+	}
+	byID, names := map[uint64]*store.Record{}, b.Archive.Names()
+	lowest, highest := records[0].ID, records[0].ID
+	for n := range records {
+		r := &records[n]
+		byID[r.ID], lowest, highest = r, min(lowest, r.ID), max(highest, r.ID)
+		r.Revision = max(r.Revision, saved.Revisions[r.ID])
+		if r.CreatedBy == "" {
+			who, err := names.Who(ctx, saved.Creator(r.ID))
+			if r.CreatedBy = who.ID; err != nil {
+				return err
+			}
+		}
+	}
+	for held, err := range b.Archive.Records(ctx, archive.RecordQuery{From: lowest}, highest+1, 1) {
+		if err != nil {
+			return err
+		}
+		if r := byID[held.ID]; r != nil && r.Hash == held.Hash {
+			r.CreatedBy, r.Attempt = cmp.Or(held.CreatedBy, r.CreatedBy), cmp.Or(held.Attempt, r.Attempt)
+		}
+	}
+	return nil
+}
+
+func (b *Backups) mergeUses(ctx context.Context, uses map[string]int64) error {
+	if _, err := b.Replica.Sync(ctx); err != nil {
+		return err
+	}
+	maps.DeleteFunc(uses, func(id string, use int64) bool {
+		_, exists := b.Replica.Credentials().ByID(id)
+		return !exists || use <= 0
+	})
+	if len(uses) == 0 {
+		return nil
+	}
+	_, err := b.Store.LastUsed(ctx, uses)
+	return err
 }
 
 func (b *Backups) mergeBatch(ctx context.Context, batch store.Change, latest store.Latest) error {

@@ -60,10 +60,11 @@ local function enlist(index, id, value)
   call('ZADD', index, unpack(args))
 end
 
--- Stores an item, unless the one held has a higher revision, and reports whether it did.
+-- Stores an item, unless the one held is the same or has a higher revision, and reports whether it did.
 local function put(items, index, id, value)
   if call('HSETNX', items, id, value) == 0 then
-    if revisionOf(value) < revisionOf(call('HGET', items, id)) then return false end
+    local held = call('HGET', items, id)
+    if held == value or revisionOf(value) < revisionOf(held) then return false end
     remove(items, index, id)
     call('HSET', items, id, value)
   end

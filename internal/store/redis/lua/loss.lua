@@ -65,6 +65,7 @@ local function checkSeals()
   for _, keys in ipairs({ { RECORDS, INDEX, PURGES, USAGE }, { USAGE }, { AUDIT, AUDIT_INDEX }, { STREAMS, STREAM_TIMES } }) do
     if call('HSETNX', keys[1], SEAL, '0') == 1 then
       report(keys[1])
+      if keys[1] == RECORDS then call('HSET', META, 'records-lost', int(latest.expiry)) end
       if keys[2] then call('DEL', unpack(keys, 2)) end
     end
   end
@@ -145,6 +146,7 @@ local function raise(lookAtKeys, lookAtProcess)
     lift('serial', latest.lost)
     latest.lost = nextSerial()
     lift('stray', latest.expiry)
+    if unindexed > 0 then moveUnindexed() end
     call('HDEL', META, 'unsettled')
   end
 end

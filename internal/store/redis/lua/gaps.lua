@@ -1,0 +1,3 @@
+-- Returns the numbers of store.Gaps.
+
+return { unindexed, tonumber(call('HGET', META, 'records-lost')) or 0 }
