@@ -1,19 +1,15 @@
 package issuer
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/hex"
 	"errors"
-	"math"
 	"slices"
 	"strings"
 
-	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
-	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -133,35 +129,6 @@ func (i *Issuer) storedCaller(ctx context.Context, find func() (id string, rotat
 	}
 	i.replica.NoteUse(c.id)
 	return c, nil
-}
-
-// holder returns whoever has one of a credential's secrets, unless that has ended.
-func (i *Issuer) holder(s *follow.State, id string, rotation uint64) (Caller, error) {
-	stored, ok := i.replica.Credentials().ByID(id)
-	secret := revocation.Token{ID: math.MaxUint64, Credential: stored.ID, Rotation: rotation}.Probe()
-	if !ok || i.replica.Follower().Revoked(s, &secret, i.now()) {
-		return Caller{}, ErrUnauthorized
-	}
-	now := i.describeCredential(s, &stored)
-	return Caller{
-		id: now.ID, credential: now.ID, rotation: rotation, clientID: now.ClientID, name: now.Name, store: now.Store,
-		permissions: now.Permissions, ceiling: now.Ceiling,
-	}, nil
-}
-
-// manager returns a state, and the caller with no more than it has there, which must
-// include MANAGE. Else a request under way could give back what its credential has just lost.
-func (i *Issuer) manager(ctx context.Context, c Caller) (*follow.State, Caller, error) {
-	if err := c.Need(Manage); err != nil {
-		return nil, c, err
-	}
-	s, err := i.sync(ctx)
-	if err != nil || c.id != c.credential { // only a stored credential changes
-		return s, c, err
-	}
-	now, err := i.holder(s, c.id, c.rotation)
-	c.permissions, c.ceiling = terms.Narrow(c.permissions, now.permissions), now.ceiling
-	return s, c, cmp.Or(err, c.Need(Manage))
 }
 
 func convert[To, From ~string](from []From) []To {

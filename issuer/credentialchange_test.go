@@ -253,6 +253,7 @@ func TestBasicAuthAtAnAdminGate(t *testing.T) {
 		ask := func(id, secret string, req verifier.Request) error {
 			r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil)
 			r.SetBasicAuth(id, secret)
+			r.Header.Set("X-Api-Key", "another product's")
 			got, err := n.Verifier().VerifyHTTP(r, req)
 			if err == nil && got.Subject()+got.Scope()+got.KeyID() != made.ClientID+"VIEW" {
 				return errors.New("it is taken for " + got.Subject())
@@ -267,6 +268,29 @@ func TestBasicAuthAtAnAdminGate(t *testing.T) {
 			wantError(t, ask(bad[0], bad[1], verifier.Request{}), verifier.ErrInvalidToken)
 		}
 		n.restart(func(o *Options) { o.Verifier.Audiences = nil })
-		wantError(t, ask(made.ClientID, made.Secret, verifier.Request{}), verifier.ErrMissingToken)
+		wantRefusal(t, ask(made.ClientID, made.Secret, verifier.Request{}), verifier.ErrInvalidToken, "not a JWT")
+	})
+}
+
+func TestASlowRequestGetsNothingThatItsCredentialHasLost(t *testing.T) {
+	onBolt(t, func(t *testing.T, w *world) {
+		n, ctx := w.start(), t.Context()
+		made, early := n.credential(nil, Transact)
+		m := n.mint(MintRequest{Scopes: []string{"write"}})
+		wantAll := func(want error) {
+			t.Helper()
+			_, errMint := n.Mint(ctx, early, MintRequest{Scopes: m.Scopes})
+			_, errDerive := n.Derive(ctx, early, idOf(m), DeriveRequest{Subject: new("ann")})
+			_, _, errRotate := n.Rotate(ctx, early, idOf(m), 0)
+			for _, err := range []error{errMint, errDerive, errRotate} {
+				wantError(t, err, want)
+			}
+		}
+		_, _, err := n.ChangeCredential(ctx, n.root, made.ID, CredentialChange{Ceiling: &CeilingRequest{Scopes: []string{}}})
+		noError(t, err)
+		wantAll(ErrForbidden)
+		_, err = n.DeleteCredential(ctx, n.root, made.ID)
+		noError(t, err)
+		wantAll(ErrUnauthorized)
 	})
 }

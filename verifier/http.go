@@ -46,8 +46,8 @@ func (v *Verifier) VerifyHTTP(r *http.Request, req Request) (*Token, error) {
 		req.Origin = scheme + "://" + host
 	}
 	raw, objection := v.presented(r)
-	if raw == "" && objection == nil && v.opts.Basic != nil && slices.Contains(v.opts.Audiences, "admin") {
-		if id, secret, ok := r.BasicAuth(); ok {
+	if v.opts.Basic != nil && objection == nil && slices.Contains(v.opts.Audiences, "admin") {
+		if id, secret, ok := r.BasicAuth(); ok && !v.isOurs(raw) {
 			return v.verifyBasic(r.Context(), id, secret, &req)
 		}
 	}

@@ -1,0 +1,48 @@
+package issuer
+
+import (
+	"cmp"
+	"context"
+	"math"
+
+	"github.com/mintmark-auth/mintmark/internal/follow"
+	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
+	"github.com/mintmark-auth/mintmark/revocation"
+)
+
+// holder returns whoever has one of a credential's secrets, unless that has ended.
+func (i *Issuer) holder(s *follow.State, id string, rotation uint64) (Caller, error) {
+	stored, ok := i.replica.Credentials().ByID(id)
+	secret := revocation.Token{ID: math.MaxUint64, Credential: stored.ID, Rotation: rotation}.Probe()
+	if !ok || i.replica.Follower().Revoked(s, &secret, i.now()) {
+		return Caller{}, ErrUnauthorized
+	}
+	now := i.describeCredential(s, &stored)
+	return Caller{
+		id: now.ID, credential: now.ID, rotation: rotation, clientID: now.ClientID, name: now.Name, store: now.Store,
+		permissions: now.Permissions, ceiling: now.Ceiling,
+	}, nil
+}
+
+// still returns the caller with no more than it has in s, which must include a permission. A
+// request's body can come long after its credential, which may have been cut back or ended since.
+func (i *Issuer) still(s *follow.State, c Caller, need Permission) (Caller, error) {
+	if c.id == "" || c.id != c.credential { // it is not a stored one
+		return c, c.Need(need)
+	}
+	now, err := i.holder(s, c.id, c.rotation)
+	c.permissions, c.ceiling = terms.Narrow(c.permissions, now.permissions), now.ceiling
+	return c, cmp.Or(err, c.Need(need))
+}
+
+// manager returns a state that is up to date, and the caller if it still has MANAGE there.
+func (i *Issuer) manager(ctx context.Context, c Caller) (*follow.State, Caller, error) {
+	if err := c.Need(Manage); err != nil {
+		return nil, c, err
+	}
+	s, err := i.sync(ctx)
+	if err == nil {
+		c, err = i.still(s, c, Manage)
+	}
+	return s, c, err
+}
