@@ -59,6 +59,17 @@ func (e excess) Unwrap() error { return e.error }
 // RetryAfter is how long it is until there is room.
 func (e excess) RetryAfter() time.Duration { return e.wait }
 
+// A taken is the [ErrConflict] of a mint whose Unique a live token has.
+type taken struct {
+	error
+	by uint64
+}
+
+func (t taken) Unwrap() error { return t.error }
+
+// Rival is the id of that token.
+func (t taken) Rival() uint64 { return t.by }
+
 // The same words answer for what does not exist and for what is another store's.
 // Package client tells them from a proxy's 404 by their first two words.
 var (

@@ -97,7 +97,7 @@ func (i *Issuer) noActiveRival(ctx context.Context, r *store.Record) (*store.New
 	}
 	for n := range rivals {
 		if t := i.describe(s, &rivals[n]); t.Live() {
-			return nil, fail(ErrConflict, "the %s token %d already has this place; revoke or rotate it", t.Status, t.ID)
+			return nil, taken{fail(ErrConflict, "the %s token %d already has this place; revoke or rotate it", t.Status, t.ID), t.ID}
 		}
 	}
 	return newest, nil

@@ -12,9 +12,10 @@ import (
 )
 
 // decodeNulls is [adapter.Decode] for a route where a null field may be a slip.
-func decodeNulls[T any](c echo.Context, into *T) (problems jsonbody.Fields, nulls []string, err error) {
+// Within is as in [jsonbody.Nulls].
+func decodeNulls[T any](c echo.Context, into *T, within ...string) (problems jsonbody.Fields, nulls []string, err error) {
 	problems, err = adapter.Decode(c, func(body []byte, into any) error {
-		nulls = jsonbody.Nulls(body)
+		nulls = jsonbody.Nulls(body, within...)
 		return jsonbody.Strict(body, into)
 	}, into)
 	return problems, nulls, err

@@ -36,7 +36,7 @@ func ceiling(in *api.Ceiling) *issuer.CeilingRequest {
 
 func (s *server) createCredential(c echo.Context, caller issuer.Caller) error {
 	var in api.CreateCredential
-	problems, nulls, err := decodeNulls(c, &in)
+	problems, nulls, err := decodeNulls(c, &in, "ceiling")
 	if err != nil {
 		return err
 	}
@@ -69,7 +69,7 @@ func (s *server) showCredential(c echo.Context, caller issuer.Caller) error {
 
 func (s *server) changeCredential(c echo.Context, caller issuer.Caller) error {
 	var in api.ChangeCredential
-	problems, nulls, err := decodeNulls(c, &in)
+	problems, nulls, err := decodeNulls(c, &in, "ceiling")
 	if err != nil {
 		return err
 	}

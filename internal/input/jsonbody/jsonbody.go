@@ -85,8 +85,9 @@ func Strict(body []byte, into any) error {
 func Lenient(body []byte, into any) error { return decode(body, into, false) }
 
 // Nulls names the top-level fields that are null, for a route where taking them
-// as absent would do harm. A malformed body has none.
-func Nulls(body []byte) (names []string) {
+// as absent would do harm. It also looks inside the objects that within names,
+// and gives paths such as ceiling.max_ttl. A malformed body has none.
+func Nulls(body []byte, within ...string) (names []string) {
 	// Most bodies need no second reading. Only UTF-16, which has zeros, hides the word.
 	if !bytes.Contains(body, []byte("null")) && !slices.Contains(body, 0) {
 		return nil
@@ -95,6 +96,10 @@ func Nulls(body []byte) (names []string) {
 	for name, member := range children(object) {
 		if member.Kind() == 'n' {
 			names = append(names, name)
+		} else if member.Kind() == '{' && slices.Contains(within, name) {
+			for _, inner := range Nulls(member) {
+				names = append(names, name+"."+inner)
+			}
 		}
 	}
 	return names

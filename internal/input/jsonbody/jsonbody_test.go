@@ -68,13 +68,15 @@ func TestNothingGiven(t *testing.T) {
 
 func TestNullsAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
-		`{"ttl": null, "name": "a", "cfg": null}`: "ttl cfg",
-		`{"name": "null", "cfg": {"a": null}}`:    "",
-		`{"name": "a"}`:                           "",
+		`{"ttl": null, "name": "a", "cfg": null}`:              "ttl cfg",
+		`{"name": "null", "cfg": {"a": null}}`:                 "",
+		`{"name": "a"}`:                                        "",
+		`{"data": {"a": null, "b": {"c": null}}, "ttl": null}`: "data.a ttl",
+		`{"data": [null]}`:                                     "",
 	} {
 		utf16 := strings.Join(strings.Split(text, ""), "\x00") + "\x00"
 		for _, body := range []string{text, utf16} {
-			if got := strings.Join(jsonbody.Nulls([]byte(body)), " "); got != want {
+			if got := strings.Join(jsonbody.Nulls([]byte(body), "data"), " "); got != want {
 				t.Errorf("%q gives %q, want %q", body, got, want)
 			}
 		}

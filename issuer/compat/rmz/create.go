@@ -32,6 +32,12 @@ type request struct {
 	Environment string   `json:"environment"`
 }
 
+// A taken error names the token that has the domain. An Idempotency-Key's conflict does not.
+type taken interface {
+	error
+	Rival() uint64
+}
+
 func (s server) create(c echo.Context, caller issuer.Caller) error {
 	in, err := readRequest(c)
 	if err != nil {
@@ -50,7 +56,7 @@ func (s server) create(c echo.Context, caller issuer.Caller) error {
 	*req.TTL = caller.Within(min(*req.TTL, s.iss.MaxTTL()))
 
 	minted, err := adapter.Mint(c, s.iss, caller, req)
-	if errors.Is(err, issuer.ErrConflict) {
+	if _, ok := errors.AsType[taken](err); ok {
 		return fmt.Errorf("a store has one %s token for each domain, and %w", in.Environment, err)
 	} else if err != nil {
 		return adapter.Rename(err, map[string]string{"name": "domain", "allowed_origins": "domain", "scopes": "permissions"})
