@@ -188,10 +188,7 @@ func credentialTraffic(iss caller) {
 	iss.call(200, "PATCH "+path, `{"ceiling": null}`)
 	iss.call(422, "PATCH "+path, `{}`)
 	secret := harness.Decode[api.Credential](iss.call(200, "POST "+path+"/rotate", `{"grace": "1h"}`)).ClientSecret
-	admin := harness.Decode[struct {
-		Token string `json:"access_token"`
-	}](iss.Do("POST", "/oauth/token", "grant_type=client_credentials", "Authorization", "Bearer "+secret, "Content-Type", "application/x-www-form-urlencoded").Want(200))
-	iss.call(200, "POST /oauth/introspect", "token="+admin.Token)
+	iss.call(200, "POST /oauth/introspect", "token="+iss.AdminToken(secret))
 }
 
 func operatorTraffic(t *testing.T, iss caller) {

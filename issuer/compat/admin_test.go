@@ -64,10 +64,10 @@ func newAdminTest(t *testing.T) adminTest {
 	a.unknown = map[string]string{
 		"no credential":                      "",
 		"a wrong secret":                     "Bearer wrong",
-		"a secret with another's id":         basic("verify", harness.RootSecret),
-		"a deleted credential":               basic(deleted.ClientID, deleted.ClientSecret),
+		"a secret with another's id":         harness.Basic("verify", harness.RootSecret),
+		"a deleted credential":               harness.Basic(deleted.ClientID, deleted.ClientSecret),
 		"a deleted credential's secret":      "Bearer " + deleted.ClientSecret,
-		"a deleted credential's admin token": "Bearer " + adminToken(t, iss, deleted.ClientSecret),
+		"a deleted credential's admin token": "Bearer " + iss.AdminToken(deleted.ClientSecret),
 		"a storefront token":                 "Bearer " + storefront.Token,
 		"a derived token":                    "Bearer " + iss.Derive(storefront.ID, `{"subject": "root"}`).Token,
 	}
@@ -158,9 +158,9 @@ func (a adminTest) keepsStoresApart(r adminRoute) {
 
 func (a adminTest) takesEveryPresentation(r adminRoute) {
 	cred := a.credential(strings.Fields(r.need)...)
-	token := adminToken(a.T, a.iss, cred.ClientSecret)
+	token := a.iss.AdminToken(cred.ClientSecret)
 	for way, authorization := range map[string]string{
-		"Basic": basic(cred.ClientID, cred.ClientSecret), "a bearer secret": "Bearer " + cred.ClientSecret,
+		"Basic": harness.Basic(cred.ClientID, cred.ClientSecret), "a bearer secret": "Bearer " + cred.ClientSecret,
 		"a bearer admin token": "Bearer " + token, "a bare admin token": token,
 	} {
 		if got := a.send(r, r.target(), authorization); got.Status != r.status {

@@ -23,13 +23,13 @@ func TestBlipsLifeCycle(t *testing.T) {
 			made := iss.As(admin, post, "/tokens", `{"name": "Reports", "permissions": ["VIEW"], "unknown": 1}`).Want(201)
 			wantJSON(t, made.Body, `{`+record+`, "clientSecret": "~^[0-9a-f]{64}$"}`)
 			id, secret := field(t, made, "id"), field(t, made, "clientSecret")
-			own := []string{"Authorization", basic(field(t, made, "clientId"), secret)}
+			own := []string{"Authorization", harness.Basic(field(t, made, "clientId"), secret)}
 			wantJSON(t, iss.Do(get, "/tokens/"+url.QueryEscape(id), "", own...).Want(200).Body, `{`+record+`}`)
 			wantJSON(t, iss.Do(get, "/tokens?name=Reports", "", own...).Want(200).Body,
 				`{"data": [{`+record+`}], "hasMore": false, "nextCursor": null, "totalCount": 1}`)
 			wantField(t, iss.Do(del, "/tokens/"+id, "", own...).Want(403), "code", "FORBIDDEN")
 
-			token := adminToken(t, iss, secret)
+			token := iss.AdminToken(secret)
 			h := edge.As(token, get, "/v1/check", "").Want(200).Header
 			if h.Get("X-Token-Scopes") != "VIEW" || h.Get("X-Token-Store") != "42" {
 				t.Errorf("the gate answered %v", h)
@@ -89,4 +89,28 @@ func TestBlipsGrantsNoMoreThanItHolds(t *testing.T) {
 	wantJSON(t, field(t, iss.Root(post, "/tokens", `{"permissions": ["VERIFY"]}`).Want(400), "details.fields"),
 		`{"name": "is required", "permissions[0]": "must be one of VIEW, TRANSACT, MANAGE"}`)
 	wantField(t, iss.Root(post, "/tokens", `{"name": "a"}`).Want(400), "details.fields.permissions", "must name at least one of VIEW, TRANSACT, MANAGE")
+}
+
+func TestBlipsUpdatedAtMoves(t *testing.T) {
+	onEachStore(t, func(t *testing.T, flags []string) {
+		iss := harness.Issuer(t, flags...)
+		c := iss.Credential(`{"name": "old", "permissions": ["VIEW", "MANAGE"]}`)
+		show := func() *harness.Response { return iss.Root(get, "/tokens/Token:"+c.ID, "").Want(200) }
+		created := field(t, show(), "createdAt")
+		for _, step := range [][3]string{{"PATCH", "", `{"name": "new", "permissions": ["VIEW"]}`}, {post, "/rotate", ""}} {
+			before := field(t, show(), "updatedAt")
+			iss.As(c.ClientSecret, get, "/tokens", "").Want(200)
+			wantField(t, iss.Root(get, "/tokens?updatedAfter="+before, ""), "totalCount", "0") // a use is no update
+			iss.Root(step[0], "/v1/credentials/"+c.ID+step[1], step[2]).Want(200)
+			after := field(t, show(), "updatedAt")
+			for query, want := range map[string]string{
+				"": "1", "name=old": "0", "name=new": "1", "updatedAfter=" + before: "1", "updatedAfter=" + after: "0", "updatedBefore=" + after: "0",
+				"createdAfter=" + created: "0", "createdBefore=" + after: "1",
+			} {
+				wantField(t, iss.Root(get, "/tokens?"+query, "").Want(200), "totalCount", want)
+			}
+		}
+		wantField(t, show(), "createdAt", created)
+		wantField(t, show(), "permissions", `["VIEW"]`)
+	})
 }

@@ -116,7 +116,7 @@ func TestASuspendedStoreKeepsItsCredentials(t *testing.T) {
 	t.Parallel()
 	iss := harness.Issuer(t)
 	secret := storeAdmin(iss, "1")
-	token := adminToken(t, iss, secret)
+	token := iss.AdminToken(secret)
 	iss.Root(post, "/v1/stores/1/suspend", "").Want(200)
 	for _, presented := range []string{secret, token} {
 		wantField(t, iss.As(presented, get, "/tokens", "").Want(200), "totalCount", "1")

@@ -134,15 +134,6 @@ func waitForUsage(t *testing.T, iss *harness.Node, token string, count int64) {
 	testenv.Eventually(t, fmt.Sprint("the count is ", count), func() bool { return iss.Usage(id).Count == count })
 }
 
-func basic(id, secret string) string {
-	return "Basic " + base64.StdEncoding.EncodeToString([]byte(id+":"+secret))
-}
-
-func adminToken(t *testing.T, iss *harness.Node, secret string) string {
-	t.Helper()
-	return field(t, iss.As(secret, post, "/oauth/token", "grant_type=client_credentials").Want(200), "access_token")
-}
-
 // storeAdmin returns the secret of a credential that is bound to a store.
 func storeAdmin(iss *harness.Node, store string) string {
 	return iss.Credential(fmt.Sprintf(`{"store_id": %q, "permissions": ["VIEW", "TRANSACT", "MANAGE"]}`, store)).ClientSecret

@@ -15,8 +15,8 @@ func TestOAuthGrant(t *testing.T) {
 	const secret = "a+secret with %41 and: /0123456789abcdef"
 	iss := harness.Issuer(t, "--verify-secret", secret)
 	for _, r := range []*harness.Response{
-		iss.Do(post, "/oauth/token", grant, "Authorization", basic("verify", url.QueryEscape(secret))),
-		iss.Do(post, "/oauth/token", grant+"&client_id=verify\n", "Authorization", basic("verify", secret)),
+		iss.Do(post, "/oauth/token", grant, "Authorization", harness.Basic("verify", url.QueryEscape(secret))),
+		iss.Do(post, "/oauth/token", grant+"&client_id=verify\n", "Authorization", harness.Basic("verify", secret)),
 		iss.Do(post, "/oauth/token", grant+"&scope=&unknown=1&client_id=verify&client_secret="+url.QueryEscape(secret)),
 	} {
 		wantJSON(t, r.Want(200).Body, `{"access_token": "~^eyJ", "token_type": "Bearer", "expires_in": 600, "scope": "VERIFY"}`)
@@ -35,19 +35,19 @@ func TestOAuthErrors(t *testing.T) {
 	iss := harness.Issuer(t)
 	viewer, deleted := iss.Credential(`{"permissions": ["VIEW"]}`), iss.Credential(`{"permissions": ["VIEW"]}`)
 	iss.Root(del, "/v1/credentials/"+deleted.ID, "").Want(200)
-	good := basic(viewer.ClientID, viewer.ClientSecret)
+	good := harness.Basic(viewer.ClientID, viewer.ClientSecret)
 	for _, c := range []struct {
 		path, authorization, body string
 		status                    int
 		code, challenge           string
 	}{
 		{"token", "", grant, 401, "invalid_client", "Basic"},
-		{"token", basic(viewer.ClientID, "wrong"), grant, 401, "invalid_client", "Basic"},
-		{"token", basic("root", viewer.ClientSecret), grant, 401, "invalid_client", "Basic"},
-		{"token", basic(deleted.ClientID, deleted.ClientSecret), grant, 401, "invalid_client", "Basic"},
+		{"token", harness.Basic(viewer.ClientID, "wrong"), grant, 401, "invalid_client", "Basic"},
+		{"token", harness.Basic("root", viewer.ClientSecret), grant, 401, "invalid_client", "Basic"},
+		{"token", harness.Basic(deleted.ClientID, deleted.ClientSecret), grant, 401, "invalid_client", "Basic"},
 		{"token", "", grant + "&client_id=root&client_secret=wrong", 401, "invalid_client", "Basic"},
 		{"token?client_id=root&client_secret=" + harness.RootSecret, "", grant, 401, "invalid_client", "Basic"},
-		{"token", "Bearer " + adminToken(t, iss, viewer.ClientSecret), grant, 401, "invalid_client", "Bearer"},
+		{"token", "Bearer " + iss.AdminToken(viewer.ClientSecret), grant, 401, "invalid_client", "Bearer"},
 		{"token", "Bearer " + iss.Mint(`{"scopes": ["MANAGE"]}`).Token, grant, 401, "invalid_client", "Bearer"},
 		{"token", good, grant + "&client_id=root&client_secret=" + harness.RootSecret, 400, "invalid_request", ""},
 		{"token", good, `{"grant_type": "client_credentials"}`, 400, "invalid_request", ""},
@@ -93,7 +93,7 @@ func TestOAuthIntrospectionAndRevocation(t *testing.T) {
 		edge.WantCheck("revoked", token.Token, "Origin", shop)
 
 		viewer := iss.Credential(`{"permissions": ["VIEW"]}`)
-		admin := adminToken(t, iss, viewer.ClientSecret)
+		admin := iss.AdminToken(viewer.ClientSecret)
 		wantField(t, introspect(admin), "client_id", viewer.ClientID)
 		iss.As(viewer.ClientSecret, post, "/oauth/revoke", "token="+admin).Want(200)
 		wantJSON(t, introspect(admin).Body, inactive)

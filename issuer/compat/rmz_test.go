@@ -156,7 +156,7 @@ func TestRMZPublicRoutes(t *testing.T) {
 	rmzValidate(iss, field(t, iss.Root(post, rmzTokens, rmzBody("dev", "development")), "data.token")).Want(200)
 	wantJSON(t, iss.Do(post, rmzTokens+"/validate", `{}`).Want(422).Body, `{"message": "~.", "errors": {"token": ["token is required"]}}`)
 
-	for _, token := range []string{"nonsense", iss.Mint(`{}`).Token, adminToken(t, iss, harness.RootSecret)} {
+	for _, token := range []string{"nonsense", iss.Mint(`{}`).Token, iss.AdminToken(harness.RootSecret)} {
 		for _, r := range []*harness.Response{rmzValidate(iss, token), iss.Do(get, rmzTokens+"/permissions", "", "X-Custom-Token", token)} {
 			wantJSON(t, r.Want(401).Body, rmzFailure)
 			if r.Header.Get("Access-Control-Allow-Origin") != "*" {

@@ -76,7 +76,7 @@ func TestYetiRefusesBadSignInsWithNoBody(t *testing.T) {
 	iss := harness.Issuer(t)
 	for _, r := range []*harness.Response{
 		yetiSignIn(iss, "root", "wrong"), yetiSignIn(iss, "other", harness.RootSecret), yetiSignIn(iss, "", harness.RootSecret),
-		yetiSignIn(iss, "root", adminToken(t, iss, harness.RootSecret)), iss.Do(post, yetiTokens, yetiBody("1"), "Authorization", "wrong"),
+		yetiSignIn(iss, "root", iss.AdminToken(harness.RootSecret)), iss.Do(post, yetiTokens, yetiBody("1"), "Authorization", "wrong"),
 	} {
 		if r.Want(401).Body != "" {
 			t.Errorf("the 401 has the body %s", r.Body)

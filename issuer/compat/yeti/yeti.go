@@ -69,7 +69,8 @@ type errorObject struct {
 }
 
 type source struct {
-	Pointer string `json:"pointer"`
+	Pointer string `json:"pointer,omitzero"`
+	Header  string `json:"header,omitzero"`
 }
 
 func writeError(c echo.Context, p *adapter.Problem) error {
@@ -79,7 +80,11 @@ func writeError(c echo.Context, p *adapter.Problem) error {
 	status := strconv.Itoa(p.Status)
 	var all []errorObject
 	for _, path := range slices.Sorted(maps.Keys(p.Fields)) {
-		all = append(all, errorObject{status, p.Fields[path], path + " " + p.Fields[path], source{pointer(path)}})
+		from := source{Pointer: pointer(path)}
+		if path == "Idempotency-Key" {
+			from = source{Header: path}
+		}
+		all = append(all, errorObject{status, p.Fields[path], path + " " + p.Fields[path], from})
 	}
 	if len(all) == 0 {
 		all = []errorObject{{Status: status, Title: http.StatusText(p.Status), Detail: p.Message}}
