@@ -11,6 +11,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/issuer/internal/replica"
@@ -110,6 +111,9 @@ func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Dur
 	c, err := i.still(i.replica.State(), c, Transact)
 	if err != nil {
 		return Minted{}, nil, err
+	}
+	if c.key != nil && id == api.ProbeID {
+		return Minted{}, nil, i.probe(ctx)
 	}
 	if grace < 0 {
 		return Minted{}, nil, badField("grace", "must not be negative")

@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/store"
 )
 
@@ -28,6 +29,14 @@ func (c Caller) doubtKey() doubts {
 		return doubts{keyField: "is empty, so a retry makes a second token; give it a value, or leave it out"}
 	}
 	return doubts{}
+}
+
+// probe tells a client whether a retry is safe. Its first try may have gone to any replica.
+func (i *Issuer) probe(ctx context.Context) error {
+	if err := i.fleet.CanChange(ctx); err != nil {
+		return i.outage(ctx, err)
+	}
+	return fail(ErrNotFound, api.KeysHold)
 }
 
 // An attempt is one try at a request for a token. It is zero for a caller with no key.

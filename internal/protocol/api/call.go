@@ -15,6 +15,11 @@ const (
 	MaxAnswer = 64 << 20
 	// MaxPage is the most items that a page of a list can have.
 	MaxPage = 500
+
+	// A rotation of ProbeID with an Idempotency-Key changes nothing. Its 404 has the
+	// message KeysHold only if every replica honours such keys.
+	ProbeID  = "0"
+	KeysHold = "no such token, but every replica honours an Idempotency-Key"
 )
 
 var (
