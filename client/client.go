@@ -1,4 +1,4 @@
-// Package client lets a backend mint, derive, change, rotate, revoke and list tokens
+// Package client lets a backend mint, derive, change, rotate, revoke and find tokens
 // at a Mintmark issuer. To check tokens, use package verifier.
 //
 //	c, err := client.New(client.Options{Server: "https://auth.example.com", Secret: secret})
@@ -17,6 +17,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unicode"
 
@@ -35,7 +36,8 @@ type Options struct {
 	Server, Secret string
 
 	// Timeout is how long the issuer may be silent during a request. The default
-	// is 30 seconds. To bound a whole call, give its context a deadline.
+	// is 30 seconds. To bound a whole call, give its context a deadline. The retries
+	// of a mint or a rotation all fit within one Timeout.
 	Timeout time.Duration
 
 	// HTTPClient is for a private certificate authority, tracing and the like.
@@ -51,6 +53,8 @@ type Client struct {
 	authorization *string
 	timeout       time.Duration
 	http          http.Client
+	// keysHold says that the issuer is known to honour idempotency keys.
+	keysHold *atomic.Bool
 }
 
 // New checks the options, and makes no request.
@@ -67,7 +71,10 @@ func New(o Options) (*Client, error) {
 	case o.Timeout < 0:
 		return nil, errors.New("the timeout is negative; give zero for the default")
 	}
-	c := &Client{server: strings.TrimRight(server, "/"), authorization: new("Bearer " + secret), timeout: cmp.Or(o.Timeout, defaultTimeout)}
+	c := &Client{
+		server: strings.TrimRight(server, "/"), authorization: new("Bearer " + secret),
+		timeout: cmp.Or(o.Timeout, defaultTimeout), keysHold: new(atomic.Bool),
+	}
 	if o.HTTPClient != nil {
 		c.http = *o.HTTPClient
 	} else {
@@ -93,6 +100,9 @@ type exchange struct {
 	*Client
 	// ifMatch is the request's tag, and etag the answer's. Neither has its quotes.
 	ifMatch, etag string
+	// key is the request's idempotency key, and replayed says that the issuer had seen it.
+	key      string
+	replayed bool
 }
 
 func (c *exchange) do(ctx context.Context, method, path string, body io.Reader, read func(io.Reader) error) (err error) {
@@ -122,6 +132,11 @@ func (c *exchange) do(ctx context.Context, method, path string, body io.Reader, 
 	if c.ifMatch != "" {
 		req.Header.Set("If-Match", `"`+c.ifMatch+`"`)
 	}
+	if c.key != "" {
+		// Under the canonical name, net/http would by itself send the request again
+		// on a cut connection, even to an issuer that ignores the key.
+		req.Header["idempotency-key"] = []string{c.key}
+	}
 	if inMemory := req.GetBody != nil; inMemory {
 		req.Header.Set("Content-Type", "application/json")
 	} else if body != nil {
@@ -141,7 +156,8 @@ func (c *exchange) do(ctx context.Context, method, path string, body io.Reader, 
 	if resp.StatusCode/100 != 2 {
 		return c.refusal(resp)
 	}
-	if c.etag = bareTag(resp.Header.Get("ETag")); read == nil {
+	c.etag, c.replayed = bareTag(resp.Header.Get("ETag")), resp.Header.Get("Idempotent-Replayed") == "true"
+	if read == nil {
 		return nil
 	}
 	return read(readerFunc(func(p []byte) (int, error) {
@@ -183,7 +199,7 @@ func callWith[Out answer](ctx context.Context, c *exchange, method, path string,
 		return none, c.foreign()
 	}
 	if r, ok := any(&out).(*Record); ok {
-		r.ETag = c.etag
+		r.ETag, r.Replayed = c.etag, c.replayed
 	}
 	return out, nil
 }

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -25,7 +26,8 @@ var (
 	ErrInvalid = errors.New("invalid request")
 	// ErrUnauthorized means that the credential is unknown or deleted.
 	ErrUnauthorized = errors.New("unauthorized")
-	// ErrForbidden means that the credential lacks a permission.
+	// ErrForbidden means that the credential lacks a permission, or that the token
+	// would be above its ceiling.
 	ErrForbidden = errors.New("forbidden")
 	// ErrNotFound means that there is no such token or store, or that it is not the credential's.
 	ErrNotFound = errors.New("not found")
@@ -34,6 +36,9 @@ var (
 	ErrConflict = errors.New("conflict")
 	// ErrOutdated means that the token has changed since [ChangeRequest.IfMatch] was read.
 	ErrOutdated = errors.New("outdated")
+	// ErrTooMany means that the credential has used up its mints for now.
+	// [Error.RetryAfter] says for how long.
+	ErrTooMany = errors.New("too many requests")
 	// ErrUnavailable means that the issuer or its store did not answer. The request
 	// may have taken effect all the same.
 	ErrUnavailable = errors.New("unavailable")
@@ -53,6 +58,11 @@ type Error struct {
 	Fields map[string]string
 	// RequestID finds the request in the issuer's log.
 	RequestID string
+	// RetryAfter is how long the answer asks to wait, or zero.
+	RetryAfter time.Duration
+	// IdempotencyKey is set if a mint or a rotation may have taken effect. For 24 hours,
+	// the same request with this key gives that token, and makes no second one.
+	IdempotencyKey string
 
 	cause error
 }
@@ -88,6 +98,8 @@ func (e *Error) kind() error {
 		return errors.ErrUnsupported
 	}
 	switch e.Status {
+	case http.StatusTooManyRequests:
+		return ErrTooMany
 	case http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		return ErrUnavailable
 	}
@@ -140,7 +152,7 @@ func (c *Client) unanswered(err error) *Error {
 }
 
 func (c *Client) refusal(resp *http.Response) *Error {
-	e := &Error{Status: resp.StatusCode, RequestID: resp.Header.Get(requestid.Header)}
+	e := &Error{Status: resp.StatusCode, RequestID: resp.Header.Get(requestid.Header), RetryAfter: retryAfter(resp.Header.Get("Retry-After"))}
 	var body api.Error
 	if json.UnmarshalRead(io.LimitReader(resp.Body, api.MaxAnswer), &body) == nil && body.Error.Message != "" {
 		e.Code, e.Message, e.Fields = body.Error.Code, body.Error.Message, body.Error.Details.Fields
@@ -150,7 +162,19 @@ func (c *Client) refusal(resp *http.Response) *Error {
 		e.Message = fmt.Sprintf("%s answered %d %s, and not as a Mintmark issuer does; is it an edge or a proxy?",
 			c.server, resp.StatusCode, http.StatusText(resp.StatusCode))
 	}
+	if e.Status == http.StatusTooManyRequests && e.RetryAfter > 0 && !strings.Contains(e.Message, "try again in ") {
+		e.Message += " (try again in " + duration.Format(e.RetryAfter) + ")"
+	}
 	return e
+}
+
+// retryAfter reads seconds or a date, and takes anything else for zero.
+func retryAfter(header string) time.Duration {
+	if t, err := http.ParseTime(header); err == nil {
+		return max(time.Until(t).Round(time.Second), 0)
+	}
+	wait, _ := duration.Parse(header)
+	return wait
 }
 
 // tooOld rewords the refusal of an issuer that does not know a feature.
@@ -162,6 +186,14 @@ func tooOld(refusal *Error, message string) *Error {
 func (c *Client) ifNoRoute(err error, to string) error {
 	if e, ok := errors.AsType[*Error](err); ok && (e.Message == "not found" || e.Code == "method_not_allowed") {
 		return tooOld(e, "the issuer at "+c.server+" has no route to "+to+", so it may be too old; upgrade it, or check the URL")
+	}
+	return err
+}
+
+// ifNoField rewords err if the issuer does not know a field or a filter. It would suggest another.
+func (c *Client) ifNoField(err error, field, feature string) error {
+	if e, ok := errors.AsType[*Error](err); ok && api.Unknown(e.Fields[field]) {
+		return tooOld(e, "the issuer at "+c.server+" is too old "+feature+"; upgrade it")
 	}
 	return err
 }

@@ -45,7 +45,7 @@ func wantError(t *testing.T, err, kind error) client.Error {
 	}
 	for _, each := range []error{
 		client.ErrInvalid, client.ErrUnauthorized, client.ErrForbidden, client.ErrNotFound, client.ErrConflict, client.ErrOutdated,
-		client.ErrUnavailable, errors.ErrUnsupported,
+		client.ErrTooMany, client.ErrUnavailable, errors.ErrUnsupported,
 	} {
 		if is := errors.Is(err, each); is != errors.Is(kind, each) {
 			t.Errorf("errors.Is(%q, %q) is %v", err, each, is)

@@ -3,8 +3,6 @@ package client
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"net/http"
 	"strings"
 	"time"
 
@@ -40,9 +38,15 @@ type MintRequest struct {
 	Config json.RawMessage
 	// Alg is "HS256", "HS384" or "HS512", to sign with the issuer's hs_secret.
 	Alg string
+
+	// IdempotencyKey makes the call safe to repeat, even after a crash: for 24 hours, the
+	// same request with the same key gives the same token. So give TTL, and no time that
+	// is computed from now. The default is a random key, which serves the call's own retries.
+	IdempotencyKey string
 }
 
-// Mint makes a token and its record. It needs the permission TRANSACT.
+// Mint makes a token and its record. It needs the permission TRANSACT. If the answer
+// is lost or late, it asks again, in a way that makes no second token.
 func (c *Client) Mint(ctx context.Context, req MintRequest) (Record, error) {
 	const allowsAny = "is empty, which would allow any; give nil if you mean that"
 	if req.Origins != nil && len(req.Origins) == 0 {
@@ -51,24 +55,37 @@ func (c *Client) Mint(ctx context.Context, req MintRequest) (Record, error) {
 	if req.IPs != nil && len(req.IPs) == 0 {
 		return Record{}, invalid("allowed_ips", allowsAny)
 	}
-	r, err := call[Record](ctx, c, http.MethodPost, "/v1/tokens", &api.Mint{
+	r, err := c.once(ctx, req.IdempotencyKey, "/v1/tokens", &api.Mint{
 		StoreID: orNil(jsonbody.Text(req.StoreID)), Name: req.Name, Subject: orNil(jsonbody.Text(req.Subject)),
 		Audience: orNil(req.Audience), Env: orNil(req.Env), Scopes: req.Scopes, Origins: req.Origins, IPs: req.IPs,
 		RateLimit: orNil(req.RateLimit), CallerLimit: orNil(req.CallerLimit), TTL: orNil(jsonbody.Duration(req.TTL)),
 		ExpiresAt: (*jsonbody.Time)(timeOrNil(req.ExpiresAt)), NotBefore: (*jsonbody.Time)(timeOrNil(req.NotBefore)),
 		Config: jsontext.Value(req.Config), Alg: orNil(req.Alg),
 	})
-	// An older issuer would suggest the rate limit instead.
-	if e, ok := errors.AsType[*Error](err); ok && strings.HasPrefix(e.Fields["caller_limit_per_minute"], "is not a known field") {
-		return r, tooOld(e, "the issuer at "+c.server+" is too old for a caller limit; upgrade it")
-	}
-	return r, err
+	return r, c.ifNoField(err, "caller_limit_per_minute", "for a caller limit")
 }
 
-// Rotate mints a token with the grant and the lifetime of another. The old token
-// lives on for grace, and zero ends it at once. It needs TRANSACT.
+// Rotate mints a token with the grant and the lifetime of another. The old token lives
+// on for grace, and zero ends it at once. It needs TRANSACT, and retries as [Client.Mint] does.
 func (c *Client) Rotate(ctx context.Context, id string, grace time.Duration) (Record, error) {
-	return callToken[Record](ctx, c, http.MethodPost, id, "/rotate", &api.Rotate{Grace: new(jsonbody.Duration(grace))})
+	return c.RotateWith(ctx, id, RotateRequest{Grace: grace})
+}
+
+// A RotateRequest says how a token is replaced.
+type RotateRequest struct {
+	// Grace is how long the old token lives on. Zero ends it at once.
+	Grace time.Duration
+	// IdempotencyKey is as in a [MintRequest].
+	IdempotencyKey string
+}
+
+// RotateWith is [Client.Rotate], for a caller with an idempotency key of its own.
+func (c *Client) RotateWith(ctx context.Context, id string, req RotateRequest) (Record, error) {
+	path, err := tokenPath(id)
+	if err != nil {
+		return Record{}, err
+	}
+	return c.once(ctx, req.IdempotencyKey, path+"/rotate", &api.Rotate{Grace: new(jsonbody.Duration(req.Grace))})
 }
 
 // callToken calls a route of one token.

@@ -47,6 +47,31 @@ func (c *Client) RevokeStore(ctx context.Context, storeID string) (Receipt, erro
 	return c.revoke(ctx, api.Revoke{StoreID: new(jsonbody.Text(storeID))})
 }
 
+// A CreatorReceipt is the receipt of [Client.RevokeCreatedBy]. Matched says whether any
+// record has the creator, and Warnings what the revocation may have missed.
+type CreatorReceipt struct {
+	Receipt
+	// Revoked is how many live tokens it ended, apart from derived ones.
+	Revoked int `json:"revoked"`
+}
+
+// RevokeCreatedBy ends the tokens that a creator has minted so far, and those derived from
+// them. The creator is as in a [Filter], but an empty one is an error. A credential can go
+// on minting, so delete it first.
+func (c *Client) RevokeCreatedBy(ctx context.Context, creator string) (CreatorReceipt, error) {
+	return c.revokeCreator(ctx, api.Revoke{CreatedBy: &creator})
+}
+
+// RevokeCreatedByIn is [Client.RevokeCreatedBy] for one store's tokens. An empty store is an error.
+func (c *Client) RevokeCreatedByIn(ctx context.Context, storeID, creator string) (CreatorReceipt, error) {
+	return c.revokeCreator(ctx, api.Revoke{StoreID: new(jsonbody.Text(storeID)), CreatedBy: &creator})
+}
+
+func (c *Client) revokeCreator(ctx context.Context, in api.Revoke) (CreatorReceipt, error) {
+	r, err := call[CreatorReceipt](ctx, c, http.MethodPost, "/v1/revocations", &in)
+	return r, c.ifNoField(err, "created_by", "to revoke by creator")
+}
+
 // revoke sends an empty text as it is, and the issuer refuses it. Left out, it
 // would widen the request.
 func (c *Client) revoke(ctx context.Context, in api.Revoke) (Receipt, error) {

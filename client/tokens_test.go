@@ -29,7 +29,7 @@ func TestEveryFieldArrives(t *testing.T) {
 		NotBefore: now.Add(-time.Hour), ExpiresAt: now.Add(time.Hour).In(time.FixedZone("", 3600)), Config: []byte(`{"n": 12345678901234567890}`),
 	}))
 	want := client.Record{
-		ID: got.ID, Token: got.Token, Status: "active", ETag: got.ETag, KeyID: got.KeyID, Suffix: got.Token[len(got.Token)-4:], CreatedAt: got.CreatedAt,
+		ID: got.ID, Token: got.Token, Status: "active", ETag: got.ETag, KeyID: got.KeyID, Suffix: got.Token[len(got.Token)-4:], CreatedAt: got.CreatedAt, CreatedBy: "root",
 		StoreID: "42", Name: "Main", Subject: "u", Audience: "app", Env: "test", Alg: "HS384",
 		Scopes: []string{"a", "b"}, Origins: []string{"https://shop.example.com"}, IPs: []string{"10.0.0.0/8"}, RateLimit: 600, CallerLimit: 60,
 		NotBefore: now.Add(-time.Hour), ExpiresAt: now.Add(time.Hour), Config: []byte(`{"n":12345678901234567890}`),
@@ -55,7 +55,7 @@ func TestRecordIsTheAPIsInJSON(t *testing.T) {
 		ID: "1", Token: "t", Status: "active", Suspended: true, StoreSuspended: true, StoreID: "s", Name: "n", Subject: "u", Audience: "a", Env: "e", Alg: "x", KeyID: "k", Suffix: "f", API: "i",
 		Scopes: []string{"c"}, Origins: []string{"o"}, IPs: []string{"p"}, RateLimit: new(int64(2)), CallerLimit: new(int64(3)), Config: []byte(`{"b":1,"a":2}`),
 		CreatedAt: at, NotBefore: new(at.Add(1)), ExpiresAt: at.Add(2), EndsAt: at.Add(3), LastUsedAt: new(at.Add(4)), UsageCount: 4, DerivedCount: 5,
-		RotatedFrom: 6, Receipt: &api.Receipt{Confirmed: 7, Pending: []string{"v"}}, Warnings: []string{"w"},
+		RotatedFrom: 6, ReplacedBy: 8, CreatedBy: new("b"), Receipt: &api.Receipt{Confirmed: 7, Pending: []string{"v"}}, Warnings: []string{"w"},
 	}
 	for field, value := range reflect.ValueOf(full).Fields() {
 		if value.IsZero() {
@@ -99,7 +99,7 @@ func TestRotate(t *testing.T) {
 	for grace, verdict := range map[time.Duration]string{0: "revoked", time.Hour: "ok"} {
 		old := n.Mint(`{}`)
 		r := must(c.Rotate(ctx, old.ID, grace))
-		if r.RotatedFrom != old.ID || r.Receipt.Confirmed != 1 {
+		if r.RotatedFrom != old.ID || must(c.Get(ctx, old.ID)).ReplacedBy != r.ID || r.Receipt.Confirmed != 1 {
 			t.Errorf("rotating gave %+v", r)
 		}
 		n.WantCheck("ok", r.Token)
@@ -135,6 +135,31 @@ func TestEachRevocationEndsOnlyItsOwn(t *testing.T) {
 	}
 }
 
+func TestAfterALeak(t *testing.T) {
+	t.Parallel()
+	n, ctx := harness.Issuer(t), t.Context()
+	c, leaked := connect(n.URL), n.Credential(`{"permissions": ["TRANSACT"]}`)
+	thief := must(client.New(client.Options{Server: n.URL, Secret: leaked.ClientSecret}))
+	loot, innocent := must(thief.Mint(ctx, client.MintRequest{Subject: "a&b"})), n.Mint(`{"subject": "a"}`)
+	if r := must(c.Lookup(ctx, "Bearer "+loot.Token)); r.ID != loot.ID || r.CreatedBy != leaked.ID || r.Token != "" {
+		t.Errorf("found %+v", r)
+	}
+	wantError(t, failure(connect(harness.Issuer(t).URL).Lookup(ctx, loot.Token)), client.ErrNotFound)
+	for _, f := range []client.Filter{{Subject: "a&b"}, {CreatedBy: leaked.ID}} {
+		if records, _, err := c.ListPage(ctx, f, "", 10); err != nil || len(records) != 1 || records[0].ID != loot.ID {
+			t.Errorf("%+v gave %+v, %v", f, records, err)
+		}
+	}
+	if r := must(c.RevokeCreatedByIn(ctx, "elsewhere", leaked.ID)); r.Revoked != 0 {
+		t.Errorf("in another store, got %+v", r)
+	}
+	if r := must(c.RevokeCreatedBy(ctx, leaked.ID)); r.Revoked != 1 || r.Confirmed != 1 || len(r.Warnings) == 0 {
+		t.Errorf("got %+v", r)
+	}
+	n.WantCheck("revoked", loot.Token)
+	n.WantCheck("ok", innocent.Token)
+}
+
 func TestMistakesAreRefusedAndChangeNothing(t *testing.T) {
 	t.Parallel()
 	n, ctx := harness.Issuer(t, "--default-store", "42"), t.Context()
@@ -149,8 +174,13 @@ func TestMistakesAreRefusedAndChangeNothing(t *testing.T) {
 			failure(c.RevokeSubject(ctx, "42", "")), failure(c.RevokeSubject(ctx, "42", " ")), failure(c.RevokeSubject(ctx, "42", "\xff")),
 			failure(c.Derive(ctx, shop.ID, client.DeriveRequest{})),
 		},
-		"store_id":                {failure(c.RevokeStore(ctx, "")), failure(c.RevokeSubject(ctx, "", "42"))},
-		"token":                   {failure(c.RevokeToken(ctx, "")), failure(c.RevokeToken(ctx, shop.Token+"\xff"))},
+		"created_by": {failure(c.RevokeCreatedBy(ctx, "")), failure(c.RevokeCreatedByIn(ctx, "42", "")), failure(c.RevokeCreatedByIn(ctx, "42", " "))},
+		"store_id":   {failure(c.RevokeCreatedByIn(ctx, "", "root")), failure(c.RevokeStore(ctx, "")), failure(c.RevokeSubject(ctx, "", "42"))},
+		"token":      {failure(c.RevokeToken(ctx, "")), failure(c.RevokeToken(ctx, shop.Token+"\xff"))},
+		"idempotency_key": {
+			mint(client.MintRequest{IdempotencyKey: " "}), mint(client.MintRequest{IdempotencyKey: `""`}), mint(client.MintRequest{IdempotencyKey: "a\nb"}),
+			failure(c.RotateWith(ctx, shop.ID, client.RotateRequest{IdempotencyKey: strings.Repeat("k", 256)})),
+		},
 		"grace":                   {failure(c.Rotate(ctx, shop.ID, -time.Hour))},
 		"allowed_origins":         {mint(client.MintRequest{Origins: []string{}})},
 		"allowed_ips":             {mint(client.MintRequest{IPs: []string{}})},
@@ -236,6 +266,7 @@ func TestWithAReleasedIssuer(t *testing.T) {
 			for _, err := range []error{
 				failure(c.Derive(ctx, shop.ID, client.DeriveRequest{Subject: "u"})), failure(c.Mint(ctx, client.MintRequest{CallerLimit: 1})),
 				failure(c.Change(ctx, shop.ID, client.ChangeRequest{Suspended: new(true)})), failure(c.SuspendStore(ctx, "42")), failure(c.ResumeStore(ctx, "a/..")), listing,
+				failure(c.Lookup(ctx, shop.Token)), failure(c.RevokeCreatedBy(ctx, "root")), failure(c.RevokeCreatedByIn(ctx, "42", "root")),
 			} {
 				if e := wantError(t, err, errors.ErrUnsupported); !strings.Contains(e.Message, "too old") || !strings.Contains(e.Message, "upgrade it") {
 					t.Errorf("got %v", e)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 )
@@ -28,6 +29,11 @@ var (
 	// ErrForeign means that a success had a body which no issuer sends.
 	ErrForeign = errors.New("did not answer as a Mintmark issuer does")
 )
+
+// Unknown reports whether a field's problem is that the issuer has no such field or filter.
+func Unknown(problem string) bool {
+	return strings.HasPrefix(problem, "is not a known field") || strings.HasPrefix(problem, "is not one of ") && strings.HasSuffix(problem, "limit, cursor")
+}
 
 // Do is the method of that name in package client.
 type Do func(ctx context.Context, method, path string, body io.Reader, read func(io.Reader) error) error

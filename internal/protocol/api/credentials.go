@@ -40,7 +40,7 @@ type Credential struct {
 	StoreID      *string    `json:"store_id"`
 	Ceiling      *Ceiling   `json:"ceiling"`
 	CreatedAt    time.Time  `json:"created_at"`
-	UpdatedAt    time.Time  `json:"updated_at"`
+	UpdatedAt    time.Time  `json:"updated_at,omitzero"`
 	LastUsedAt   *time.Time `json:"last_used_at"`
 	// OldSecretEndsAt is when a rotation's grace period ends, while it lasts.
 	OldSecretEndsAt time.Time `json:"old_secret_ends_at,omitzero"`
