@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -107,21 +108,67 @@ func asCount[T int | int64](text string) (T, error) {
 	return T(n), nil
 }
 
-// asTime takes RFC 3339, a date, or a duration from now. That needs its unit,
-// as a bare number could be a year or a Unix time.
-func asTime(text string) (time.Time, error) {
-	text = strings.TrimSpace(text)
-	if d, err := duration.Parse(text); err == nil && strings.ContainsFunc(text, unicode.IsLetter) {
-		return time.Now().Add(d), nil
-	}
-	if len(text) == len(time.DateOnly) {
+// asLength takes a duration with its unit, as a bare number could be a year or a Unix time.
+func asLength(text string) (_ time.Duration, ok bool) {
+	d, err := duration.Parse(text)
+	return d, err == nil && strings.ContainsFunc(text, unicode.IsLetter)
+}
+
+// asMoment takes RFC 3339 or a date.
+func asMoment(text string) (_ time.Time, ok bool) {
+	if text = strings.TrimSpace(text); len(text) == len(time.DateOnly) {
 		text += "T00:00:00Z"
 	}
 	var t jsonbody.Time
-	if t.UnmarshalJSON([]byte(strconv.Quote(text))) != nil {
-		return time.Time{}, errors.New("must be a time such as 2030-01-31T09:00:00Z, a date (midnight UTC), or a time from now such as 7d")
+	err := t.UnmarshalJSON([]byte(strconv.Quote(text)))
+	return time.Time(t), err == nil
+}
+
+// asTime takes a moment, or a length from now.
+func asTime(text string) (time.Time, error) {
+	if d, ok := asLength(text); ok {
+		return time.Now().Add(d), nil
+	} else if t, ok := asMoment(text); ok {
+		return t, nil
 	}
-	return time.Time(t), nil
+	return time.Time{}, errors.New("must be a time such as 2030-01-31T09:00:00Z, a date (midnight UTC), or a time from now such as 7d")
+}
+
+var (
+	lengthAgo = regexp.MustCompile(`(?i)^\s*-?(.*?)\s*(?:ago)?\s*$`)
+	unitWord  = regexp.MustCompile(`(?i)(?:second|sec|minute|min|hour|hr|day|week|year)s?`)
+)
+
+// asPastTime takes a moment, or a length before now: 24h, -24h or "24 hours ago".
+func asPastTime(text string) (time.Time, error) {
+	length := unitWord.ReplaceAllStringFunc(lengthAgo.ReplaceAllString(text, "$1"), func(word string) string { return strings.ToLower(word[:1]) })
+	if d, ok := asLength(length); ok || strings.EqualFold(length, "now") {
+		return time.Now().Add(-d), nil
+	} else if t, ok := asMoment(text); ok {
+		return t, nil
+	}
+	return time.Time{}, errors.New(`must be a time with its zone such as 2030-01-31T09:00:00Z, a date such as 2030-01-31 (midnight UTC), or a length such as 24h or "7 days ago"`)
+}
+
+var (
+	tokenLike  = regexp.MustCompile(`eyJ[\w-]+\.eyJ[\w-]+\.`)
+	credSecret = regexp.MustCompile(`^[0-9a-f]{64}$`)
+)
+
+// asFilter is for a value that goes into a URL, and so into proxies' logs.
+func asFilter(text string) (string, error) {
+	if tokenLike.MatchString(text) {
+		return "", errors.New(`is a token; "mintmark token inspect" gives its id, subject and creator`)
+	}
+	return asFilled(text)
+}
+
+// asName is asFilter for the id of a credential, a person or the like.
+func asName(text string) (string, error) {
+	if text = strings.TrimSpace(text); credSecret.MatchString(text) {
+		return "", errors.New(`looks like a secret; give the id or the client id, which "mintmark credential list" shows`)
+	}
+	return asFilter(text)
 }
 
 // choices tells the shell's completion what a flag takes.

@@ -129,6 +129,15 @@ func tell(say func(string, ...any), done string, r client.Receipt) {
 	say(`A pending verifier may act on what it knew before, until it reaches the issuer or goes stale. See "mintmark verifiers".`)
 }
 
+// tellRotation is for a receipt that a failing store may have kept back.
+func tellRotation(p *printer, done string, r *client.Receipt) {
+	if r == nil {
+		p.note("%s The issuer could not tell which verifiers know.", done)
+	} else {
+		tell(p.note, done, *r)
+	}
+}
+
 // tellChange is tell for what an old verifier cannot honour, however well it keeps in touch.
 func tellChange(say func(string, ...any), done string, r client.Receipt) {
 	if tell(say, done, r); len(r.Pending) > 0 {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -44,11 +45,10 @@ func collect[Item any](s span, page func(cursor string, size int) ([]Item, strin
 	return all, &s.cursor, nil
 }
 
-// getPage fetches one page of a list that has no filters.
-func getPage[Page any](cmd *cobra.Command, c *client.Client, path, cursor string, size int) (Page, error) {
-	query := url.Values{"limit": {strconv.Itoa(size)}}
-	if cursor != "" {
-		query.Set("cursor", cursor)
-	}
+// getPage fetches one page of a list. An empty filter is left out.
+func getPage[Page any](cmd *cobra.Command, c *client.Client, path string, filters url.Values, cursor string, size int) (Page, error) {
+	query := url.Values{"limit": {strconv.Itoa(size)}, "cursor": {cursor}}
+	maps.Copy(query, filters)
+	maps.DeleteFunc(query, func(_ string, values []string) bool { return values[0] == "" })
 	return call[Page](cmd, c, http.MethodGet, path+"?"+query.Encode(), nil)
 }

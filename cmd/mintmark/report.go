@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mintmark-auth/mintmark/client"
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 )
 
@@ -65,6 +66,11 @@ func explain(cmd *cobra.Command, err error) string {
 	switch {
 	case errors.Is(err, errUnfinished):
 		advice = "What was merged is sound. Run the same command again to finish."
+	case asked && failure.IdempotencyKey != "":
+		advice = "Within 24 hours, run the same command with --idempotency-key " + failure.IdempotencyKey
+		if errors.Is(err, context.DeadlineExceeded) {
+			advice += "\n--timeout sets how long to wait."
+		}
 	case cmd.Context() != nil && cmd.Context().Err() != nil && errors.Is(err, cmd.Context().Err()):
 		return "interrupted"
 	case asked && len(failure.Fields) > 0:
@@ -75,6 +81,8 @@ func explain(cmd *cobra.Command, err error) string {
 		advice = "A derived token has no record: give the token itself, or its --store and --subject."
 	case errors.Is(err, client.ErrNotFound) && slices.Contains([]string{"edit", "suspend", "resume"}, cmd.Name()):
 		advice = `A derived token has no record, and follows its parent, which "token verify" shows.`
+	case errors.Is(err, client.ErrUnavailable) && dialFailure(err) == nil && cmd.CommandPath() == "mintmark credential rotate":
+		advice = "The rotation may have taken effect, with a secret that nobody saw. If so, the old one ends after --grace, so rotate again."
 	case errors.Is(err, client.ErrOutdated):
 		advice = `Nothing was changed. "token show" gives the present values, and their ETag.`
 	case asked && dialFailure(err) != nil:
@@ -100,6 +108,7 @@ func describeFields(cmd *cobra.Command, fields map[string]string) string {
 	renamed := map[string]string{
 		"store_id": "store", "scopes": "scope", "allowed_origins": "origin", "allowed_ips": "ip",
 		"rate_limit_per_minute": "rate-limit", "caller_limit_per_minute": "caller-limit", "permissions": "permission", "q": "search",
+		"ceiling.scopes": "scope", "ceiling.max_ttl": "max-ttl", "ceiling.mints_per_minute": "mints-per-minute", "Idempotency-Key": "idempotency-key",
 	}
 	lines := []string{"the issuer refused the request:"}
 	for _, field := range slices.Sorted(maps.Keys(fields)) {
@@ -120,7 +129,11 @@ func describeFields(cmd *cobra.Command, fields map[string]string) string {
 		if n, err := strconv.Atoi(index); err == nil {
 			name += fmt.Sprintf(" (value %d)", n+1)
 		}
-		lines = append(lines, name+": "+fields[field])
+		problem := fields[field]
+		if api.Unknown(problem) { // this program misspells none
+			problem = "the issuer is too old for this; upgrade it"
+		}
+		lines = append(lines, name+": "+problem)
 	}
 	return strings.Join(lines, "\n")
 }

@@ -2,10 +2,17 @@ package main
 
 import (
 	"encoding/pem"
+	"io"
+	"log"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"regexp"
+	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -45,7 +52,9 @@ func runScripts(t *testing.T, dir string, start func(testing.TB, ...string) *har
 			env.Values[testKey{}] = t
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"capture": capture, "exits": exits, "issuer": anotherIssuer, "der": der, "until": until, "oldedge": oldEdge},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"capture": capture, "exits": exits, "issuer": anotherIssuer, "der": der, "until": until, "oldedge": oldEdge, "lossy": lossy,
+		},
 	})
 }
 
@@ -83,6 +92,28 @@ func oldEdge(ts *testscript.TestScript, _ bool, args []string) {
 	c, err := client.New(client.Options{Server: ts.Getenv("MINTMARK_SERVER"), Secret: harness.RootSecret})
 	ts.Check(err)
 	ts.Check(c.Do(ts.Value(testKey{}).(testing.TB).Context(), http.MethodGet, "/v1/feed?version=1&wait_ms=0&id=old&name="+args[0], nil, nil))
+}
+
+// lossy, as "lossy NAME COUNT", sets a variable to the URL of a proxy before the issuer,
+// which loses the first COUNT answers that say that something was made or changed.
+func lossy(ts *testscript.TestScript, _ bool, args []string) {
+	count, err := strconv.ParseInt(args[1], 10, 64)
+	ts.Check(err)
+	to, err := url.Parse(ts.Getenv("MINTMARK_SERVER"))
+	ts.Check(err)
+	var seen atomic.Int64
+	proxy := httptest.NewServer(&httputil.ReverseProxy{
+		Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(to) },
+		ModifyResponse: func(r *http.Response) error {
+			if r.Request.Method != http.MethodGet && r.StatusCode < 300 && seen.Add(1) <= count {
+				return io.ErrUnexpectedEOF
+			}
+			return nil
+		},
+		ErrorLog: log.New(io.Discard, "", 0),
+	})
+	ts.Defer(proxy.Close)
+	ts.Setenv(args[0], proxy.URL)
 }
 
 // der, as "der PEM FILE", saves a key in binary.

@@ -3,7 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -16,7 +16,8 @@ import (
 
 func tokenCommand() *cobra.Command {
 	return connected(&cobra.Command{Use: "token", Aliases: []string{"tokens"}, Short: "Mint, derive, inspect, edit, suspend, rotate, revoke and verify tokens"},
-		mintCommand(), deriveCommand(), listTokensCommand(), editCommand(), suspendCommand(), resumeCommand(), rotateCommand(), revokeCommand(), verifyCommand(),
+		mintCommand(), deriveCommand(), listTokensCommand(), inspectCommand(), editCommand(), suspendCommand(), resumeCommand(),
+		rotateCommand(), revokeCommand(), verifyCommand(),
 		&cobra.Command{Use: "show ID", Short: "Show a token's record", Args: takes("ID"), RunE: ask(byID(getRecord), showToken)},
 		&cobra.Command{Use: "usage ID", Short: "Show how often a token was used, and why it was refused", Args: takes("ID"), RunE: ask(byID(getUsage), showUsage)},
 	)
@@ -63,10 +64,47 @@ func listTokensCommand() *cobra.Command {
 	f := cmd.Flags()
 	f.Var(single(&filter.StoreID, "id", asText), "store", "only this store's")
 	f.Var(single(&filter.Status, "name", asText), "status", "only active, suspended, revoked or expired ones")
+	f.Var(single(&filter.Subject, "text", asFilter), "subject", "only this subject's")
+	f.Var(single(&filter.CreatedBy, "who", asName), "created-by", "only those that this credential (by its id or client id), this person or root minted")
 	f.VarP(single(&filter.Search, "text", asText), "search", "q", "only those with this in their name, or with this suffix")
 	f.Var(single(&filter.ExpiresBefore, "time", asTime), "expires-before", "only those that end before a time, a date, or a time from now such as 7d")
 	spanFlags(cmd, &s)
 	choices(cmd, "status", "active", "suspended", "revoked", "expired")
+	return cmd
+}
+
+func inspectCommand() *cobra.Command {
+	var file string
+	cmd := &cobra.Command{
+		Use: "inspect (TOKEN | --file PATH)", Short: "Show the record of a token that turned up, as in a log",
+		Long: `Show the record of a token that turned up, whatever its status. - reads it from standard
+input, and the rest of a log's line may be around it. A derived token gives its parent's
+record. This counts as no use of the token.`,
+		Example: "  mintmark token inspect - < leaked.txt",
+		Args: func(cmd *cobra.Command, args []string) error {
+			if file == "" {
+				return takes("TOKEN")(cmd, args)
+			} else if len(args) > 0 {
+				return usagef("give a token or --file, not both")
+			}
+			return nil
+		},
+		RunE: ask(func(cmd *cobra.Command, c *client.Client, args []string) (_ client.Record, err error) {
+			text := strings.Join(args, "")
+			if file != "" || text == "-" {
+				if text, err = readText(cmd, file+text); err != nil {
+					return client.Record{}, err
+				}
+			} else if _, err := os.Stat(text); err == nil {
+				return client.Record{}, usagef("that is a file's name; give it as --file")
+			}
+			if isID(text) {
+				return client.Record{}, usagef(`that is an id, and no token; use "mintmark token show"`)
+			}
+			return c.Lookup(cmd.Context(), strings.ToValidUTF8(text, "?"))
+		}, showToken),
+	}
+	cmd.Flags().Var(single(&file, "path", asFilled), "file", "read the token from this file")
 	return cmd
 }
 
@@ -90,7 +128,9 @@ func showToken(p *printer, t client.Record) {
 		{"Key", t.Alg + " " + t.KeyID},
 		{"API", t.API},
 		{"Replaces", t.RotatedFrom},
+		{"Replaced by", t.ReplacedBy},
 		{"Created", when(t.CreatedAt)},
+		{"Created by", t.CreatedBy},
 		{"Not before", when(t.NotBefore)},
 		{"Expires", when(t.ExpiresAt)},
 		{"Grace ends", when(t.EndsAt)},
@@ -99,61 +139,10 @@ func showToken(p *printer, t client.Record) {
 		{"Derived", number(t.DerivedCount)},
 		{"ETag", t.ETag},
 	})
+	p.warn(t.Warnings)
 	standing := issuer.Token{Status: issuer.Status(t.Status), EndsAt: t.EndsAt}
 	standing.Expires, standing.Usage.LastUsed = t.ExpiresAt.Unix(), t.LastUsedAt.Unix()
 	if standing.ExpiringInUse(time.Now()) {
 		p.note(`Warning: the token is in use, and expires at %s. Mint or rotate its successor in good time.`, when(t.ExpiresAt))
 	}
-}
-
-const unmatched = `The issuer knows of no token for %s. Check the spelling with "mintmark token list".`
-
-func revokeCommand() *cobra.Command {
-	var store, subject *string
-	cmd := &cobra.Command{
-		Use:   "revoke (ID | TOKEN | --store S [--subject U])",
-		Short: "End a token, or all those minted or derived so far for a store or a subject",
-		Example: `  mintmark token revoke 1797852551123456
-  mintmark token revoke - < leaked.txt
-  mintmark token revoke --store 42 --subject customer-7`,
-		Args: func(cmd *cobra.Command, args []string) error {
-			switch {
-			case store == nil && subject != nil:
-				return usagef("--subject needs --store")
-			case store == nil:
-				return takes("ID, TOKEN or --store")(cmd, args)
-			case len(args) > 0:
-				return usagef("give one token, or --store for all of a store's, not both")
-			}
-			return nil
-		},
-		RunE: ask(func(cmd *cobra.Command, c *client.Client, args []string) (client.Receipt, error) {
-			if subject != nil {
-				return c.RevokeSubject(cmd.Context(), *store, *subject)
-			} else if store != nil {
-				return c.RevokeStore(cmd.Context(), *store)
-			}
-			text, err := readToken(cmd, args[0])
-			if err != nil {
-				return client.Receipt{}, err
-			} else if isID(text) {
-				return c.Revoke(cmd.Context(), text)
-			}
-			return c.RevokeToken(cmd.Context(), text)
-		}, func(p *printer, r client.Receipt) {
-			if p.warn(r.Warnings); r.Matched == nil || *r.Matched {
-				tell(p.line, "Revoked.", r)
-				return
-			}
-			whose := fmt.Sprintf("store %q", *store)
-			if subject != nil {
-				whose = fmt.Sprintf("subject %q in %s", *subject, whose)
-			}
-			p.line(unmatched, whose)
-			tell(p.line, "The revocation is stored all the same.", r)
-		}),
-	}
-	cmd.Flags().Var(optional(&store, "id", asText), "store", "revoke every token of this store")
-	cmd.Flags().Var(optional(&subject, "text", asText), "subject", "with --store, only this subject's")
-	return cmd
 }
