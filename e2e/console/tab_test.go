@@ -4,11 +4,12 @@ package console
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 
 	"github.com/mintmark-auth/mintmark/e2e/internal/browser"
@@ -77,9 +78,15 @@ func (b *tab) press(label string) {
 	b.load(chromedp.Click(`(//main//*[self::a or self::button][normalize-space()=` + strconv.Quote(label) + `])[1]`))
 }
 
+// fill types into a box, or ticks it if text is "on".
 func (b *tab) fill(id, text string) {
 	b.t.Helper()
-	b.do(chromedp.SetValue(chromedp.ID(id), text))
+	box := chromedp.CSS("[id=" + strconv.Quote(id) + "]")
+	if text == "on" {
+		b.do(chromedp.Click(box))
+		return
+	}
+	b.do(chromedp.SetValue(box, text))
 }
 
 func (b *tab) signIn(secret string) {
@@ -108,13 +115,12 @@ func (b *tab) want(selector, text string) {
 	}
 }
 
-func (b *tab) emulate(width int64, scheme string) {
+// cookie gives a cookie as a request would send it.
+func (b *tab) cookie(name string) string {
 	b.t.Helper()
-	b.do(chromedp.EmulateViewport(width, 800))
-	_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
-		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
-	})
+	jar, err := chromedp.Call(b.ctx, network.GetCookies, network.GetCookiesParams{})
 	b.must(err)
+	return name + "=" + jar.Cookies[slices.IndexFunc(jar.Cookies, func(c *network.Cookie) bool { return c.Name == name })].Value
 }
 
 // look checks that the page fits each width, and that its inputs have labels.
@@ -123,8 +129,8 @@ func (b *tab) look(name string) {
 	for _, screen := range []struct {
 		name, scheme string
 		width        int64
-	}{{"phone", "light", 375}, {"tablet", "light", 768}, {"dark", "dark", 1024}, {"light", "light", 1280}} {
-		b.emulate(screen.width, screen.scheme)
+	}{{"phone", "light", browser.PhoneWidth}, {"tablet", "light", 768}, {"dark", "dark", 1024}, {"light", "light", 1280}} {
+		browser.Emulate(b.ctx, b.t, screen.width, screen.scheme)
 		if over := evaluate[int](b, `document.documentElement.scrollWidth - document.documentElement.clientWidth`); over > 0 {
 			b.t.Errorf("%s is %d px too wide at %d px", name, over, screen.width)
 		}
