@@ -110,12 +110,16 @@ func TestEveryPageIsUsable(t *testing.T) {
 	stock(t, node)
 	token := node.Mint(`{` + named + `, "ttl": "3d", "scopes": ["` + strings.Repeat("s", 200) + `"], "allowed_origins": ["` + shop + `"]}`)
 	report(t, node, token, 1_000_000)
-	credential := node.Credential(`{` + named + `, "permissions": ["VIEW", "TRANSACT", "MANAGE"]}`)
+	credential := node.Credential(`{` + named + `, "permissions": ["VIEW", "TRANSACT", "MANAGE"],
+		"ceiling": {"scopes": ["read_products", "` + strings.Repeat("s", 90) + `"], "max_ttl": "7d", "mints_per_minute": 60}}`)
 	key := harness.Decode[api.Key](node.Root(http.MethodPost, "/v1/keys/rotate", "").Want(http.StatusCreated))
 	id, store := "?id="+token.ID, "?store_id="+url.QueryEscape(hostile)
 
 	b := newTab(t, node)
 	b.visit(stop{"sign-in", "", "Sign in", []string{"secret", "wrong"}, []string{"Sign in", "not a credential's secret"}})
+	b.signIn(credential.ClientSecret)
+	b.visit(stop{"mint-ceiling", "/tokens/new", "has a ceiling", nil, nil})
+	b.load(chromedp.Click(chromedp.CSS(".account button")))
 	b.signIn(harness.RootSecret)
 	for _, s := range []stop{
 		{"tokens", "/tokens", hostile, []string{"q", harness.RootSecret}, []string{"Search", "You pasted"}},
@@ -136,6 +140,9 @@ func TestEveryPageIsUsable(t *testing.T) {
 		{"revoke-store", "/revoke/store" + store, hostile, nil, []string{"Revoke all tokens", "All tokens revoked"}},
 		{"credentials", "/credentials", hostile, nil, nil},
 		{"credential-new", "/credentials/new", "New credential", []string{"name", hostile, "permissions-VIEW", "on"}, []string{"Create credential", "Your new credential"}},
+		{"credential-edit", "/credentials/edit?id=" + credential.ID, "", []string{"ceiling.max_ttl", " "}, []string{"Save changes", "Remove this limit"}},
+		{"credential-rotate", "/credentials/rotate?id=" + credential.ID, hostile, nil, []string{"Rotate secret", "The old secret"}},
+		{"credential", "/credentials/" + credential.ID, "has been rotated", nil, nil},
 		{"credential-delete", "/credentials/delete?id=" + credential.ID, hostile, nil, []string{"Delete credential", "Credential deleted"}},
 		{"key-revoke", "/keys/revoke?id=" + key.ID, key.ID, nil, []string{"Revoke key and its tokens", "Key revoked"}},
 		{"key-rotate", "/keys/rotate", "Rotate the key?", nil, []string{"Rotate key", "New key created"}},

@@ -51,7 +51,7 @@ func TestEachCredentialSeesWhatItAllows(t *testing.T) {
 	for _, path := range []string{
 		"/tokens/new", "/tokens/rotate", "/tokens/revoke", "/revoke/pasted", "/revoke/store",
 		"/tokens/edit", "/tokens/allow", "/tokens/suspend", "/tokens/resume", "/stores/suspend", "/stores/resume",
-		"/credentials/new", "/credentials/delete", "/keys/rotate", "/keys/revoke", "/verifiers/forget",
+		"/credentials/new", "/credentials/edit", "/credentials/rotate", "/credentials/delete", "/keys/rotate", "/keys/revoke", "/verifiers/forget",
 	} {
 		form := url.Values{"id": {token.ID}, "token": {token.Token}, "store_id": {"a"}}
 		viewer.send(http.MethodPost, path, form).want(http.StatusForbidden)
@@ -75,6 +75,7 @@ func TestAStoreSeesNoOther(t *testing.T) {
 	for path, id := range map[string]string{
 		"/tokens/": theirs.ID, "/tokens/revoke?id=": theirs.ID, "/tokens/rotate?id=": theirs.ID, "/credentials/delete?id=": neighbour.ID,
 		"/tokens/edit?id=": theirs.ID, "/tokens/allow?id=": theirs.ID, "/tokens/suspend?id=": theirs.ID,
+		"/credentials/": neighbour.ID, "/credentials/edit?id=": neighbour.ID, "/credentials/rotate?id=": neighbour.ID,
 	} {
 		if c.get(path+id).want(http.StatusNotFound).body != c.get(path+"12345").body {
 			t.Errorf("%s tells another store's id from an unknown one", path)

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -31,17 +30,6 @@ func wantLastEvent(t *testing.T, node *harness.Node, detail string) {
 	if got := harness.Decode[api.Audit](node.Root(http.MethodGet, "/v1/audit", "")).Events[0].Detail; got != detail {
 		t.Errorf("the last event is %s, want %s", got, detail)
 	}
-}
-
-// save posts the edit form as a browser would: what it shows, but for these names and values.
-func (p *page) save(typed ...string) *page {
-	p.t.Helper()
-	for _, name := range []string{"name", "allowed_origins", "allowed_ips", "rate_limit_per_minute", "caller_limit_per_minute"} {
-		if !slices.Contains(typed, name) {
-			typed = append(typed, name, strings.ReplaceAll(p.shown(name), "\n", "\r\n"))
-		}
-	}
-	return p.submit(typed...)
 }
 
 func (p *page) shown(id string) string { return attr(p.byID(id), "value") + text(p.byID(id)) }

@@ -45,6 +45,7 @@ func must(t *testing.T, err error) {
 type page struct {
 	*client
 	status     int
+	header     http.Header
 	path, body string
 	doc        *html.Node
 }
@@ -69,7 +70,7 @@ func (c *client) send(method, path string, form url.Values, headers ...string) *
 	must(c.t, err)
 	doc, err := html.Parse(strings.NewReader(string(body)))
 	must(c.t, err)
-	return &page{c, resp.StatusCode, strings.TrimPrefix(resp.Request.URL.RequestURI(), "/console"), string(body), doc}
+	return &page{c, resp.StatusCode, resp.Header, strings.TrimPrefix(resp.Request.URL.RequestURI(), "/console"), string(body), doc}
 }
 
 func attr(n *html.Node, name string) string {
@@ -141,6 +142,31 @@ func (p *page) follow(label string) *page {
 func (p *page) submit(fields ...string) *page {
 	p.t.Helper()
 	return p.post(elements(p.byID("main"), "form")[0], fields)
+}
+
+// save sends the page's first form as a browser would, with these names and values changed.
+// An empty value unticks a box.
+func (p *page) save(fields ...string) *page {
+	p.t.Helper()
+	form, shown := elements(p.byID("main"), "form")[0], url.Values{}
+	for _, input := range elements(form, "input") {
+		ticked := slices.ContainsFunc(input.Attr, func(a html.Attribute) bool { return a.Key == "checked" })
+		if kind := attr(input, "type"); ticked || kind == "text" {
+			shown.Add(attr(input, "name"), attr(input, "value"))
+		}
+	}
+	for _, area := range elements(form, "textarea") {
+		shown.Add(attr(area, "name"), strings.ReplaceAll(text(area), "\n", "\r\n"))
+	}
+	for pair := range slices.Chunk(fields, 2) {
+		shown.Del(pair[0])
+	}
+	for name, values := range shown {
+		for _, value := range values {
+			fields = append(fields, name, value)
+		}
+	}
+	return p.post(form, fields)
 }
 
 // press is submit for the form that has a button with this text.

@@ -37,9 +37,19 @@ func (v *visit) confirm(c confirmation) error { return v.show("confirm", c) }
 // done answers an act directly. After a redirect, the receipt would have to
 // travel in the address, and the session might be gone.
 func (v *visit) done(o outcome) error {
-	if _, err := v.resume(v.c); errors.Is(err, issuer.ErrUnauthorized) {
-		o.SignedOut, v.caller = true, issuer.Caller{}
+	o.SignedOut = v.lostSession()
+	return v.show("done", o)
+}
+
+// lostSession looks at the session again after an act, which may have narrowed or ended it.
+func (v *visit) lostSession() bool {
+	caller, err := v.resume(v.c)
+	lost := errors.Is(err, issuer.ErrUnauthorized)
+	if lost {
 		v.setCookie(sessionCookie, "", -1)
 	}
-	return v.show("done", o)
+	if lost || err == nil {
+		v.caller = caller
+	}
+	return lost
 }

@@ -2,8 +2,10 @@ package console
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/issuer"
 )
 
@@ -18,7 +20,7 @@ func describePermission(p issuer.Permission) permission {
 	case issuer.Transact:
 		words.Label, words.Allows = "Transact", "Create, rotate and revoke tokens. Includes Derive."
 	case issuer.Manage:
-		words.Label, words.Allows = "Manage", "Create and delete credentials; rotate and revoke keys."
+		words.Label, words.Allows = "Manage", "Create, change and delete credentials; rotate and revoke keys."
 	case issuer.Verify:
 		words.Label, words.Allows = "Verify", "Check tokens, as a verifier does. Cannot be limited to one store."
 	case issuer.Derive:
@@ -34,7 +36,11 @@ type credentialList struct {
 
 type credentialRow struct {
 	issuer.Credential
-	Deletable bool
+	Manageable bool
+}
+
+func (v *visit) rowOf(c *issuer.Credential) credentialRow {
+	return credentialRow{*c, v.caller.Can(issuer.Manage) && v.caller.Need(c.Permissions...) == nil}
 }
 
 func (v *visit) listCredentials() error {
@@ -45,31 +51,60 @@ func (v *visit) listCredentials() error {
 			return err
 		}
 		for _, c := range found.Credentials {
-			list.Rows = append(list.Rows, credentialRow{c, v.caller.Can(issuer.Manage) && v.caller.Need(c.Permissions...) == nil})
+			list.Rows = append(list.Rows, v.rowOf(&c))
 		}
 		list.Pager = v.pager(found.Next)
 	}
 	return v.show("credentials", list)
 }
 
+func (v *visit) showCredential() error {
+	c, err := v.iss.Credential(v.ctx(), v.caller, v.c.Param("id"))
+	if err != nil {
+		return err
+	}
+	return v.show("credential", v.rowOf(&c))
+}
+
+func (v *visit) grantable() []issuer.Permission {
+	return slices.DeleteFunc(issuer.Grantable(), func(p issuer.Permission) bool { return !v.caller.Can(p) })
+}
+
 func (v *visit) credentialForm() error {
-	grantable := slices.DeleteFunc(issuer.Grantable(), func(p issuer.Permission) bool { return !v.caller.Can(p) })
-	return v.show("credential-new", grantable)
+	if !v.form.posted { // a new credential inherits the parts that are left empty
+		maps.Copy(v.form.values, ceilingFields(v.caller.Ceiling()))
+	}
+	return v.show("credential-new", v.grantable())
+}
+
+// A secretPage shows a new secret, this once.
+type secretPage struct {
+	issuer.Credential
+	// The rest concerns the secret that a rotation has replaced.
+	Rotated, SignedOut bool
+	Receipt            *issuer.Receipt
 }
 
 func (v *visit) createCredential() error {
 	if v.repeated() {
 		return v.credentialForm()
 	}
+	problems := jsonbody.Fields{}
 	created, err := v.iss.CreateCredential(v.ctx(), v.caller, issuer.CredentialRequest{
 		Name: v.form.Text("name"), Store: v.form.optional("store_id"), Permissions: v.form.list("permissions"),
+		Ceiling: v.form.ceiling(problems), Problems: problems,
 	})
 	if err != nil {
 		return v.retry(err, v.credentialForm)
 	}
 	v.spendTicket()
-	return v.show("credential-created", created)
+	return v.show("credential-created", secretPage{Credential: created})
 }
+
+func credentialName(c *issuer.Credential) string { return cmp.Or(c.Name, c.ClientID) }
+
+// credentialPath is where leaving a page about the form's credential leads.
+func (v *visit) credentialPath() string { return v.ifViewable("/credentials/" + v.form.Text("id")) }
 
 // credential returns the form's credential, or only its id for a caller who may not look.
 func (v *visit) credential() (issuer.Credential, error) {
@@ -90,7 +125,7 @@ func (v *visit) confirmDeleteCredential() error {
 		consequences = append(consequences, "You are signed in with this credential, and will not be able to sign in with it again.")
 	}
 	return v.confirm(confirmation{
-		Title: "Delete this credential?", Target: cmp.Or(c.Name, c.ClientID), Consequences: consequences,
+		Title: "Delete this credential?", Target: credentialName(&c), Consequences: consequences,
 		Button: "Delete credential", Action: "/credentials/delete", Carry: []string{"id"}, Back: "/credentials",
 	})
 }
@@ -105,7 +140,7 @@ func (v *visit) deleteCredential() error {
 		return v.retry(err, v.confirmDeleteCredential)
 	}
 	return v.done(outcome{
-		Title: "Credential deleted", Target: cmp.Or(c.Name, c.ClientID), Message: "Its secret can never be used again.",
+		Title: "Credential deleted", Target: credentialName(&c), Message: "Its secret can never be used again.",
 		Receipt: &receipt, Back: "/credentials",
 	})
 }

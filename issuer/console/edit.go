@@ -13,9 +13,11 @@ import (
 	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
-// Beside each of its fields, the form has two more, whose names start with these:
-// the value that the token had, and a box that confirms lifting the restriction.
+// Beside each of its fields, an edit form has two more, whose names start with these:
+// the value that it had, and a box that confirms lifting the restriction.
 const was, lift = "was.", "lift."
+
+const nothingToSave = "You have not changed anything, so there is nothing to save."
 
 // editable gives the fields of the form, as it shows them.
 func editable(t *issuer.Token) map[string]string {
@@ -31,9 +33,13 @@ func editable(t *issuer.Token) map[string]string {
 	}
 }
 
+func isList(name string) bool {
+	return name == terms.Origins || name == terms.IPs || name == ceilingScopes
+}
+
 // edited reports whether the person has changed a field, by more than its layout.
 func (f *form) edited(name string) bool {
-	if name == terms.Origins || name == terms.IPs {
+	if isList(name) {
 		return !slices.Equal(f.list(name), f.list(was+name))
 	}
 	return f.Text(name) != f.Text(was+name)
@@ -41,10 +47,19 @@ func (f *form) edited(name string) bool {
 
 // lifts reports whether the person has emptied a restriction.
 func (f *form) lifts(name string) bool {
-	if name == terms.Origins || name == terms.IPs {
+	switch {
+	case name == ceilingScopes:
+		return f.Any(was+name, was+ceilingNone) && f.list(name) == nil && !f.Any(ceilingNone)
+	case isList(name):
 		return f.edited(name) && f.list(name) == nil
 	}
 	return name != terms.Name && f.edited(name) && !f.Any(name)
+}
+
+func (f *form) confirmLift(name string, problems jsonbody.Fields) {
+	if f.lifts(name) && !f.Any(lift+name) {
+		problems[name] = "is empty, which lifts this restriction. Tick the box if you mean that"
+	}
 }
 
 // An editField is a field with its two companions. Lift labels the box, if it is needed.
@@ -105,7 +120,7 @@ func conflict(message string) error {
 func (v *visit) edit() error {
 	req, edited := changeRequest(v.form)
 	if !edited {
-		v.status, v.form.Notice = http.StatusUnprocessableEntity, "You have not changed anything, so there is nothing to save."
+		v.status, v.form.Notice = http.StatusUnprocessableEntity, nothingToSave
 		return v.editForm()
 	}
 	changed, err := v.iss.Change(v.ctx(), v.caller, v.form.Text("id"), req)
@@ -140,9 +155,7 @@ func changeRequest(f *form) (req issuer.ChangeRequest, edited bool) {
 			read(name)
 			edited = true
 		}
-		if f.lifts(name) && !f.Any(lift+name) {
-			req.Problems[name] = "is empty, which lifts this restriction. Tick the box if you mean that"
-		}
+		f.confirmLift(name, req.Problems)
 	}
 	return req, edited
 }

@@ -143,6 +143,7 @@ func (v *visit) retry(err error, show func() error) error {
 		v.form.Notice = explain(p)
 	}
 	v.status = p.Status
+	adapter.SetRetryAfter(v.c, err)
 	return show()
 }
 
@@ -150,6 +151,8 @@ func (v *visit) retry(err error, show func() error) error {
 type field struct {
 	Name, Label, Hint, Example, Type, Value string
 	Faults                                  []fault
+	// Choices are those of a select.
+	Choices []choice
 	// Focus is set on the first field with a mistake.
 	Focus bool
 }
@@ -171,6 +174,12 @@ func (in field) As(inputType string) field {
 
 // A choice is an option of a select.
 type choice struct{ Value, Label string }
+
+// Of returns the field as a select.
+func (in field) Of(choices []choice) field {
+	in.Choices = choices
+	return in
+}
 
 // preset fills in a field that was left empty.
 func (f *form) preset(name, value string) {

@@ -14,18 +14,20 @@ import (
 type mintForm struct {
 	Lifetimes    []choice
 	DefaultStore string
+	AnyScope     bool
 }
 
 func (v *visit) mintForm() error {
-	body := mintForm{DefaultStore: v.iss.AtHome(v.caller).Store()}
-	lifetimes := []time.Duration{time.Hour, day, 7 * day, 30 * day, 90 * day, 365 * day, v.iss.DefaultTTL(), v.iss.MaxTTL()}
+	body := mintForm{DefaultStore: v.iss.AtHome(v.caller).Store(), AnyScope: v.caller.Ceiling().Scopes == nil}
+	usual, longest := v.caller.Within(v.iss.DefaultTTL()), v.caller.Within(v.iss.MaxTTL())
+	lifetimes := []time.Duration{time.Hour, day, 7 * day, 30 * day, 90 * day, 365 * day, usual, longest}
 	slices.Sort(lifetimes)
 	for _, d := range slices.Compact(lifetimes) {
-		if d <= v.iss.MaxTTL() {
-			body.Lifetimes = append(body.Lifetimes, choice{duration.Format(d), span(d)})
+		if d <= longest {
+			body.Lifetimes = append(body.Lifetimes, choice{duration.Format(d), exactSpan(d)})
 		}
 	}
-	v.form.preset("ttl", duration.Format(v.iss.DefaultTTL()))
+	v.form.preset("ttl", duration.Format(usual))
 	v.form.preset("env", "live")
 	return v.show("mint", body)
 }
@@ -34,14 +36,19 @@ func (v *visit) mint() error {
 	if v.repeated() {
 		return v.mintForm()
 	}
-	minted, err := v.iss.Mint(v.ctx(), v.caller, mintRequest(v.form))
+	req := mintRequest(v.form)
+	// A ticked box is one scope, even if it has a comma.
+	if ticked := v.form.values["scopes"]; len(ticked) > 0 && slices.Contains(v.caller.Ceiling().Scopes, ticked[0]) {
+		req.Scopes = ticked
+	}
+	minted, err := v.iss.Mint(v.ctx(), v.caller, req)
 	if err != nil {
 		return v.retry(err, v.mintForm)
 	}
 	return v.reveal(mintedPage{Minted: minted})
 }
 
-const wantCount = "a whole number, such as 600"
+const wantCount, wantSpan = "a whole number, such as 600", "a length of time, such as 30d, 2w or 1y"
 
 func mintRequest(f *form) issuer.MintRequest {
 	const date = "a date such as 2030-01-31"
@@ -58,7 +65,7 @@ func mintRequest(f *form) issuer.MintRequest {
 	if last := parsed(f, problems, "expires_at", date, parseDate); last != nil {
 		req.ExpiresAt = new(last.Add(day - time.Second))
 	} else {
-		req.TTL = parsed(f, problems, "ttl", "a length of time, such as 30d, 2w or 1y", duration.Parse)
+		req.TTL = parsed(f, problems, "ttl", wantSpan, duration.Parse)
 	}
 	return req
 }
@@ -81,8 +88,12 @@ func (v *visit) rotateForm() error {
 	if err != nil {
 		return err
 	}
+	return v.askGrace("rotate", name, v.tokenPath())
+}
+
+func (v *visit) askGrace(page, name, back string) error {
 	v.form.preset("grace", duration.Format(issuer.DefaultGrace))
-	return v.show("rotate", rotateForm{name, v.tokenPath(), []choice{
+	return v.show(page, rotateForm{name, back, []choice{
 		{"0", "At once"}, {"1h", "After 1 hour"}, {"1d", "After 24 hours"}, {"7d", "After 7 days"},
 	}})
 }

@@ -44,7 +44,7 @@ func parsePages(root string, now func() time.Time) map[string]*template.Template
 		"relative": func(t time.Time) string { return relative(t, now()) },
 		"standing": func(t issuer.Token) []pill { return standing(&t, now()) },
 		"span":     span, "number": number, "plural": plural, "sentence": sentence, "permission": describePermission,
-		"blanks": showBlanks,
+		"blanks": showBlanks, "ceiling": describeCeiling,
 	}).ParseFS(files, "templates/shared/*.html"))
 
 	pages := map[string]*template.Template{}

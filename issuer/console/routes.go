@@ -65,6 +65,9 @@ func routes() []route {
 
 		{"/credentials", "/credentials", needs(view, manage), (*visit).listCredentials, nil},
 		{"/credentials/new", "/credentials", needs(manage), (*visit).credentialForm, (*visit).createCredential},
+		{"/credentials/:id", "/credentials", needs(view), (*visit).showCredential, nil},
+		{"/credentials/edit", "/credentials", needs(manage), (*visit).editCredentialForm, (*visit).editCredential},
+		{"/credentials/rotate", "/credentials", needs(manage), (*visit).rotateCredentialForm, (*visit).rotateCredential},
 		{"/credentials/delete", "/credentials", needs(manage), (*visit).confirmDeleteCredential, (*visit).deleteCredential},
 
 		{"/keys", "/keys", needsUnbound(view, manage), (*visit).listKeys, nil},

@@ -47,6 +47,19 @@ func span(d time.Duration) string {
 	return in(365*day, "year")
 }
 
+// exactSpan is span for a limit, which must not be rounded.
+func exactSpan(d time.Duration) string {
+	for _, unit := range []struct {
+		size, from time.Duration
+		name       string
+	}{{365 * day, 2 * 365 * day, "year"}, {day, 2 * day, "day"}, {time.Hour, 0, "hour"}, {time.Minute, 0, "minute"}} {
+		if d >= unit.from && d%unit.size == 0 {
+			return plural(int64(d/unit.size), unit.name)
+		}
+	}
+	return plural(int64(d/time.Second), "second")
+}
+
 func relative(t, now time.Time) string {
 	switch d := t.Sub(now); {
 	case d >= time.Second:
