@@ -34,6 +34,24 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 	}
 }
 
+// The issuer answers an unknown parameter of a list with the names of those that it knows.
+func TestOpenAPIHasEveryFilter(t *testing.T) {
+	t.Parallel()
+	iss := harness.Issuer(t)
+	described := operations(loadOpenAPI(t, iss))
+	for _, path := range []string{"/v1/tokens", "/v1/credentials", "/v1/audit"} {
+		why := harness.Decode[api.Error](iss.Root("GET", path+"?x=1", "").Want(422)).Error.Details.Fields["x"]
+		known := strings.Split(strings.TrimPrefix(why, "is not one of "), ", ")
+		var listed []string
+		for _, p := range described["GET "+path].Parameters {
+			listed = append(listed, p.Value.Name)
+		}
+		if slices.Sort(known); !slices.Equal(known, slices.Sorted(slices.Values(listed))) {
+			t.Errorf("%s takes %q, and the document has %q", path, known, listed)
+		}
+	}
+}
+
 func TestOpenAPIStatesWhatTheIssuerDemands(t *testing.T) {
 	t.Parallel()
 	iss := harness.Issuer(t)
@@ -116,7 +134,11 @@ func tokenTraffic(t *testing.T, iss caller, edge *harness.Node) {
 	iss.call(201, "POST /v1/tokens/"+full.ID+"/rotate", `{"grace": 60}`)
 	iss.call(409, "POST /v1/tokens/"+full.ID+"/rotate", `{}`)
 	iss.call(200, "GET /v1/tokens/"+full.ID, "")
+	iss.call(200, "POST /v1/tokens/lookup", `{"token": "Bearer `+full.Token+`"}`)
+	iss.call(404, "POST /v1/tokens/lookup", `{"token": "`+full.Token+`A"}`)
+	iss.call(422, "POST /v1/tokens/lookup", `{"token": "nonsense"}`)
 	iss.call(200, "GET /v1/tokens", "")
+	iss.call(200, "GET /v1/tokens?subject=ada&created_by=root", "")
 	iss.call(200, "GET /v1/tokens?store_id=42&status=active&q=web&expires_before=2999-01-01T00:00:00Z&limit=1", "")
 	iss.call(200, "DELETE /v1/tokens/"+full.ID, "")
 	iss.call(200, "POST /v1/revocations", `{"store_id": "42", "subject": "ada"}`)
@@ -136,6 +158,7 @@ func shopperTraffic(iss caller) {
 	route := "POST /v1/tokens/" + parent.ID + "/derive"
 	shopper := harness.Decode[api.Derived](iss.call(201, route, `{"subject": "ada", "scopes": [], "ttl": "5m", "cfg": {"cart": 7}}`))
 	iss.call(200, "POST /oauth/introspect", "token="+shopper.Token)
+	iss.call(200, "POST /v1/tokens/lookup", `{"token": "`+shopper.Token+`"}`)
 	iss.As(shopper.Token, "GET", "/v1/check", "").Want(200)
 	iss.As(shopper.Token, "GET", "/v1/check", "").Want(429)
 	iss.call(201, "POST /v1/tokens/"+harness.Decode[api.Token](iss.call(201, "POST /v1/tokens", `{}`)).ID+"/derive", `{"subject": 1}`) // with a warning
@@ -180,7 +203,7 @@ func credentialTraffic(iss caller) {
 	send(429, token+"/rotate", `{}`, "second")
 	send(403, token+"/derive", `{"subject": "ada", "ttl": "2h"}`, "")
 	send(429, token+"/derive", `{"subject": "ada"}`, "")
-	iss.call(200, "DELETE "+token, "")
+	iss.call(200, "POST /v1/revocations", `{"created_by": "`+made.ClientID+`", "store_id": 1}`)
 	send(409, "/v1/tokens", `{}`, "first")
 
 	path := "/v1/credentials/" + made.ID
@@ -214,4 +237,5 @@ func operatorTraffic(t *testing.T, iss caller) {
 	iss.call(409, "DELETE /v1/verifiers/"+verifiers[edge].ID, "")
 	iss.call(200, "POST /v1/restore", iss.call(200, "GET /v1/backup", "").Body)
 	iss.call(200, "GET /v1/audit", "")
+	iss.call(200, "GET /v1/audit?actor=root&action=credential.delete&target="+bound.ID+"&since=2020-01-01T00:00:00Z&until=2999-01-01T00:00:00Z", "")
 }

@@ -38,6 +38,11 @@ func FuzzBodies(f *testing.F) {
 		{"/oauth/introspect", `token={token}`},
 		{"/oauth/revoke", `token={token}`},
 		{"/v1/tokens/{id}/derive", `{"subject": 7, "scope": "a", "ttl": "1h", "cfg": {"b": {"c": null}, "a": 1}}`},
+		{"/v1/credentials", `{"permissions": ["TRANSACT"], "ceiling": {"scopes": ["a,b"], "max_ttl": 1e3, "mints_per_minute": null}}`},
+		{"PATCH /v1/credentials/{credential}", `{"name": "a", "permissions": ["derive"], "ceiling": {"scopes": [], "max_ttl": "1w"}}`},
+		{"/v1/credentials/{credential}/rotate", `{"grace": 0}`},
+		{"/v1/tokens/lookup", `{"token": "key=\"Bearer {token}\","}`},
+		{"/v1/revocations", `{"created_by": "root", "store_id": 1}`},
 	}
 	for n, r := range routes {
 		f.Add(uint8(n), []byte(r.seed))
@@ -58,10 +63,17 @@ func FuzzBodies(f *testing.F) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			fill := strings.NewReplacer("{id}", strconv.FormatUint(minted.ID, 10), "{token}", minted.Raw).Replace
-			path := fill(routes[int(route)%len(routes)].path)
+			credential, err := iss.CreateCredential(t.Context(), root, issuer.CredentialRequest{Permissions: []string{"VIEW"}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			fill := strings.NewReplacer("{id}", strconv.FormatUint(minted.ID, 10), "{token}", minted.Raw, "{credential}", credential.ID).Replace
+			method, path := http.MethodPost, fill(routes[int(route)%len(routes)].path)
+			if other, rest, ok := strings.Cut(path, " "); ok {
+				method, path = other, rest
+			}
 
-			w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodPost, path, strings.NewReader(fill(string(body))))
+			w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), method, path, strings.NewReader(fill(string(body))))
 			r.Header.Set("Authorization", "Bearer "+harness.RootSecret)
 			httpapi.New(iss, httpapi.Options{Log: log}).ServeHTTP(w, r)
 			if w.Code >= http.StatusInternalServerError || w.Body.Len() > 0 && !jsontext.Value(w.Body.Bytes()).IsValid() {

@@ -42,6 +42,11 @@ paths:
       summary: List tokens, newest first. Needs VIEW.
       parameters:
         - {name: store_id, in: query, schema: {type: string}}
+        - {name: subject, in: query, schema: &filter {type: string, minLength: 1}}
+        - name: created_by
+          in: query
+          description: &who A credential's id or client id, also after its deletion, or root, or a person.
+          schema: *filter
         - {name: status, in: query, schema: &status {type: string, enum: [active, suspended, revoked, expired]}}
         - {name: q, in: query, description: "A part of the name, or the suffix, or the id.", schema: {type: string}}
         - {name: expires_before, in: query, description: "Compared with ends_at, else expires_at.", schema: &time {type: string, format: date-time}}
@@ -59,6 +64,32 @@ paths:
                   tokens: {type: array, items: {$ref: "#/components/schemas/Token"}}
                   next_cursor: &nextCursor {type: string, nullable: true, description: Null on the last page.}
         default: *error
+  /v1/tokens/lookup:
+    post:
+      operationId: lookUpToken
+      summary: Find the record of a token by its text, whatever its status. It counts no usage. Needs VIEW.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [token]
+              properties:
+                token: {type: string, description: "It may lack its prefix, and have the rest of a log line around it."}
+      responses:
+        "200":
+          description: The record. For a derived token it is the parent's, with a warning.
+          headers: &tagged {ETag: *etag, X-Request-Id: *requestID}
+          content: *record
+        "404":
+          description: The token is unknown, altered or another store's, or its record has been cleared away.
+          content: *failure
+        "422":
+          description: The text holds no token, or several, or an admin token or a session.
+          content: *failure
+        default: *error
   /v1/tokens/{id}:
     parameters: &id [{name: id, in: path, required: true, schema: {type: string}}]
     get:
@@ -67,7 +98,7 @@ paths:
       responses:
         "200":
           description: The record, with the values in force.
-          headers: &tagged {ETag: *etag, X-Request-Id: *requestID}
+          headers: *tagged
           content: *record
         default: *error
     patch:
@@ -158,7 +189,7 @@ paths:
   /v1/revocations:
     post:
       operationId: revoke
-      summary: Revoke a presented token, or all of a store's or a subject's so far. Needs TRANSACT.
+      summary: Revoke a presented token, or all of a store's, a subject's or a creator's so far. Needs TRANSACT.
       requestBody:
         required: true
         content:
@@ -166,7 +197,7 @@ paths:
             schema:
               type: object
               additionalProperties: false
-              description: Either token, or store_id with or without subject.
+              description: Either token, or store_id with or without subject, or created_by with or without store_id.
               properties:
                 token:
                   type: string
@@ -175,6 +206,7 @@ paths:
                     token has none.
                 store_id: &text {$ref: "#/components/schemas/TextOrInteger"}
                 subject: *text
+                created_by: {type: string, minLength: 1, description: *who}
       responses:
         "200":
           description: Who has the revocation.
@@ -353,10 +385,17 @@ paths:
     get:
       operationId: listAuditEvents
       summary: Read who did what and when, newest first. Needs VIEW.
-      parameters: [*limit, *cursor]
+      parameters:
+        - {name: actor, in: query, description: *who, schema: *filter}
+        - {name: action, in: query, description: "Such as token.mint. An unknown one is a 422.", schema: *filter}
+        - {name: target, in: query, description: "Exact. For a credential, its client id works too.", schema: *filter}
+        - {name: since, in: query, description: The earliest time to include., schema: *time}
+        - {name: until, in: query, description: The first time that is too late., schema: *time}
+        - *limit
+        - *cursor
       responses:
         "200":
-          description: A page.
+          description: A page. With a filter it may be short, or empty, and still have a cursor.
           content:
             application/json:
               schema:
@@ -800,9 +839,9 @@ components:
       oneOf: [*strings, {type: string}]
     Warnings:
       description: >-
-        What was doubtful in the request, each after the name of its field. Only in the answer that makes or changes
-        the thing, and absent if there are none. With the setting strict, each is a bad field of a 422 instead, unless
-        the request is not at fault: verifiers are too old for the token, its store is suspended, or it has been rotated.
+        What was doubtful in the request, each after the name of its field. Only in the answer to that
+        request, and absent if there are none. With the setting strict, each is a bad field of a 422 instead, unless
+        the request is not at fault, as when verifiers are too old for the token, or it is a revocation.
       type: array
       minItems: 1
       items: {type: string}
@@ -912,6 +951,7 @@ components:
         derived_count: {type: integer, format: int64, description: "How many tokens were derived from it, about a second ago."}
         api: {type: string, description: The compatible API that minted it.}
         rotated_from: {type: string}
+        replaced_by: {type: string, description: The token that a rotation made of this one. Lists leave it out.}
         receipt: {$ref: "#/components/schemas/Receipt"}
         warnings: *warnings
     Usage:
@@ -951,8 +991,9 @@ components:
         matched:
           type: boolean
           description: >-
-            Only for a store or a subject. Whether any token, active or not, is known to fall under it. While a store
-            has derived tokens, it is true for any subject.
+            Only for a store, a subject or a creator. Whether any token, active or not, is known to fall under it. While
+            a store has derived tokens, it is true for any subject.
+        revoked: {type: integer, description: Only for a creator. How many live tokens it has ended.}
         warnings: *warnings
     Ceiling:
       type: object
