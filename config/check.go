@@ -32,6 +32,7 @@ func (l *loader) check(c *Config, role Role) {
 		duration.Format(c.Keys.JWKSMaxAge))
 	l.checkSecrets(c)
 	l.checkRedis(c)
+	l.checkSSO(c)
 }
 
 func (l *loader) refuse(key string, wrong bool, format string, args ...any) {

@@ -70,6 +70,7 @@ type Config struct {
 	Keys   Keys
 	Gate   Gate
 	Redis  Redis
+	SSO    SSO
 	TLS    TLS
 	Log    Log
 	Compat Compat

@@ -81,6 +81,7 @@ func TestDefaults(t *testing.T) {
 		Keys:   Keys{Alg: "ES256", RotateEvery: 90 * day, JWKSMaxAge: 5 * time.Minute},
 		Gate:   Gate{Audiences: []string{"storefront"}, UpstreamIdleTimeout: 90 * time.Second},
 		Redis:  Redis{Prefix: "mintmark", Timeout: time.Second},
+		SSO:    SSO{GroupsClaim: "groups"},
 		Log:    Log{Level: slog.LevelInfo, Format: "text"},
 		Compat: Compat{true, true, true, true, true, 10 * time.Minute},
 	})

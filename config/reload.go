@@ -14,7 +14,7 @@ import (
 
 // Reload reads the settings again for a server that runs with c, which came
 // from [Load] or Reload with the same flags and role. It returns c with the new
-// routes and secrets, and the keys of the other changes, which need a restart.
+// routes, roles and secrets, and the keys of the other changes, which need a restart.
 func (c *Config) Reload(flags *pflag.FlagSet, role Role) (next *Config, needRestart []string, err error) {
 	if err := refuseEmptyFile(flags, role); err != nil {
 		return nil, nil, err
@@ -63,6 +63,10 @@ func (c *Config) reloadable(loaded *Config) []string {
 	}
 	if withoutUser(c.Redis.URL) == withoutUser(loaded.Redis.URL) && c.same(loaded, "redis.addrs", "redis.cluster", "redis.sentinel_master") {
 		keys = append(keys, "redis.url", "redis.username", "redis.password", "redis.sentinel_username", "redis.sentinel_password")
+	}
+	// With no provider there are no roles either, which signs everybody out.
+	if loaded.SSO.Issuer == "" || c.same(loaded, "sso.issuer", "sso.client_id", "sso.groups_claim") {
+		keys = append(keys, "sso.roles", "sso.client_secret")
 	}
 	return keys
 }

@@ -15,7 +15,7 @@ import (
 func TestEverySettingHasItsField(t *testing.T) {
 	samples := []string{
 		"true", "7", "7s", "7KiB", "127.0.0.1:7", "10.0.0.7", "http://127.0.0.1:7", "redis://127.0.0.1:7", "warn", "json", "live", "ES384",
-		"X-Real-IP", "word", strings.Repeat("s", 32), `[{"path": "/"}]`,
+		"X-Real-IP", "word", strings.Repeat("s", 32), `[{"path": "/"}]`, `[{group: a, permissions: VIEW}]`,
 	}
 	for n, s := range settings(new(Config), Serve) {
 		if !slices.ContainsFunc(samples, func(sample string) bool {

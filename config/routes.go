@@ -3,29 +3,19 @@ package config
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
-	"github.com/mintmark-auth/mintmark/internal/input/suggest"
 	"github.com/mintmark-auth/mintmark/internal/match/route"
 )
 
 // routes takes a list of rules, or the same as JSON or YAML text.
 func routes(into *[]route.Rule) field {
 	var doubts []string
-	return field{kind: "yaml", doubts: func() []string { return doubts }, set: func(raw any) (err error) {
-		if text, ok := raw.(string); ok {
-			if raw, err = parseJSON([]byte(text)); err != nil {
-				raw, err = parseYAML([]byte(text))
-			}
-		}
+	return field{kind: "yaml", doubts: func() []string { return doubts }, set: func(raw any) error {
+		entries, err := asEntries(raw, `[{"path": "/cart/*", "scope": "write_cart"}]`)
 		if err != nil {
 			return err
-		}
-		entries, ok := raw.([]any)
-		if !ok {
-			return errors.New(`must be a list, such as [{"path": "/cart/*", "scope": "write_cart"}]`)
 		}
 		var mistakes []error
 		*into = make([]route.Rule, len(entries))
@@ -87,34 +77,11 @@ func setRule(rule *route.Rule, raw any, place string) (given map[string]bool, mi
 		rule.Path = "/" // one mistake is enough
 		return nil, []error{fmt.Errorf(`%s: must be a rule, such as {path: "/cart/*", scope: write_cart}`, place)}
 	}
-	fields := map[string]field{
+	return setParts(members, place, "a rule", "methods, path, scope, public and encoded_slashes", map[string]field{
 		"methods":         many(&rule.Methods, asIs),
 		"path":            one(&rule.Path, "path", asIs),
 		"scope":           scopes(&rule.Scope),
 		"public":          toggle(&rule.Public),
 		"encoded_slashes": toggle(&rule.EncodedSlashes),
-	}
-	given = map[string]bool{}
-	for _, written := range slices.Sorted(maps.Keys(members)) {
-		name := strings.ToLower(written)
-		var err error
-		switch f, known := fields[name]; {
-		case !known:
-			err = errors.New("is not part of a rule, which has methods, path, scope, public and encoded_slashes")
-			if meant := suggest.Closest(name, slices.Sorted(maps.Keys(fields))); meant != "" {
-				err = fmt.Errorf("is not part of a rule; did you mean %s?", meant)
-			}
-		case given[name]:
-			err = errors.New("is given more than once")
-		case members[written] == nil: // a scope that was lost would open the route
-			err = errors.New("has no value; give it one, or leave it out")
-		default:
-			err = f.set(members[written])
-		}
-		given[name] = true
-		if err != nil {
-			mistakes = append(mistakes, fmt.Errorf("%s.%s: %w", place, showKey(written), err))
-		}
-	}
-	return given, mistakes
+	})
 }

@@ -99,6 +99,12 @@ func settings(c *Config, role Role) []setting {
 		{"redis.wait_replicas", Serve, "0", one(&c.Redis.WaitReplicas, "count", parseCount), "Redis replicas that must have a write before it is acknowledged"},
 		{"redis.timeout", Serve, "1s", span(&c.Redis.Timeout, time.Millisecond, forever), "how long to wait for Redis"},
 
+		{"sso.issuer", Serve, "", one(&c.SSO.Issuer, "url", parseProvider), "sign in to the console through this OpenID Connect provider"},
+		{"sso.client_id", Serve, "", one(&c.SSO.ClientID, "text", parseLabel), "the console's client id at the provider"},
+		{"sso.client_secret", Serve, "", secret(&c.SSO.ClientSecret, parsePresented), "the console's client secret at the provider"},
+		{"sso.roles", Serve, "", ssoRoles(&c.SSO.Roles), "what each group or address may do, as YAML or JSON"},
+		{"sso.groups_claim", Serve, "groups", one(&c.SSO.GroupsClaim, "name", parseLabel), "the claim that lists a person's groups"},
+
 		{"compat.rmz", Serve, "true", toggle(&c.Compat.RMZ), "serve the rmz API"},
 		{"compat.nevios", Serve, "true", toggle(&c.Compat.Nevios), "serve the Nevios API"},
 		{"compat.cglicense", Serve, "true", toggle(&c.Compat.CGLicense), "serve the CG License API"},

@@ -44,7 +44,7 @@ func (l *loader) addFlags(flags *pflag.FlagSet) {
 			src.named[value.key] = value.given
 		}
 	})
-	for _, key := range []string{configKey, "gate.routes"} { // which look as if they added up
+	for _, key := range []string{configKey, "gate.routes", "sso.roles"} { // which look as if they added up
 		l.doubt(src.place(key), src.named[key] > 1, "is given more than once, and only the last counts; merge them into one")
 	}
 }

@@ -16,6 +16,7 @@ const (
 
 	sessionAudience = "admin-console"
 	sessionLifetime = 8 * time.Hour
+	signInAction    = "console.sign_in"
 )
 
 // An AdminToken stands for a credential for a while. It has no record.
@@ -40,7 +41,7 @@ func (i *Issuer) AdminToken(ctx context.Context, c Caller, permissions ...Permis
 // StartSession trades a secret for a console session: a token that only
 // [Issuer.Resume] accepts, and that [Issuer.RevokePresented] ends.
 func (i *Issuer) StartSession(ctx context.Context, c Caller) (AdminToken, error) {
-	return i.standIn(ctx, c, sessionAudience, sessionLifetime, "console.sign_in")
+	return i.standIn(ctx, c, sessionAudience, sessionLifetime, signInAction)
 }
 
 func (i *Issuer) standIn(ctx context.Context, c Caller, audience string, lifetime time.Duration, action string) (AdminToken, error) {
@@ -48,21 +49,24 @@ func (i *Issuer) standIn(ctx context.Context, c Caller, audience string, lifetim
 		// Or a stolen admin token could renew itself for ever.
 		return AdminToken{}, fail(ErrUnauthorized, "this needs the credential's secret, not an admin token")
 	}
+	return i.issueStandIn(ctx, c, i.adminClaims(c, audience, lifetime), i.event(c, action, c.store, ""))
+}
+
+// issueStandIn signs claims, and commits the event with the token as its target.
+func (i *Issuer) issueStandIn(ctx context.Context, c Caller, claims verifier.Claims, event *store.AuditEvent) (AdminToken, error) {
 	key, err := i.signingKey(ctx, "")
 	if err != nil {
 		return AdminToken{}, err
 	}
-	claims := i.adminClaims(c, audience, lifetime)
 	id, raw, err := i.sign(ctx, key, &claims)
 	if err != nil {
 		return AdminToken{}, err
 	}
-	event := i.event(c, action, c.store, claims.ID)
-	event.ID = id
+	event.ID, event.Target = id, claims.ID
 	if _, err := i.replica.Commit(ctx, store.Change{Audit: event}); err != nil {
 		return AdminToken{}, i.outage(ctx, err)
 	}
-	return AdminToken{raw, lifetime, c.permissions}, nil
+	return AdminToken{raw, time.Duration(claims.Expires-claims.IssuedAt) * time.Second, c.permissions}, nil
 }
 
 // adminClaims returns claims that lack only what signing gives them.

@@ -79,7 +79,7 @@ func (i *Issuer) Resume(ctx context.Context, session string) (Caller, error) {
 	return i.callerOf(ctx, session, sessionAudience)
 }
 
-// callerOf returns the credential that an admin token or a session stands for,
+// callerOf returns whom an admin token or a session stands for,
 // with no more than the token's own permissions.
 func (i *Issuer) callerOf(ctx context.Context, raw, audience string) (Caller, error) {
 	t, err := i.verifier.Introspect(raw)
@@ -95,17 +95,27 @@ func (i *Issuer) callerOf(ctx context.Context, raw, audience string) (Caller, er
 	if claims.Credential == "" || !slices.Contains(claims.Audience, audience) {
 		return Caller{}, fail(ErrUnauthorized, "this is not an admin token; a storefront token never administers")
 	}
-	var c Caller
-	rotation, _ := parseID(claims.Rotation)
-	configured := i.secrets.Load().credentials
-	if n := slices.IndexFunc(configured, func(c configuredCredential) bool { return c.caller.credential == claims.Credential }); n >= 0 {
-		c = configured[n].caller
-	} else if c, err = i.storedCaller(ctx, func() (string, uint64) { return claims.Credential, rotation }); err != nil {
+	c, err := i.behind(ctx, &claims)
+	if err != nil {
 		return Caller{}, err
 	}
 	c.permissions = terms.Narrow(convert[Permission](t.Scopes()), c.permissions)
 	c.byToken = true
 	return c, nil
+}
+
+// behind returns the credential or the person that claims name, with all that it may do now.
+func (i *Issuer) behind(ctx context.Context, claims *verifier.Claims) (Caller, error) {
+	if strings.HasPrefix(claims.Credential, personPrefix) {
+		return i.personOf(claims)
+	}
+	for _, c := range i.secrets.Load().credentials {
+		if c.caller.credential == claims.Credential {
+			return c.caller, nil
+		}
+	}
+	rotation, _ := parseID(claims.Rotation)
+	return i.storedCaller(ctx, func() (string, uint64) { return claims.Credential, rotation })
 }
 
 // storedCaller answers from memory, so that checks go on while the store is away. It

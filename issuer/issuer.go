@@ -54,6 +54,8 @@ type Options struct {
 	PreviousMasterKeys []string
 	// HSSecret signs HS tokens. Verifier.HSSecrets are accepted besides.
 	HSSecret string
+	// SSO lets people sign in to the console.
+	SSO SSO
 
 	Alg keys.Alg
 	// RotateEvery is zero for never.

@@ -14,12 +14,13 @@ type secrets struct {
 	hsKeys      map[keys.Alg]*keys.Key
 	hsAccepted  map[keys.Alg][]*keys.Key // those, and the keys of the secrets that they replace
 	masterKeys  []string                 // the current one first, even if it is empty
+	sso         SSO
 }
 
 func newSecrets(o Options) *secrets {
 	s := &secrets{
 		credentials: configuredCredentials(o), hsKeys: map[keys.Alg]*keys.Key{}, hsAccepted: map[keys.Alg][]*keys.Key{},
-		masterKeys: append([]string{o.MasterKey}, o.PreviousMasterKeys...),
+		masterKeys: append([]string{o.MasterKey}, o.PreviousMasterKeys...), sso: o.SSO,
 	}
 	for _, k := range keys.Shared(o.HSSecret) {
 		s.hsKeys[k.Checker().Alg()] = k
@@ -42,8 +43,8 @@ func acceptedHSSecrets(o Options) []string {
 // hsKey is nil if hs_secret cannot sign with alg.
 func (i *Issuer) hsKey(alg keys.Alg) *keys.Key { return i.secrets.Load().hsKeys[alg] }
 
-// PrepareSecrets checks the root, verify, HS and master secrets of o, and
-// changes nothing. Calling apply puts them in force: a secret that is left out
+// PrepareSecrets checks the root, verify, HS and master secrets of o, and changes
+// nothing. Calling apply puts them in force, and o.SSO too: a secret that is left out
 // ends then, with its admin tokens, sessions and HS tokens. Calls must not overlap.
 func (i *Issuer) PrepareSecrets(ctx context.Context, o Options) (apply func(), err error) {
 	next := newSecrets(o)

@@ -14,10 +14,11 @@ fullnameOverride: ""
 issuer: ""
 
 # The name of a Secret of yours. Each key is the setting of the same name:
-#   root_secret      always required
-#   master_key       required with Redis
-#   redis_url        required with Redis, and read only then
-#   verify_secret    required with edges
+#   root_secret        always required
+#   master_key         required with Redis
+#   redis_url          required with Redis, and read only then
+#   verify_secret      required with edges
+#   sso_client_secret  required with config.sso, and read only then
 # These are read if present: hs_secret, previous_root_secrets,
 # previous_verify_secrets, previous_master_keys, previous_hs_secrets,
 # redis_password and redis_sentinel_password.

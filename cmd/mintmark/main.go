@@ -48,7 +48,7 @@ func rootCommand() *cobra.Command {
 		}
 	}
 	section("Run:", serveCommand(), edgeCommand(), configCommand())
-	section("Administer:", tokenCommand(), storeCommand(), keyCommand(), credentialCommand(), verifiersCommand(), auditCommand())
+	section("Administer:", tokenCommand(), storeCommand(), keyCommand(), credentialCommand(), signInCommand(), verifiersCommand(), auditCommand())
 	section("Save and move:", backupCommand(), restoreCommand(), stateCommand())
 	root.AddCommand(versionCommand())
 	root.InitDefaultCompletionCmd()

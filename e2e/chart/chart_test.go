@@ -231,6 +231,7 @@ func TestImpossibleValues(t *testing.T) {
 		"edge.enabled=true":                   {"edge.enabled needs existingSecret"},
 		"ingress.enabled=true,config.name=a":  {"ingress.enabled needs ingress.host", "config.name is set by the chart"},
 		"config.master_key=x":                 {"config.master_key would put a secret in a ConfigMap"},
+		"config.sso.client_secret=x":          {"config.sso.client_secret would put a secret", "needs issuer, client_id and roles", "sso_client_secret", "send browsers back"},
 		"config.keys.alg=HS256":               {"config.keys.alg needs existingSecret"},
 		"config.gate.upstream=http://cart":    {"no effect without edge.enabled"},
 		"edge.ingress.enabled=true":           {"no effect without edge.enabled"},

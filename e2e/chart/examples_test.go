@@ -50,7 +50,10 @@ func valuesFlag(t *testing.T, values string) string {
 }
 
 func secretWith(redisURL string) map[string]string {
-	return map[string]string{"root_secret": harness.RootSecret, "master_key": harness.MasterKey, "verify_secret": verifySecret, "redis_url": redisURL}
+	return map[string]string{
+		"root_secret": harness.RootSecret, "master_key": harness.MasterKey, "verify_secret": verifySecret, "redis_url": redisURL,
+		"sso_client_secret": "client-secret",
+	}
 }
 
 func TestExamplesAreStrictAndStart(t *testing.T) {
@@ -60,6 +63,7 @@ func TestExamplesAreStrictAndStart(t *testing.T) {
 		"values.yaml": valuesFlag(t, strings.ReplaceAll(commented, "#   ", "")),
 		"one replica": "--set=" + excerpt(t, "docs/deploy.md", `helm install mintmark charts/mintmark --set (\S+)`),
 		"shop.yaml":   valuesFlag(t, documented(t, "shop.yaml")),
+		"team.yaml":   valuesFlag(t, documented(t, "team.yaml")),
 		"gate.yaml":   valuesFlag(t, documented(t, "gate.yaml")),
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -3,12 +3,15 @@
 package chart
 
 import (
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
+
+	corev1 "k8s.io/api/core/v1"
 
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
@@ -57,6 +60,17 @@ edge:
 	for scopes, want := range map[string]int{"read,list": http.StatusAccepted, "read": http.StatusForbidden} {
 		if got := harness.Status("http://"+edge.ports["http"]+"/files/a%2Fb", c.exec(issuer, "token", "mint", "--scope", scopes)); got != want {
 			t.Errorf("a token with %s gets %d, want %d", scopes, got, want)
+		}
+	}
+}
+
+func TestSingleSignOnIsOnlyForTheIssuer(t *testing.T) {
+	t.Parallel()
+	c := &cluster{t: t, secret: secretWith(""), release: render(t, withEdge, valuesFlag(t, documented(t, "team.yaml")))}
+	for name, want := range map[string]bool{issuerName: true, edgeName: false} {
+		given := fmt.Sprint(named[*corev1.ConfigMap](t, c.release, name).Data, c.deploy(name).spec.Spec.Containers[0].Env)
+		if strings.Contains(given, "shop-42") != want || strings.Contains(given, "MINTMARK_SSO_CLIENT_SECRET") != want {
+			t.Errorf("%s is given %s", name, given)
 		}
 	}
 }

@@ -235,6 +235,8 @@ func operatorTraffic(t *testing.T, iss caller) {
 	verifiers := harness.Decode[api.Verifiers](iss.call(200, "GET /v1/verifiers", "")).Verifiers
 	edge := slices.IndexFunc(verifiers, func(v api.Verifier) bool { return v.Kind == "edge" })
 	iss.call(409, "DELETE /v1/verifiers/"+verifiers[edge].ID, "")
+	iss.call(200, "GET /v1/sign-ins", "")
+	iss.call(200, "DELETE /v1/sign-ins/ops@example.com", "")
 	iss.call(200, "POST /v1/restore", iss.call(200, "GET /v1/backup", "").Body)
 	iss.call(200, "GET /v1/audit", "")
 	iss.call(200, "GET /v1/audit?actor=root&action=credential.delete&target="+bound.ID+"&since=2020-01-01T00:00:00Z&until=2999-01-01T00:00:00Z", "")

@@ -71,7 +71,11 @@ func (r Reloads) Issuer(ctx context.Context, cfg *config.Config, log *slog.Logge
 		return err
 	}
 	front := func(next http.Handler) http.Handler { return g.ForwardAuth(health(iss.Verifier(), next)) }
-	router := Routes(iss, cfg, log)
+	sso, err := p.watchSSO()
+	if err != nil {
+		return err
+	}
+	router := routes(iss, cfg, log, sso)
 	router.Pre(echo.WrapMiddleware(front)) // again, once the router has cut off the path of the issuer's URL
 	handler := front(router)
 	log.Info("serving", "listen", p.main.Addr().String(), "issuer", cfg.Issuer)
@@ -81,6 +85,10 @@ func (r Reloads) Issuer(ctx context.Context, cfg *config.Config, log *slog.Logge
 
 // Routes returns the router with every API that the settings switch on.
 func Routes(iss *issuer.Issuer, cfg *config.Config, log *slog.Logger) *echo.Echo {
+	return routes(iss, cfg, log, func() console.SSO { return consoleSSO(&cfg.SSO, http.DefaultTransport, log) })
+}
+
+func routes(iss *issuer.Issuer, cfg *config.Config, log *slog.Logger, sso func() console.SSO) *echo.Echo {
 	e := httpapi.New(iss, httpapi.Options{Env: cfg.Gate.Env, Log: log})
 	if cfg.Compat.RMZ {
 		rmz.Mount(e, iss)
@@ -98,7 +106,7 @@ func Routes(iss *issuer.Issuer, cfg *config.Config, log *slog.Logger) *echo.Echo
 		blips.Mount(e, iss)
 	}
 	if cfg.Console {
-		console.Mount(e, iss, cfg.Gate.Env)
+		console.MountSSO(e, iss, cfg.Gate.Env, sso)
 	}
 	return e
 }
@@ -117,6 +125,7 @@ func setSecrets(o *issuer.Options, cfg *config.Config) {
 	o.VerifySecrets = Secrets(cfg.VerifySecret, cfg.PreviousVerifySecrets)
 	o.MasterKey, o.PreviousMasterKeys = string(cfg.MasterKey), Secrets("", cfg.PreviousMasterKeys)
 	o.HSSecret, o.Verifier.HSSecrets = string(cfg.HSSecret), Secrets("", cfg.PreviousHSSecrets)
+	o.SSO = issuerSSO(&cfg.SSO)
 }
 
 // prepareSecrets rereads a generated root secret too, but never generates one.

@@ -25,6 +25,8 @@ const (
 	confined
 	// closed is a 403, whatever the body.
 	closed
+	// ofPeople is confined, but only a provider can make its targets. Package issuer tests it.
+	ofPeople
 )
 
 // An adminRoute is a route that needs a credential.
@@ -116,6 +118,8 @@ func adminRoutes(t *testing.T, iss *harness.Node) []adminRoute {
 		{"GET /v1/verifiers", "VIEW", 200, closed, none, "", ""},
 		// Only a verifier that has long been silent can be forgotten.
 		{"DELETE /v1/verifiers/:id", "MANAGE", 404, closed, rand.Text, "", ""},
+		{"GET /v1/sign-ins", "MANAGE", 200, ofPeople, none, "", ""},
+		{"DELETE /v1/sign-ins/:person", "MANAGE", 200, confined, func() string { return "sso:" + rand.Text() }, "", "{}"},
 		{"GET /v1/backup", all, 200, closed, none, "", ""},
 		{"POST /v1/restore", all, 200, closed, backup, "", "$"},
 

@@ -69,6 +69,7 @@ func describeAction(action string) string {
 		"admin_token.issue":  "Took an admin token",
 		"admin_token.revoke": "Revoked an admin token",
 		"console.sign_in":    "Signed in",
+		"sign_in.end":        "Ended a person's sign-ins",
 		"console.sign_out":   "Signed out",
 	}[action], action)
 }

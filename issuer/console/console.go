@@ -30,6 +30,7 @@ type console struct {
 	https     bool
 	crossSite *http.CrossOriginProtection
 	pages     map[string]*template.Template
+	sso       func() SSO
 }
 
 // A visit is one request, from somebody who is signed in if its route says so.
@@ -53,8 +54,13 @@ func (s *console) public(path string) string { return s.root + strings.TrimPrefi
 // Mount adds the console to a router, at /console/. The inspector accepts
 // tokens of env alone, as the gate does, or of either if it is empty.
 func Mount(e *echo.Echo, iss *issuer.Issuer, env string) {
+	MountSSO(e, iss, env, func() SSO { return SSO{} })
+}
+
+// MountSSO is [Mount] with single sign-on. Each request asks sso for the settings in force.
+func MountSSO(e *echo.Echo, iss *issuer.Issuer, env string, sso func() SSO) {
 	root := adapter.Prefix(iss) + mountPoint
-	s := &console{iss: iss, env: env, root: root, crossSite: http.NewCrossOriginProtection(), pages: parsePages(root, iss.Now)}
+	s := &console{iss: iss, env: env, root: root, crossSite: http.NewCrossOriginProtection(), pages: parsePages(root, iss.Now), sso: sso}
 	if public, err := url.Parse(iss.Name()); err == nil {
 		s.https = public.Scheme == "https"
 		// For proxies that replace Host. A name that is no URL adds nothing.
@@ -70,6 +76,8 @@ func Mount(e *echo.Echo, iss *issuer.Issuer, env string) {
 	g.Match(reads, "/sign-in", s.open((*visit).welcome))
 	g.POST("/sign-in", s.open((*visit).signIn))
 	g.POST("/sign-out", s.open((*visit).signOut))
+	g.GET(ssoStart, s.open((*visit).beginSSO))
+	g.GET(ssoCallback, s.open((*visit).finishSSO))
 
 	for _, r := range routes() {
 		if r.get != nil {

@@ -63,7 +63,7 @@ func embedded(pattern string) []string {
 // show draws a whole page before sending any of it.
 func (v *visit) show(name string, body any) error {
 	p := page{
-		Caller: v.caller, Navigation: navigation(v.caller), Section: v.section,
+		Caller: v.caller, Navigation: v.shownNavigation(), Section: v.section,
 		Form: v.form, Ticket: cookie(v.c, ticketCookie), Body: body,
 	}
 	var html bytes.Buffer

@@ -70,6 +70,9 @@ func routes() []route {
 		{"/credentials/rotate", "/credentials", needs(manage), (*visit).rotateCredentialForm, (*visit).rotateCredential},
 		{"/credentials/delete", "/credentials", needs(manage), (*visit).confirmDeleteCredential, (*visit).deleteCredential},
 
+		{"/sign-ins", "/sign-ins", needs(manage), (*visit).listSignIns, nil},
+		{"/sign-ins/end", "/sign-ins", needs(manage), (*visit).confirmEndSignIns, (*visit).endSignIns},
+
 		{"/keys", "/keys", needsUnbound(view, manage), (*visit).listKeys, nil},
 		{"/keys/rotate", "/keys", needsUnbound(manage), (*visit).rotateKeyForm, (*visit).rotateKey},
 		{"/keys/revoke", "/keys", needsUnbound(manage), (*visit).confirmRevokeKey, (*visit).revokeKey},
@@ -108,6 +111,7 @@ func navigation(c issuer.Caller) []link {
 		{"/revoke", "Revoke", "ban"},
 		{"/inspector", "Inspector", "search"},
 		{"/credentials", "Credentials", "person"},
+		{"/sign-ins", "Sign-ins", "check"},
 		{"/keys", "Keys", "key"},
 		{"/verifiers", "Verifiers", "shield"},
 		{"/audit", "Audit log", "clock"},

@@ -39,8 +39,13 @@ func (v *visit) setCookie(name, value string, maxAge int) {
 	})
 }
 
+// resume counts a session that has lost every page as ended, so that it can be replaced.
 func (s *console) resume(c echo.Context) (issuer.Caller, error) {
-	return s.iss.Resume(c.Request().Context(), cookie(c, sessionCookie))
+	caller, err := s.iss.Resume(c.Request().Context(), cookie(c, sessionCookie))
+	if err == nil && len(navigation(caller)) == 0 {
+		return issuer.Caller{}, issuer.ErrUnauthorized
+	}
+	return caller, err
 }
 
 // signedIn serves those who have a session and access to the route.
@@ -49,7 +54,7 @@ func (s *console) signedIn(r route, h handler) echo.HandlerFunc {
 		v.caller, err = s.resume(v.c)
 		// A form gets an error page instead, from which it can be sent again.
 		if req := v.c.Request(); errors.Is(err, issuer.ErrUnauthorized) && req.Method != http.MethodPost {
-			if r.path == "/" {
+			if r.path == "/" || !s.harmless(req.URL) {
 				return v.redirect("/sign-in")
 			}
 			return v.redirect("/sign-in?next=" + url.QueryEscape(v.public(req.URL.RequestURI())))
@@ -74,7 +79,12 @@ func (v *visit) welcome() error {
 	return v.signInForm()
 }
 
-func (v *visit) signInForm() error { return v.show("sign-in", nil) }
+func (v *visit) signInForm() error {
+	if v.form.Any("next") {
+		v.form.values.Set("next", v.within(v.form.Text("next")))
+	}
+	return v.show("sign-in", v.ssoLink())
+}
 
 func (v *visit) signIn() error {
 	if v.cookieWouldBeLost() {
@@ -99,6 +109,11 @@ func (v *visit) signIn() error {
 	} else if err != nil {
 		return v.retry(err, v.signInForm)
 	}
+	return v.enter(session)
+}
+
+// enter gives the browser its session, and sends it where it was going.
+func (v *visit) enter(session issuer.AdminToken) error {
 	v.setCookie(sessionCookie, session.Raw, int(session.Lifetime/time.Second))
 	// A form that is waiting in another tab keeps its ticket.
 	if cookie(v.c, ticketCookie) == "" {
@@ -117,7 +132,7 @@ func (v *visit) cookieWouldBeLost() bool {
 // within returns next if it is a page of the console, and else the home page.
 func (s *console) within(next string) string {
 	u, err := url.Parse(next)
-	if err != nil || !strings.HasPrefix(next, s.root+"/") || path.Clean(u.Path) != u.Path || strings.Contains(u.Path, `\`) {
+	if err != nil || !strings.HasPrefix(next, s.root+"/") || path.Clean(u.Path) != u.Path || strings.Contains(u.Path, `\`) || !s.harmless(u) {
 		return s.root + "/"
 	}
 	return u.RequestURI()
@@ -125,7 +140,7 @@ func (s *console) within(next string) string {
 
 // signOut revokes the session, so that a copy of the cookie is dead too.
 func (v *visit) signOut() error {
-	caller, err := v.resume(v.c)
+	caller, err := v.iss.Resume(v.ctx(), cookie(v.c, sessionCookie))
 	if err == nil {
 		_, err = v.iss.RevokePresented(v.ctx(), caller, cookie(v.c, sessionCookie))
 	}

@@ -42,6 +42,14 @@ func TestWaysIn(t *testing.T) {
 			t.Errorf("next=%s leads to %s", next, to)
 		}
 	}
+	token := node.Mint(`{}`).Token
+	for _, path := range []string{"/tokens?q=" + token, "/tokens/" + token, "/sign-in?next=" + url.QueryEscape("/console/tokens?q="+token)} {
+		if p := newClient(t, node.URL).get(path); strings.Contains(p.body, token) || p.path != path && strings.Contains(p.path, token) {
+			t.Errorf("a token in %.12s is handed on", path)
+		} else if p.path == path && !strings.HasPrefix(path, "/sign-in") {
+			t.Errorf("%.12s does not lead to the sign-in page", path)
+		}
+	}
 	for _, secret := range []string{"not-the-secret", node.Mint(`{"scopes": ["VIEW"]}`).Token} {
 		if p := newClient(t, node.URL).get("/").submit("secret", secret).want(http.StatusUnauthorized); strings.Contains(p.body+node.Log(), secret) {
 			t.Error("a refused secret is in the page or the log")

@@ -62,6 +62,8 @@ func New(iss *issuer.Issuer, o Options) *echo.Echo {
 	admin(http.MethodPatch, "/v1/credentials/:id", s.changeCredential, issuer.Manage)
 	admin(http.MethodPost, "/v1/credentials/:id/rotate", s.rotateCredential, issuer.Manage)
 	admin(http.MethodDelete, "/v1/credentials/:id", s.deleteCredential, issuer.Manage)
+	admin(http.MethodGet, "/v1/sign-ins", s.listSignIns, issuer.Manage)
+	admin(http.MethodDelete, "/v1/sign-ins/:person", s.endSignIns, issuer.Manage)
 	admin(http.MethodGet, "/v1/audit", s.audit, issuer.View)
 
 	admin(http.MethodGet, "/v1/keys", s.listKeys, issuer.View)

@@ -539,6 +539,27 @@ paths:
       summary: Stop naming a verifier that is gone for good in receipts. Needs MANAGE and no store.
       responses: *done
 
+  /v1/sign-ins:
+    get:
+      operationId: listSignIns
+      summary: List the people who are signed in to the console through single sign-on. Needs MANAGE.
+      responses:
+        "200":
+          description: All that the audit log knows of, newest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SignIns"}}}
+        default: *error
+  /v1/sign-ins/{person}:
+    parameters:
+      - {name: person, in: path, required: true, schema: {type: string}, description: 'An address, or "sso:" and a subject.'}
+    delete:
+      operationId: endSignIns
+      summary: End a person's sign-ins, or those for the caller's store if it has one. Needs MANAGE.
+      responses:
+        "200":
+          description: They have ended, whether they were listed or not.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SignInsEnded"}}}
+        default: *error
+
   /v1/backup:
     get:
       operationId: backup
@@ -1014,6 +1035,27 @@ components:
       minProperties: 1
       description: A field that is left out stays. A ceiling replaces the whole ceiling, and an empty one lifts it.
       properties: {name: *label, permissions: *permissions, ceiling: *ceiling}
+    SignIn:
+      type: object
+      required: [id, person, store_id, created_at, expires_at]
+      properties:
+        id: {type: string}
+        person: {type: string}
+        store_id: {type: string, nullable: true}
+        created_at: *time
+        expires_at: *time
+    SignIns:
+      type: object
+      required: [sign_ins]
+      properties:
+        sign_ins: {type: array, items: {$ref: "#/components/schemas/SignIn"}}
+    SignInsEnded:
+      type: object
+      required: [confirmed, pending, ended]
+      properties:
+        <<: *receiptMembers
+        ended: {type: integer, description: How many of them were listed.}
+        warnings: *warnings
     Credential:
       type: object
       required: [id, client_id, name, permissions, store_id, ceiling, created_at, updated_at, last_used_at]

@@ -20,6 +20,9 @@ them is decided here, and the other templates range over the list:
 {{- range list "previous_root_secrets" "previous_verify_secrets" "previous_master_keys" "previous_hs_secrets" -}}
 {{- $_ := set $secrets . false -}}
 {{- end -}}
+{{- if and $v.config.sso (not ($v.config.sso).client_secret_file) -}}
+{{- $_ := set $secrets "sso_client_secret" true -}}
+{{- end -}}
 {{- $claim := $v.persistence.existingClaim | default $name -}}
 {{- if $v.redis.enabled -}}
 {{- $secrets = merge $secrets (dict "redis_url" true "redis_password" false "redis_sentinel_password" false) -}}
@@ -34,7 +37,7 @@ them is decided here, and the other templates range over the list:
 {{- $secrets = merge $secrets (dict "hs_secret" true "previous_hs_secrets" false) -}}
 {{- end -}}
 {{- /* Of TLS, an edge inherits the authorities and not the issuer's certificate. */ -}}
-{{- $settings = omit (deepCopy $v.config) "tls" "redis" "keys" "compat" -}}
+{{- $settings = omit (deepCopy $v.config) "tls" "redis" "keys" "compat" "sso" -}}
 {{- with ($v.config.tls).ca_file -}}
 {{- $_ := set $settings "tls" (dict "ca_file" .) -}}
 {{- end -}}

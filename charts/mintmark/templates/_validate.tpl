@@ -31,6 +31,17 @@
 {{- if and (not $v.existingSecret) $signsWithHS -}}
   {{- $problems = append $problems "config.keys.alg needs existingSecret: the name of a Secret with root_secret and hs_secret" -}}
 {{- end -}}
+{{- with $v.config.sso -}}
+  {{- if not (and .issuer .client_id .roles) -}}
+    {{- $problems = append $problems "config.sso needs issuer, client_id and roles" -}}
+  {{- end -}}
+  {{- if not (or $v.existingSecret .client_secret_file) -}}
+    {{- $problems = append $problems "config.sso needs existingSecret: the name of a Secret with root_secret and sso_client_secret" -}}
+  {{- end -}}
+  {{- if not (or $v.issuer $v.ingress.enabled) -}}
+    {{- $problems = append $problems "config.sso needs a URL that the provider can send browsers back to: set issuer, or ingress.enabled" -}}
+  {{- end -}}
+{{- end -}}
 {{- if and (not $v.edge.enabled) (or $v.edge.ingress.enabled ($v.edge.config.gate).upstream ($v.config.gate).upstream) -}}
   {{- $problems = append $problems "gate.upstream and edge.ingress have no effect without edge.enabled=true" -}}
 {{- end -}}
@@ -65,8 +76,10 @@
     {{- end -}}
   {{- end -}}
   {{- $keys := keys $part.config -}}
-  {{- range keys ($part.config.redis | default dict) -}}
-    {{- $keys = append $keys (print "redis." .) -}}
+  {{- range $section := list "redis" "sso" -}}
+    {{- range keys (get $part.config $section | default dict) -}}
+      {{- $keys = append $keys (print $section "." .) -}}
+    {{- end -}}
   {{- end -}}
   {{- range sortAlpha $keys -}}
     {{- if regexMatch "(secrets?|master_keys?|^redis.url|password)$" (lower .) -}}

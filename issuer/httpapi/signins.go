@@ -1,0 +1,35 @@
+package httpapi
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
+	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
+)
+
+func (s *server) listSignIns(c echo.Context, caller issuer.Caller) error {
+	all, err := s.iss.SignIns(c.Request().Context(), caller)
+	if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusOK, api.SignIns{SignIns: adapter.Each(all, func(in issuer.SignIn) api.SignIn {
+		return api.SignIn{ID: in.ID, Person: in.Person, StoreID: adapter.Optional(in.Store), CreatedAt: in.Started, ExpiresAt: in.Expires}
+	})})
+}
+
+func (s *server) endSignIns(c echo.Context, caller issuer.Caller) error {
+	person := c.Param("person")
+	// Echo decodes a parameter only if the path has its usual spelling.
+	if plain, err := url.PathUnescape(person); err == nil && c.Request().URL.RawPath != "" {
+		person = plain
+	}
+	ended, err := s.iss.EndSignIns(c.Request().Context(), caller, person)
+	if err != nil {
+		return err
+	}
+	return adapter.JSON(c, http.StatusOK, api.SignInsEnded{Receipt: api.Receipt(ended.Receipt), Ended: ended.Listed, Warnings: ended.Warnings})
+}
