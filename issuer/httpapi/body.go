@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -32,11 +33,12 @@ func scopes(problems jsonbody.Fields, plural, singular []string) []string {
 	return singular
 }
 
-// readGrace reads the body of a rotation.
-func readGrace(c echo.Context) (time.Duration, error) {
+// readGrace reads the body of a rotation. A null grace is the default one.
+func readGrace(c echo.Context) (grace time.Duration, null bool, _ error) {
 	var in api.Rotate
-	if err := adapter.DecodeValid(c, jsonbody.Strict, &in); err != nil || in.Grace == nil {
-		return issuer.DefaultGrace, err
+	problems, nulls, err := decodeNulls(c, &in)
+	if len(problems) > 0 {
+		return 0, false, problems
 	}
-	return time.Duration(*in.Grace), nil
+	return time.Duration(*cmp.Or(in.Grace, new(jsonbody.Duration(issuer.DefaultGrace)))), len(nulls) > 0, err
 }

@@ -85,9 +85,11 @@ func (s *server) changeCredential(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) rotateCredential(c echo.Context, caller issuer.Caller) error {
-	grace, err := readGrace(c)
+	grace, null, err := readGrace(c)
 	if err != nil {
 		return err
+	} else if null { // a client's unset variable must not leave a leaked secret working
+		return jsonbody.Fields{"grace": "must not be null; give 0 to end the old secret at once, or leave it out for 24h"}
 	}
 	rotated, receipt, err := s.iss.RotateCredential(c.Request().Context(), caller, c.Param("id"), grace)
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/testing/harness"
@@ -75,6 +76,21 @@ func TestNullInACeiling(t *testing.T) {
 		creator := strict.Credential(`{"permissions": ["TRANSACT", "MANAGE"], "ceiling": {"scopes": [], "max_ttl": 60, "mints_per_minute": 1}}`)
 		strict.As(creator.ClientSecret, http.MethodPost, "/v1/credentials", body).Want(http.StatusCreated)
 	}
+}
+
+func TestGraceAsTyped(t *testing.T) {
+	t.Parallel()
+	n := harness.Issuer(t)
+	c := n.Credential(`{"permissions": ["VIEW"]}`)
+	for body, want := range map[string]time.Duration{``: 24 * time.Hour, `{"grace": 90}`: 90 * time.Second, `{"grace": "1w"}`: 7 * 24 * time.Hour} {
+		if got := n.RotateCredential(c.ClientID, body); got.OldSecretEndsAt.Sub(got.UpdatedAt).Round(time.Minute/2) != want {
+			t.Errorf("%q gave %+v", body, got)
+		}
+	}
+	for _, grace := range []string{`null`, `""`, `-1`, `"soon"`, `false`} {
+		wantBadFields(t, n.Root(http.MethodPost, "/v1/credentials/"+c.ID+"/rotate", `{"grace": `+grace+`}`), "grace")
+	}
+	n.Root(http.MethodPost, "/v1/tokens/"+n.Mint(`{}`).ID+"/rotate", `{"grace": null}`).Want(http.StatusCreated) // as released
 }
 
 func TestAdminTokenShowsWhatIsLeft(t *testing.T) {

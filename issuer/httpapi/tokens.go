@@ -77,7 +77,7 @@ func (s *server) derive(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) rotate(c echo.Context, caller issuer.Caller) error {
-	grace, err := readGrace(c)
+	grace, _, err := readGrace(c)
 	if err != nil {
 		return err
 	}
