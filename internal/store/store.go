@@ -113,7 +113,7 @@ type Current interface {
 // the oldest, start below the id before (at the newest, if it is zero), and are
 // short of limit only at their end.
 type Archive interface {
-	// Record returns one record, or ErrNotFound.
+	// Record returns one record, or ErrNotFound. A later [Log.Head] takes in its latest change.
 	Record(ctx context.Context, id uint64) (Record, error)
 	Records(ctx context.Context, index Index, before uint64, limit int) ([]Record, error)
 	// Expiry returns the latest expiry of the tokens that were reserved under one of

@@ -13,13 +13,19 @@ import (
 
 // Record implements [store.Archive].
 func (s *Store) Record(ctx context.Context, id uint64) (r store.Record, err error) {
+	var early bool
 	err = s.view(ctx, func(t *txn) {
 		if data := t.get(bucketRecords, idKey(id)); data != nil {
-			r = decode[store.Record](t, data)
+			r, early = decode[store.Record](t, data), int64(t.ID()) > s.published.Load()
 		} else {
 			t.check(store.ErrNotFound)
 		}
 	})
+	// A reader can see a transaction that is still being synced. The head must have a
+	// change's entries first, or the new revision would vouch for the old values.
+	if err == nil && early && r.Revision != 0 {
+		err = s.update(ctx, 1, func(*txn) {})
+	}
 	return r, err
 }
 

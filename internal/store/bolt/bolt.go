@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/meter"
@@ -35,6 +36,7 @@ type Store struct {
 	head     store.Cursor
 	news     chan struct{} // closed when head moves
 
+	published atomic.Int64 // the id of the last transaction that head takes in
 	verifiers verifierList
 	hits      hitList
 	mints     meter.Limits
@@ -76,6 +78,7 @@ func (s *Store) load(t *txn) {
 		s.sum, s.latest = t.addUp(), t.adopt(s.latest) // the last writer kept no sum
 	}
 	s.committed.Store(int64(t.ID()))
+	s.published.Store(int64(t.ID()))
 	s.saved, s.head = s.latest, t.head()
 	s.verifiers.load(t, s.now())
 }
@@ -139,10 +142,13 @@ func (s *Store) transact(writes []func(*txn)) ([]struct{}, error) {
 				return
 			}
 		}
-		head := t.head()
+		head, id := t.head(), int64(t.ID())
 		s.saveExpiries(t)
 		t.putSeal(s.saveLatest(t))
-		t.OnCommit(func() { s.publish(head) })
+		t.OnCommit(func() {
+			s.publish(head)
+			s.published.Store(id)
+		})
 	})
 	if err != nil {
 		return nil, explain("write to", s.path, err)
