@@ -49,7 +49,7 @@ func TestEachCredentialSeesWhatItAllows(t *testing.T) {
 
 	viewer := signIn(t, node.URL, node.Credential(`{"permissions": ["VIEW", "DERIVE"]}`).ClientSecret)
 	for _, path := range []string{
-		"/tokens/new", "/tokens/rotate", "/tokens/revoke", "/revoke/pasted", "/revoke/store",
+		"/tokens/new", "/tokens/rotate", "/tokens/revoke", "/revoke/pasted", "/revoke/store", "/revoke/creator",
 		"/tokens/edit", "/tokens/allow", "/tokens/suspend", "/tokens/resume", "/stores/suspend", "/stores/resume",
 		"/credentials/new", "/credentials/edit", "/credentials/rotate", "/credentials/delete", "/keys/rotate", "/keys/revoke", "/verifiers/forget",
 	} {

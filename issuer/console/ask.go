@@ -1,15 +1,19 @@
 package console
 
 import (
+	"errors"
 	"maps"
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/mintmark-auth/mintmark/internal/input/jsonbody"
 	"github.com/mintmark-auth/mintmark/internal/input/pasted"
+	"github.com/mintmark-auth/mintmark/issuer"
 )
 
 // An address ends up in logs, in history and in Referer, and people paste tokens
@@ -17,7 +21,7 @@ import (
 // page is posted to /ask and that page's path, and gets an address if that is safe.
 
 var (
-	tokenLike  = regexp.MustCompile(`\w*eyJ[\w-]{10,}\.[\w.-]{20,}`)
+	tokenLike  = regexp.MustCompile(`eyJ[\w-]{10,}\.[\w.-]{20,}`)
 	secretLike = regexp.MustCompile(`[\w+/=-]{40}|(?i:\bBearer\s+\S)`)
 	secretPart = regexp.MustCompile(`[\w+/-]+`)
 )
@@ -61,8 +65,23 @@ func screened(show handler) handler {
 	}
 }
 
+// leadToToken shows a pasted token's record, or its parent's.
 func (v *visit) leadToToken(text string) error {
-	return v.turnBack("token")
+	t, err := v.iss.Lookup(v.ctx(), v.caller, text)
+	_, malformed := errors.AsType[jsonbody.Fields](err)
+	switch page := "/tokens/" + strconv.FormatUint(t.ID, 10); {
+	case err == nil && t.DerivedID != "":
+		return v.redirect(page + "?pasted=derived")
+	case err == nil:
+		return v.redirect(page + "?pasted=found")
+	case errors.Is(err, issuer.ErrNotFound):
+		return v.turnBack("unknown")
+	case errors.Is(err, issuer.ErrForbidden):
+		return v.turnBack("token")
+	case malformed:
+		return v.turnBack("other")
+	}
+	return err
 }
 
 // turnBack leads to the start of the section, which says what was pasted. It keeps
@@ -76,8 +95,12 @@ func (v *visit) turnBack(what string) error {
 // Pasted tells somebody why they are on this page, if a paste has led them here.
 func (f *form) Pasted() string {
 	return map[string]string{ //nolint:gosec // messages, not credentials
-		"token":  "You pasted a whole token where a name or an ID belongs, so nothing was done.",
-		"secret": "You pasted a credential's secret, so nothing was done. To name a credential, use its client ID.",
+		"found":   "This is the token that you pasted.",
+		"derived": "The token that you pasted was derived from this one, and has no page of its own. To check or revoke only that token, paste it into the inspector.",
+		"unknown": "No record matches the token that you pasted. It may be cut short, altered or somebody else's, or its record was cleared away after its expiry.",
+		"other":   "What you pasted is not one whole token with a record. It may be a part of one, several, or an admin token.",
+		"token":   "You pasted a whole token where a name or an ID belongs, so nothing was done.",
+		"secret":  "You pasted a credential's secret, so nothing was done. To name a credential, use its client ID.",
 	}[f.Text("pasted")]
 }
 

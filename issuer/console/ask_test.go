@@ -65,7 +65,7 @@ func TestAnAddressWithATokenGoesNoFurther(t *testing.T) {
 	token, c := node.Mint(`{}`).Token, signIn(t, node.URL, harness.RootSecret)
 	for _, secret := range []string{token, harness.RootSecret} {
 		for _, path := range []string{"/tokens?q=", "/tokens?", "/audit?cursor=", "/tokens/", "/revoke/store?store_id=1&subject="} {
-			if p := c.get(path+secret).want(http.StatusOK, "You pasted"); strings.Contains(p.path+p.body, secret) {
+			if p := c.get(path + secret).want(http.StatusOK); p.byID("pasted") == nil || strings.Contains(p.path+p.body, secret) {
 				t.Errorf("%s repeats the secret", path)
 			}
 		}

@@ -151,7 +151,7 @@ func (v *visit) retry(err error, show func() error) error {
 type field struct {
 	Name, Label, Hint, Example, Type, Value string
 	Faults                                  []fault
-	// Choices are those of a select.
+	// Choices are a select's options, or a box's suggestions.
 	Choices []choice
 	// Focus is set on the first field with a mistake.
 	Focus bool
@@ -175,7 +175,7 @@ func (in field) As(inputType string) field {
 // A choice is an option of a select.
 type choice struct{ Value, Label string }
 
-// Of returns the field as a select.
+// Of returns the field with choices.
 func (in field) Of(choices []choice) field {
 	in.Choices = choices
 	return in

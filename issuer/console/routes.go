@@ -57,6 +57,7 @@ func routes() []route {
 		{"/revoke", "/revoke", needs(transact), (*visit).revokeForm, (*visit).confirmRevokePasted},
 		{"/revoke/pasted", "/revoke", needs(transact), nil, (*visit).revokePasted},
 		{"/revoke/store", "/revoke", needs(transact), (*visit).confirmRevokeStore, (*visit).revokeStore},
+		{"/revoke/creator", "/revoke", needs(transact), (*visit).confirmRevokeCreator, (*visit).revokeCreator},
 		{"/inspector", "/inspector", needs(view, verify), (*visit).inspectForm, (*visit).inspect},
 
 		{"/stores", "/tokens", needsUnbound(view, transact), (*visit).listSuspendedStores, nil},

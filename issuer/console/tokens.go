@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mintmark-auth/mintmark/issuer"
+	"github.com/mintmark-auth/mintmark/issuer/internal/adapter"
 )
 
 // standing gives a token's status, and then its warning if it has one.
@@ -39,34 +40,49 @@ func standing(t *issuer.Token, now time.Time) (pills []pill) {
 }
 
 type tokenList struct {
-	Tokens   []issuer.Token
-	Statuses []choice
-	Pager    pager
-	// Short says that the search stopped before it had filled the page.
-	Short bool
+	Tokens             []tokenRow
+	Statuses, Creators []choice
+	// Creator is the one that the list is filtered by.
+	Creator party
+	Pager   pager
+	// Filtered says that a filter is set, and Short that the search stopped before it had filled the page.
+	Filtered, Short bool
 	// Expiring counts the tokens that expire soon, in words, if there are any.
 	Expiring string
 }
 
+type tokenRow struct {
+	issuer.Token
+	Creator party
+}
+
 func (v *visit) listTokens() error {
-	list := tokenList{Statuses: []choice{
-		{"", "Any status"}, {"active", "Active"}, {"expiring", "Expires soon"}, {"suspended", "Suspended"}, {"revoked", "Revoked"}, {"expired", "Expired"},
-	}}
-	text := strings.TrimLeft(v.form.Text("q"), "•") // as the list masks a token
-	q := issuer.Query{Text: text, Store: v.form.Exact("store_id"), Status: issuer.Status(v.form.Text("status")), Paging: v.paging()}
+	q := issuer.Query{
+		Text:  strings.TrimLeft(v.form.Text("q"), "•"), // as the list masks a token
+		Store: v.form.Exact("store_id"), Subject: v.form.Exact("subject"), CreatedBy: v.form.Text("created_by"),
+		Status: issuer.Status(v.form.Text("status")), Paging: v.paging(),
+	}
 	find := func(q issuer.Query) ([]issuer.Token, string, error) { return v.iss.Tokens(v.ctx(), v.caller, q) }
 	if q.Status == "expiring" {
 		find = v.findExpiring
 	}
 	tokens, next, err := find(q)
-	if len(tokens) == 0 && next == "" && v.form.trim("store_id") {
+	if len(tokens) == 0 && next == "" && v.form.trim("store_id", "subject") {
 		return v.listTokens()
 	}
-	if err != nil {
+	if err = v.badFilters(err); err != nil {
 		return err
 	}
-	list.Tokens, list.Pager, list.Short = tokens, v.pager(next), next != "" && len(tokens) < pageSize
-	if !v.form.Any("q", "store_id", "status", "cursor") {
+	who := v.parties()
+	list := tokenList{
+		Tokens: adapter.Each(tokens, func(t issuer.Token) tokenRow { return tokenRow{t, who(t.CreatedBy)} }),
+		Statuses: []choice{
+			{"", "Any status"}, {"active", "Active"}, {"expiring", "Expires soon"}, {"suspended", "Suspended"}, {"revoked", "Revoked"}, {"expired", "Expired"},
+		},
+		Creators: v.suggestions(), Creator: who(q.CreatedBy), Pager: v.pager(next),
+		Filtered: v.form.Any("q", "store_id", "subject", "created_by", "status"), Short: next != "" && len(tokens) < pageSize,
+	}
+	if !list.Filtered && !v.form.Any("cursor") {
 		if list.Expiring, err = v.countExpiring(); err != nil {
 			return err
 		}
@@ -76,8 +92,10 @@ func (v *visit) listTokens() error {
 
 type tokenPage struct {
 	Token    issuer.Token
+	Creator  party
 	Chart    chart
 	Refusals refusals
+	History  history
 
 	Live, Expiring, InUse bool
 }
@@ -87,8 +105,15 @@ func (v *visit) showToken() error {
 	if err != nil {
 		return err
 	}
-	now := v.iss.Now()
-	return v.show("token", tokenPage{t, drawChart(t.Days(now)), explainRefusals(&t), t.Live(), expiring(&t, now), t.ExpiringInUse(now)})
+	now, who := v.iss.Now(), v.parties()
+	past, err := v.history(&t, who)
+	if err != nil {
+		return err
+	}
+	return v.show("token", tokenPage{
+		Token: t, Creator: who(t.CreatedBy), Chart: drawChart(t.Days(now)), Refusals: explainRefusals(&t), History: past,
+		Live: t.Live(), Expiring: expiring(&t, now), InUse: t.ExpiringInUse(now),
+	})
 }
 
 // tokenName is the name of the form's token, or its id for a caller who may not look.
