@@ -7,7 +7,9 @@ import (
 	"testing"
 
 	cdpbrowser "github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -108,10 +110,11 @@ func TestAShopsPages(t *testing.T) {
 	b.signIn(harness.RootSecret)
 	b.want(".banner", "1 token will expire")
 
-	for _, page := range []struct{ name, path, text string }{
+	for _, p := range []struct{ name, path, text string }{
 		{"tokens", "tokens", "Warehouse sync"},
 		{"tokens-no-match", "tokens?q=zebra", "No tokens match"},
 		{"token", "tokens/" + busiest.ID, "Requests per day"},
+		{"tokens-creator", "tokens?created_by=root", "Created by root"},
 		{"revoke", "revoke", "A whole store"},
 		{"revoke-store", "revoke/store?store_id=northwind", "3 active tokens"},
 		{"credentials", "credentials", "Northwind support"},
@@ -119,9 +122,9 @@ func TestAShopsPages(t *testing.T) {
 		{"audit", "audit", "Created a credential"},
 		{"not-found", "nowhere", "no page at this address"},
 	} {
-		b.open("/console/" + page.path)
-		b.want("main", page.text)
-		b.look(page.name)
+		b.open("/console/" + p.path)
+		b.want("main", p.text)
+		b.look(p.name)
 	}
 
 	b.open("/console/keys")
@@ -155,12 +158,12 @@ func TestHostileNamesStayTextAndFit(t *testing.T) {
 	owner := node.Credential(`{"name": "` + name + `", "store_id": "` + name + `", "permissions": ["VIEW", "TRANSACT"]}`)
 	b := newTab(t, node)
 	b.signIn(owner.ClientSecret)
-	for _, page := range []struct{ name, path string }{
+	for _, p := range []struct{ name, path string }{
 		{"tokens", "tokens"}, {"token", "tokens/" + token.ID}, {"confirm", "tokens/revoke?id=" + token.ID}, {"credentials", "credentials"}, {"audit", "audit"},
 	} {
-		b.open("/console/" + page.path)
+		b.open("/console/" + p.path)
 		b.want("main", name)
-		b.look("hostile-" + page.name)
+		b.look("hostile-" + p.name)
 	}
 }
 
@@ -202,6 +205,20 @@ func TestByKeyboardWithoutScript(t *testing.T) {
 	}
 	enter("I have copied it")
 	b.want("h1", "Typed")
+
+	b.open("/console/tokens")
+	tabTo("q")
+	b.fill("q", token)
+	b.load(chromedp.KeyEvent(kb.Enter))
+	b.want("#pasted", "This is the token")
+	history, err := chromedp.Call(b.ctx, page.GetNavigationHistory, cdp.Empty{})
+	b.must(err)
+	for _, entry := range history.Entries {
+		if strings.Contains(entry.URL+entry.UserTypedURL, "eyJ") {
+			t.Errorf("the browser's history has the token, for %s", entry.Title)
+		}
+	}
+
 	b.open("/console/revoke")
 	tabTo("store_id")
 	b.do(chromedp.KeyEvent("1"))

@@ -19,8 +19,10 @@ func stock(t *testing.T, node *harness.Node) api.Token {
 	node.Mint(`{"name": "Staging site", "store_id": "northwind", "env": "test", "ttl": "90d"}`)
 	report(t, node, node.Mint(`{"name": "Warehouse sync", "store_id": "fernhill", "allowed_ips": ["10.20.30.0/24"], "ttl": "365d"}`), 9)
 	report(t, node, node.Mint(`{"name": "Winter sale page", "store_id": "northwind", "ttl": "3d"}`), 31)
-	busiest := node.Mint(`{"name": "Main storefront", "store_id": "northwind", "ttl": "90d", "rate_limit_per_minute": 600,
-		"scopes": ["read_products", "read_cart", "write_cart"], "allowed_origins": ["https://shop.example.com", "https://*.example.org"]}`)
+	backend := node.Credential(`{"name": "Shop backend", "permissions": ["TRANSACT"], "ceiling": {"max_ttl": "90d", "mints_per_minute": 60}}`)
+	busiest := harness.Decode[api.Token](node.As(backend.ClientSecret, http.MethodPost, "/v1/tokens", `{"name": "Main storefront", "store_id": "northwind", "ttl": "90d", "rate_limit_per_minute": 600,
+		"scopes": ["read_products", "read_cart", "write_cart"], "allowed_origins": ["https://shop.example.com", "https://*.example.org"]}`))
+	node.Change(busiest.ID, `{"rate_limit_per_minute": 1200}`)
 	report(t, node, busiest, 173)
 	node.Credential(`{"name": "Edge servers", "permissions": ["VERIFY"]}`)
 	node.Credential(`{"name": "Northwind support", "store_id": "northwind", "permissions": ["VIEW", "TRANSACT"]}`)

@@ -22,10 +22,12 @@ type tab struct {
 	t    *testing.T
 	ctx  context.Context
 	node *harness.Node
+	// shapes are those of the pages that axe-core has seen.
+	shapes []string
 }
 
 func newTab(t *testing.T, node *harness.Node) *tab {
-	b := &tab{t, browser.New(t), node}
+	b := &tab{t: t, ctx: browser.New(t), node: node}
 	listening, stop := context.WithCancel(b.ctx)
 	messages, done := chromedp.Console(listening), make(chan struct{})
 	go func() {
@@ -123,6 +125,14 @@ func (b *tab) cookie(name string) string {
 	return name + "=" + jar.Cookies[slices.IndexFunc(jar.Cookies, func(c *network.Cookie) bool { return c.Name == name })].Value
 }
 
+func (b *tab) fits(name string, width int64, scheme string) {
+	b.t.Helper()
+	browser.Emulate(b.ctx, b.t, width, scheme)
+	if over := evaluate[int](b, `document.documentElement.scrollWidth - document.documentElement.clientWidth`); over > 0 {
+		b.t.Errorf("%s is %d px too wide at %d px", name, over, width)
+	}
+}
+
 // look checks that the page fits each width, and that its inputs have labels.
 func (b *tab) look(name string) {
 	b.t.Helper()
@@ -130,10 +140,7 @@ func (b *tab) look(name string) {
 		name, scheme string
 		width        int64
 	}{{"phone", "light", browser.PhoneWidth}, {"tablet", "light", 768}, {"dark", "dark", 1024}, {"light", "light", 1280}} {
-		browser.Emulate(b.ctx, b.t, screen.width, screen.scheme)
-		if over := evaluate[int](b, `document.documentElement.scrollWidth - document.documentElement.clientWidth`); over > 0 {
-			b.t.Errorf("%s is %d px too wide at %d px", name, over, screen.width)
-		}
+		b.fits(name, screen.width, screen.scheme)
 		browser.Screenshot(b.ctx, b.t, name+"-"+screen.name)
 	}
 	const unlabelled = `[...document.querySelectorAll("input:not([type=hidden]), select, textarea")]

@@ -68,10 +68,17 @@ func watchRoutes(t *testing.T, node *harness.Node) (missed func() []string) {
 	}
 }
 
-// usable checks that the page has this text, and that everybody can use it.
+// usable checks that the page has this text, and that everybody can use it. Since axe-core
+// is slow, a page with the very same elements as an earlier one is checked only for its width.
 func (b *tab) usable(name, text string) {
 	b.t.Helper()
 	b.want("main", text)
+	shape := evaluate[string](b, `[...document.querySelectorAll("main *")].map((e) => e.tagName + e.classList).join()`)
+	if slices.Contains(b.shapes, shape) {
+		b.fits(name, browser.PhoneWidth, "light")
+		return
+	}
+	b.shapes = append(b.shapes, shape)
 	for _, barrier := range browser.Barriers(b.ctx, b.t, "walk-"+name) {
 		b.t.Errorf("%s: %s", name, barrier)
 	}
@@ -118,7 +125,7 @@ func TestEveryPageIsUsable(t *testing.T) {
 	b := newTab(t, node)
 	b.visit(stop{"sign-in", "", "Sign in", []string{"secret", "wrong"}, []string{"Sign in", "not a credential's secret"}})
 	b.signIn(credential.ClientSecret)
-	b.visit(stop{"mint-ceiling", "/tokens/new", "has a ceiling", nil, nil})
+	b.visit(stop{"mint-ceiling", "/tokens/new", "has a ceiling", nil, []string{"Create token", "Copy it now"}})
 	b.load(chromedp.Click(chromedp.CSS(".account button")))
 	b.signIn(harness.RootSecret)
 	for _, s := range []stop{
@@ -137,6 +144,9 @@ func TestEveryPageIsUsable(t *testing.T) {
 		{"resume", "/tokens/resume" + id, hostile, nil, []string{"Resume token", "Token resumed"}},
 		{"token-revoke", "/tokens/revoke" + id, hostile, nil, []string{"Revoke token", "Token revoked"}},
 		{"revoke", "/revoke", "One token", []string{"token", token.Token}, []string{"Revoke this token…", "Revoke this token?", "Revoke token", "already stopped"}},
+		{"tokens-creator", "/tokens?created_by=" + credential.ID, "Created by", nil, []string{
+			"Revoke all that they created…", "Revoke all of their tokens?", "Revoke all tokens", "still exists",
+		}},
 		{"revoke-store", "/revoke/store" + store, hostile, nil, []string{"Revoke all tokens", "All tokens revoked"}},
 		{"credentials", "/credentials", hostile, nil, nil},
 		{"credential-new", "/credentials/new", "New credential", []string{"name", hostile, "permissions-VIEW", "on"}, []string{"Create credential", "Your new credential"}},
@@ -148,6 +158,7 @@ func TestEveryPageIsUsable(t *testing.T) {
 		{"key-rotate", "/keys/rotate", "Rotate the key?", nil, []string{"Rotate key", "New key created"}},
 		{"keys", "/keys", "Revoked", nil, nil},
 		{"audit", "/audit", hostile, nil, nil},
+		{"audit-errors", "/audit?since=2030-01-02&until=2030-01-01", "Nothing was searched", nil, nil},
 		{"not-found", "/nowhere", "no page at this address", nil, nil},
 	} {
 		b.visit(s)

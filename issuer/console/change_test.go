@@ -186,8 +186,8 @@ func TestAllowingARefusedOrigin(t *testing.T) {
 	testenv.Eventually(t, "the refusals are counted", func() bool { return node.Usage(tok.ID).Refused == 3 })
 	path := "/tokens/" + tok.ID
 	viewer := signIn(t, node.URL, node.Credential(`{"permissions": ["VIEW"]}`).ClientSecret)
-	if p := viewer.get(path).want(http.StatusOK, "Website not allowed origin_not_allowed3", siteB, "Sent no origin", "Anyone can send any origin"); len(elements(p.byID("main"), "a")) > 1 {
-		t.Error("a viewer is offered more than the way back")
+	if p := viewer.get(path).want(http.StatusOK, "Website not allowed origin_not_allowed3", siteB, "Sent no origin", "Anyone can send any origin"); strings.Contains(p.body, "?id=") {
+		t.Error("a viewer is offered a change")
 	}
 
 	asked := c.get(path).follow("Allow")

@@ -154,13 +154,17 @@ func TestFilteringTheAuditLog(t *testing.T) {
 func TestAnEmptyPageOfTheAuditLogLeadsOn(t *testing.T) {
 	t.Parallel()
 	c, s := overStore(t, time.Now)
-	events := make([]store.AuditEvent, 10_002)
+	// Each event passes one of the two filters, so neither index is short.
+	events := make([]store.AuditEvent, 20_004)
 	for n := range events {
 		events[n] = store.AuditEvent{ID: uint64(n + 1), Time: time.Now(), Actor: "root", Action: "token.mint", Target: "1"}
+		if n%2 == 1 {
+			events[n].Action, events[n].Target = "token.revoke", "2"
+		}
 	}
-	events[0].Action, events[9].Action = "token.revoke", "token.change"
+	events[0].Action = "token.revoke"
 	_, err := s.Commit(t.Context(), store.Change{History: events})
 	must(t, err)
 	c.get("/audit?target=1&action=token.revoke").want(http.StatusOK, "No match so far").follow("Search older events").wantRows("Revoked a token")
-	c.get("/audit?target=1&action=token.change").want(http.StatusOK, "more may match").follow("Older").want(http.StatusOK, "No older events match")
+	c.get("/audit?target=1&action=token.revoke&cursor=1").want(http.StatusOK, "No older events match")
 }

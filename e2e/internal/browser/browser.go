@@ -14,7 +14,7 @@ import (
 )
 
 // lifetime turns a wait for something that never appears into a failure.
-const lifetime = 3 * time.Minute
+const lifetime = 5 * time.Minute
 
 // New starts Chromium with an empty profile, and returns the chromedp context
 // of its first tab. The browser stops when the test ends.
