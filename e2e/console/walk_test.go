@@ -154,6 +154,12 @@ func TestEveryPageIsUsable(t *testing.T) {
 		{"credential-rotate", "/credentials/rotate?id=" + credential.ID, hostile, nil, []string{"Rotate secret", "The old secret"}},
 		{"credential", "/credentials/" + credential.ID, "has been rotated", nil, nil},
 		{"credential-delete", "/credentials/delete?id=" + credential.ID, hostile, nil, []string{"Delete credential", "Credential deleted"}},
+		{"sign-ins", "/sign-ins", "Nobody is listed", []string{"person", strings.Repeat("w", 60) + "@example.com"}, []string{
+			"End sign-ins…", "Sign this person out?", "End sign-ins", "Sign-ins ended",
+		}},
+		// With no provider these lead to the sign-in page. The tests of single sign-on look at it with one.
+		{"sso-start", "/sso/start", "Sign in", nil, nil},
+		{"sso-callback", "/sso/callback", "Sign in", nil, nil},
 		{"key-revoke", "/keys/revoke?id=" + key.ID, key.ID, nil, []string{"Revoke key and its tokens", "Key revoked"}},
 		{"key-rotate", "/keys/rotate", "Rotate the key?", nil, []string{"Rotate key", "New key created"}},
 		{"keys", "/keys", "Revoked", nil, nil},

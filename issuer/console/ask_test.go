@@ -34,7 +34,7 @@ func TestNoBoxPutsASecretInAnAddress(t *testing.T) {
 	for _, permissions := range []string{`"VIEW", "TRANSACT", "MANAGE"`, `"TRANSACT", "MANAGE"`} {
 		c := signIn(t, node.URL, node.Credential(`{"permissions": [`+permissions+`]}`).ClientSecret)
 		trail := c.trail()
-		for _, path := range []string{"/tokens", "/revoke", "/stores", "/credentials", "/keys", "/audit"} {
+		for _, path := range []string{"/tokens", "/revoke", "/stores", "/credentials", "/sign-ins", "/keys", "/audit"} {
 			for _, form := range elements(c.get(path).byID("main"), "form") {
 				action := strings.TrimPrefix(attr(form, "action"), "/console")
 				for _, box := range elements(form, "input") {
@@ -49,7 +49,7 @@ func TestNoBoxPutsASecretInAnAddress(t *testing.T) {
 			}
 		}
 	}
-	if boxes < 11 {
+	if boxes < 20 {
 		t.Errorf("only %d boxes were found", boxes)
 	}
 	for _, part := range pastes {
@@ -67,6 +67,9 @@ func TestAnAddressWithATokenGoesNoFurther(t *testing.T) {
 		for _, path := range []string{"/tokens?q=", "/tokens?", "/audit?cursor=", "/tokens/", "/revoke/store?store_id=1&subject="} {
 			if p := c.get(path + secret).want(http.StatusOK); p.byID("pasted") == nil || strings.Contains(p.path+p.body, secret) {
 				t.Errorf("%s repeats the secret", path)
+			}
+			if p := newClient(t, node.URL).get(path + secret); p.path != "/sign-in" {
+				t.Errorf("signed out, %s hands the secret on", path)
 			}
 		}
 	}
