@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -25,11 +26,9 @@ import (
 type fault func(w http.ResponseWriter, r *http.Request, answer *httptest.ResponseRecorder)
 
 func pass(w http.ResponseWriter, _ *http.Request, answer *httptest.ResponseRecorder) {
-	for name, values := range answer.Header() {
-		w.Header()[name] = values
-	}
+	maps.Copy(w.Header(), answer.Header())
 	w.WriteHeader(answer.Code)
-	w.Write(answer.Body.Bytes())
+	_, _ = w.Write(answer.Body.Bytes())
 }
 
 func cut(http.ResponseWriter, *http.Request, *httptest.ResponseRecorder) { panic(http.ErrAbortHandler) }
@@ -223,10 +222,10 @@ func TestAKeyOfOnesOwn(t *testing.T) {
 		t.Errorf("got %#v", e)
 	}
 	rotation := client.RotateRequest{Grace: time.Hour, IdempotencyKey: "rotation-7"}
-	if must(c.RotateWith(ctx, first.ID, rotation)).Token != must(c.RotateWith(ctx, first.ID, rotation)).Token {
+	if r := must(c.RotateWith(ctx, first.ID, rotation)); must(c.RotateWith(ctx, first.ID, rotation)).Token != r.Token {
 		t.Error("the rotations differ")
 	}
-	if must(c.Mint(ctx, client.MintRequest{})).ID == must(c.Mint(ctx, client.MintRequest{})).ID {
+	if r := must(c.Mint(ctx, client.MintRequest{})); must(c.Mint(ctx, client.MintRequest{})).ID == r.ID {
 		t.Error("two calls had one random key")
 	}
 }
@@ -277,6 +276,12 @@ func TestNoRetryWhereAKeyIsIgnored(t *testing.T) {
 			}
 			wantError(t, failure(c.Mint(ctx, client.MintRequest{Name: name, IdempotencyKey: "k"})), errors.ErrUnsupported)
 			wantRecords(t, old, name, 1)
+		}
+
+		// To a client, this is an issuer that is rolled back just after the probe.
+		r := must(connect(newProxy(t, nil, old, harness.Issuer(t)).url).Mint(ctx, client.MintRequest{IdempotencyKey: "k"}))
+		if len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "ignored") {
+			t.Errorf("the warnings are %q", r.Warnings)
 		}
 
 		// An answer that comes after the time for a retry still counts.

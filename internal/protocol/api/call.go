@@ -17,9 +17,10 @@ const (
 	// MaxPage is the most items that a page of a list can have.
 	MaxPage = 500
 
-	// A rotation of ProbeID with an Idempotency-Key changes nothing. Its 404 has the
-	// message KeysHold only if every replica honours such keys.
-	ProbeID  = "0"
+	// ProbeID is the id of no token. A client rotates it with an Idempotency-Key, to
+	// learn whether a retry is safe.
+	ProbeID = "0"
+	// KeysHold is the message of the 404 that says yes.
 	KeysHold = "no such token, but every replica honours an Idempotency-Key"
 )
 
