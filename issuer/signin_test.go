@@ -11,6 +11,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 	"github.com/mintmark-auth/mintmark/keys"
+	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -192,7 +193,8 @@ func TestEndingSignIns(t *testing.T) {
 
 func TestEndingSignInsThatTheStoreHasLost(t *testing.T) {
 	w := onRedis(t)
-	nodes := w.startTogether(2, withRoles(groupRole("shop", "42", View)))
+	roles := withRoles(groupRole("shop", "42", View))
+	nodes := w.startTogether(2, roles)
 	a, b := nodes[0], nodes[1]
 	session, other := a.admitted(member("ops", "shop")), a.admitted(member("dev", "shop"))
 	w.redis.Do("FLUSHALL")
@@ -212,10 +214,15 @@ func TestEndingSignInsThatTheStoreHasLost(t *testing.T) {
 	}
 
 	w.redis.Do("FLUSHALL")
-	testenv.Eventually(t, "the ending is written back", func() bool {
-		stored, err := a.store.Ring(t.Context())
-		return err == nil && len(stored.Keys) > 0
+	testenv.Eventually(t, "the keys and the ending are written back", func() bool {
+		ring, err := a.store.Ring(t.Context())
+		stored := 0
+		return err == nil && len(ring.Keys) > 0 && a.store.Entries(t.Context(), func(batch []revocation.Entry) error {
+			stored += len(batch)
+			return nil
+		}) == nil && stored > 0
 	})
-	b.restart()
-	wantEqual(t, "after another loss", b.standing(session), "ended")
+	fresh := w.start(roles)
+	wantEqual(t, "at a new replica", fresh.standing(session), "ended")
+	wantEqual(t, "somebody else", fresh.standing(other), `dev@example.com "42" VIEW`)
 }
