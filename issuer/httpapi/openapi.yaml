@@ -149,6 +149,9 @@ paths:
     post:
       operationId: rotateToken
       summary: Replace a token with one of the same lifetime, the values in force, and its suspension. Needs TRANSACT.
+      description: >-
+        With the id 0 and an Idempotency-Key it changes nothing. It is then a 404 that says that every replica honours
+        the key, or a 409 while a replica of an older release shares the store.
       parameters: *once
       requestBody:
         content:
