@@ -40,7 +40,7 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 	needMachine(t, "wrk", "haproxy", "redis-server")
 	docs, scratch := t.TempDir(), t.TempDir()
 	page := filepath.Join(docs, "performance.md")
-	if err := os.WriteFile(page, []byte("above\n"+beginMarker+"outdated\n"+endMarker+derivingMarker+"outdated\n"+endMarker+changingMarker+"outdated\n"+endMarker+"below\n"), 0o600); err != nil {
+	if err := os.WriteFile(page, []byte("above\n"+beginMarker+"outdated\n"+endMarker+derivingMarker+"outdated\n"+endMarker+changingMarker+"outdated\n"+endMarker+findingMarker+"outdated\n"+endMarker+"below\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	var out strings.Builder
@@ -85,14 +85,22 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 		"An unchanged token: allocations",
 		"A changed token: allocations",
 	}
+	for kind := range storeKinds {
+		for _, filter := range []string{
+			"tokens by subject", "tokens by creator", "tokens by creator and store",
+			"events by target", "a mint's event by target", "events by actor", "events by time",
+		} {
+			want = append(want, "10,000 records against 100: "+filter+", "+kind.String())
+		}
+	}
 	var got []string
-	for _, g := range slices.Concat(r.goals, r.deriving.goals, r.changing.goals) {
+	for _, g := range slices.Concat(r.goals, r.deriving.goals, r.changing.goals, r.finding.goals) {
 		got = append(got, g.name)
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("the goals are\n%s", strings.Join(got, "\n"))
 	}
-	for _, f := range slices.Concat(r.figures, r.deriving.figures, r.changing.figures) {
+	for _, f := range slices.Concat(r.figures, r.deriving.figures, r.changing.figures, r.finding.figures) {
 		// At these sizes, a difference in memory is mostly noise.
 		if math.IsNaN(f.value) || math.IsInf(f.value, 0) || f.value < 0 && f.unit != byteCount {
 			t.Errorf("%s: %s is %v", f.group, f.name, f.value)
@@ -253,6 +261,7 @@ func TestPartIsPublishedAlone(t *testing.T) {
 	}{
 		"footprint, derive": {derivingMarker, report{deriving: row}},
 		"change":            {changingMarker, report{changing: row}},
+		"find":              {findingMarker, report{finding: row}},
 	} {
 		if _, err := (options{only: only, write: true}).choose(); err != nil {
 			t.Error(err)

@@ -37,6 +37,8 @@ const (
 	empty storeSize = "empty"
 	// A fresh store is empty too, and only ever derived from.
 	fresh storeSize = "fresh"
+	// A tiny store has only the records in rotation.
+	tiny  storeSize = "tiny"
 	small storeSize = "small"
 	large storeSize = "large"
 	// A changed store is a small one, with changes to other tokens on top.
@@ -58,9 +60,9 @@ type fixture struct {
 	verifySecret string
 
 	// revoked counts the revoked records. Those in rotation come on top.
-	revoked int
-	// recordBytes and revocationBytes are what one of each added to the store.
-	recordBytes, revocationBytes float64
+	revoked, records int
+	// These are what one of each added to the store.
+	recordBytes, revocationBytes, eventBytes float64
 }
 
 func (f *fixture) name() string { return fmt.Sprintf("issuer-%s-%s", f.kind, f.size) }
@@ -89,7 +91,7 @@ func (f *fixture) open(ctx context.Context, l *lab) (err error) {
 		}
 		env = append(env, "MINTMARK_REDIS_URL=redis://"+f.redis.addr, "MINTMARK_REDIS_TIMEOUT=10s")
 	}
-	if f.revoked = map[storeSize]int{small: l.revoked / 10, changed: l.revoked / 10, large: l.revoked}[f.size]; f.revoked > 0 {
+	if f.revoked = map[storeSize]int{small: l.revoked / 10, changed: l.revoked / 10, large: l.revoked}[f.size]; f.revoked > 0 || f.size == tiny {
 		if err := f.fill(ctx, l); err != nil {
 			return fmt.Errorf("filling the store of %s: %w", f.name(), err)
 		}
@@ -135,6 +137,7 @@ func (f *fixture) fill(ctx context.Context, l *lab) (err error) {
 	defer func() { err = errors.Join(err, s.Close()) }()
 
 	records, stride := f.revoked+l.rotation, f.revoked/l.rotation+1
+	f.records = records
 	last := l.tokens.record(records - 1)
 	// write commits something for each record, and returns the store's growth.
 	write := func(add func(c *store.Change, n int)) (float64, error) {
@@ -154,7 +157,13 @@ func (f *fixture) fill(ctx context.Context, l *lab) (err error) {
 		return after - before, err
 	}
 
-	grown, err := write(func(c *store.Change, n int) { c.Records = append(c.Records, l.tokens.record(n)) })
+	grown, err := write(func(c *store.Change, n int) {
+		r := l.tokens.record(n)
+		if l.isNeedle(n, records) {
+			r.Store, r.Subject, r.CreatedBy = needleShop, needleSubject, needleCreator
+		}
+		c.Records = append(c.Records, r)
+	})
 	if f.recordBytes = grown / float64(records); err != nil {
 		return err
 	}
@@ -166,12 +175,23 @@ func (f *fixture) fill(ctx context.Context, l *lab) (err error) {
 	if f.revocationBytes = grown / float64(f.revoked); err != nil {
 		return err
 	}
-	_, err = write(func(c *store.Change, n int) {
+	grown, err = write(func(c *store.Change, n int) {
 		claims := l.tokens.claims(n, 0)
 		c.History = append(c.History, store.AuditEvent{
-			ID: l.tokens.id(n), Time: time.Unix(claims.IssuedAt, 0), Actor: "root", Action: "token.mint", Store: claims.StoreID, Target: claims.ID,
+			ID: l.tokens.id(n), Time: l.tokens.time(n), Actor: fmt.Sprintf("%032s", claims.StoreID), Action: "token.mint", Store: claims.StoreID, Target: claims.ID,
 		})
+		if l.isNeedle(n, records) {
+			c.History = append(c.History, l.tokens.needleEvent(n))
+		}
 	})
+	if f.eventBytes = grown / float64(records); err != nil {
+		return err
+	}
+	// A new Redis cannot tell that all of this is indexed, and the issuer would store it again.
+	gaps, err := s.Gaps(ctx)
+	if err == nil {
+		err = s.Indexed(ctx, gaps.Unindexed)
+	}
 	if err != nil || f.size != changed {
 		return err
 	}

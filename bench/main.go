@@ -36,6 +36,7 @@ func sections() []section {
 		{"gate", measureGate, []shape{{embedded, large}}},
 		{"memory", measureMemory, []shape{{embedded, large}}},
 		{"change", measureChange, []shape{{embedded, small}, {embedded, changed}}},
+		{"find", measureFind, []shape{{embedded, tiny}, {embedded, large}, {onRedis, tiny}, {onRedis, large}}},
 		{"scale", measureScale, sized},
 		{"backup", measureBackup, sized},
 		{"receipt", measureReceipt, []shape{{embedded, empty}, {onRedis, empty}, {embedded, large}}},
@@ -47,7 +48,7 @@ func sections() []section {
 }
 
 // Each of these lists of sections has a part of the page to itself, and can rewrite it alone.
-const derivingSections, changingSections = "derive,footprint", "change"
+const derivingSections, changingSections, findingSections = "derive,footprint", "change", "find"
 
 type options struct {
 	only, profile, docs, scratch string
@@ -95,9 +96,9 @@ func sectionNames() (names []string) {
 func (o options) choose() ([]section, error) {
 	names := strings.Fields(strings.ReplaceAll(o.only, ",", " "))
 	slices.Sort(names)
-	if o.write && (o.profile != "" || o.only != "" && !slices.Contains([]string{derivingSections, changingSections}, strings.Join(names, ","))) {
-		return nil, fmt.Errorf("-write publishes a whole run of the real binary, so it goes with neither -only nor -profile, except for -only %s and -only %s",
-			derivingSections, changingSections)
+	if o.write && (o.profile != "" || o.only != "" && !slices.Contains([]string{derivingSections, changingSections, findingSections}, strings.Join(names, ","))) {
+		return nil, fmt.Errorf("-write publishes a whole run of the real binary, so it goes with neither -only nor -profile, except for -only %s, -only %s and -only %s",
+			derivingSections, changingSections, findingSections)
 	}
 	for _, name := range names {
 		if !slices.Contains(sectionNames(), name) {

@@ -11,6 +11,7 @@ const (
 	beginMarker    = "<!-- Begin: written by the benchmark. -->\n"
 	derivingMarker = "<!-- Begin: written by the benchmark, on deriving. -->\n"
 	changingMarker = "<!-- Begin: written by the benchmark, on changes. -->\n"
+	findingMarker  = "<!-- Begin: written by the benchmark, on filters. -->\n"
 	endMarker      = "<!-- End: written by the benchmark. -->\n"
 )
 
@@ -23,7 +24,7 @@ func (r *report) publish(dir string, whole bool) error {
 		return err
 	}
 	page := string(text)
-	for marker, part := range map[string]findings{derivingMarker: r.deriving, changingMarker: r.changing} {
+	for marker, part := range map[string]findings{derivingMarker: r.deriving, changingMarker: r.changing, findingMarker: r.finding} {
 		if err == nil && (whole || len(part.goals) > 0) {
 			page, err = rewrite(page, marker, r.conditions+"\n", part.goalTable(), part.figureTable())
 		}

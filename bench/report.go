@@ -14,8 +14,8 @@ type report struct {
 	conditions string
 	findings
 	costs costs
-	// These hold the findings of [derivingSections] and [changingSections].
-	deriving, changing findings
+	// These hold the findings of [derivingSections], [changingSections] and [findingSections].
+	deriving, changing, finding findings
 }
 
 // findings are what one part of the page shows.
@@ -93,14 +93,14 @@ func (r *findings) rows() (rows [][]string) {
 func (r *report) print(out io.Writer) {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	defer w.Flush()
-	for _, row := range slices.Concat(r.rows(), r.deriving.rows(), r.changing.rows()) {
+	for _, row := range slices.Concat(r.rows(), r.deriving.rows(), r.changing.rows(), r.finding.rows()) {
 		if row[0] != "" {
 			fmt.Fprintf(w, "\n%s\n", row[0])
 		}
 		fmt.Fprintf(w, "  %s\t%s\n", row[1], row[2])
 	}
 	fmt.Fprint(w, "\nWhat\tMeasured\tTarget\n")
-	for _, g := range slices.Concat(r.goals, r.deriving.goals, r.changing.goals) {
+	for _, g := range slices.Concat(r.goals, r.deriving.goals, r.changing.goals, r.finding.goals) {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", g.name, g.unit.format(g.value), g.target(), g.verdict())
 	}
 	fmt.Fprintf(w, "\n%s\n", r.conditions)

@@ -90,6 +90,9 @@ func (t *tokens) id(n int) uint64 {
 	return uint64(t.epoch.UnixMicro()) + uint64(n)*1_000_000 + jitter
 }
 
+// time is when the nth record was minted.
+func (t *tokens) time(n int) time.Time { return time.UnixMicro(int64(t.id(n))).UTC() }
+
 // liveRecord is the record of the nth token in rotation. These are spread among
 // the revoked ones, so that looking them up reaches all parts of the set.
 func (t *tokens) liveRecord(n int) int { return n * (t.revoked/t.rotation + 1) }
@@ -112,7 +115,7 @@ func (t *tokens) record(n int) store.Record {
 	hash := hex.EncodeToString(sum[:])
 	return store.Record{
 		ID: t.id(n), Alg: string(keys.ES256), KeyID: t.es256.Checker().ID(), Hash: hash, Suffix: hash[:4],
-		Created: c.IssuedAt, Expires: c.Expires,
+		Created: c.IssuedAt, Expires: c.Expires, CreatedBy: fmt.Sprintf("%036s", c.StoreID), // as long as a credential's id
 		Grant: store.Grant{
 			Store: c.StoreID, Subject: c.Subject, Audience: audience, Env: c.Env, Scopes: strings.Fields(c.Scope),
 			Origins: c.AllowedOrigins, IPs: c.AllowedIPs, RateLimit: c.RateLimit,

@@ -51,7 +51,7 @@ func (s source[T]) walk(ctx context.Context, covers []cover, before uint64, size
 				return
 			}
 			if before = next; turn%len(covers) == 0 {
-				size = page
+				size = min(2*size, page)
 			}
 		}
 	}
