@@ -15,8 +15,9 @@ import (
 type History struct {
 	// Events are those about the token, newest first, with the rotation that replaced it.
 	Events []store.AuditEvent
-	// EndedBy is the revocation of its store, subject, creator or key, if that ended it. A caller
-	// that may not see the event gets only its action and time.
+	// EndedBy is the revocation of its store, subject, creator or key, if that came before its
+	// expiry, its own revocation and its rotation. A caller that may not see the event gets only
+	// its action and time.
 	EndedBy *store.AuditEvent
 	// ReplacedBy is the id of the token that a rotation made of it, or zero.
 	ReplacedBy uint64
@@ -84,17 +85,16 @@ func (i *Issuer) findEnd(ctx context.Context, c Caller, t *Token, h *History) er
 		return i.outage(ctx, err)
 	}
 	h.Partial = h.Partial || next != 0
-	later := slices.DeleteFunc(slices.Clone(ends), func(e store.AuditEvent) bool { return e.ID < t.ID })
-	var end *store.AuditEvent
-	switch {
-	case len(later) > 0:
-		end = &later[len(later)-1]
-	case len(ends) > 0 && t.Status == Revoked && h.ReplacedBy == 0 && !slices.ContainsFunc(h.Events, isRevocation):
-		end = &ends[0] // it was under way when the token was minted
-	default:
+	// The first after the mint, or failing that one which was under way during it.
+	n := max(slices.IndexFunc(append(ends, store.AuditEvent{}), func(e store.AuditEvent) bool { return e.ID < t.ID })-1, 0)
+	if len(ends) == 0 || ends[n].ID < t.ID && t.Status != Revoked {
 		return nil
 	}
-	if slices.ContainsFunc(h.Events, func(e store.AuditEvent) bool { return isRevocation(e) && e.ID < end.ID }) {
+	// When a grace period ended is not kept, so a rotation counts as the end.
+	end := &ends[n]
+	if slices.ContainsFunc(h.Events, func(e store.AuditEvent) bool {
+		return (e.Action == "token.revoke" || e.ID == h.ReplacedBy) && (e.ID < end.ID || end.ID < t.ID)
+	}) {
 		return nil
 	}
 	if h.EndedBy = end; !c.seesStore(end.Store) {
@@ -102,8 +102,6 @@ func (i *Issuer) findEnd(ctx context.Context, c Caller, t *Token, h *History) er
 	}
 	return nil
 }
-
-func isRevocation(e store.AuditEvent) bool { return e.Action == "token.revoke" }
 
 // fellOn reports whether e is a revocation that selects t, from before t's expiry.
 func fellOn(e *store.AuditEvent, t *Token) bool {

@@ -26,7 +26,18 @@ func (i *Issuer) Lookup(ctx context.Context, c Caller, raw string) (Token, error
 	if err := c.Need(View); err != nil {
 		return Token{}, err
 	}
-	jwt, claims, err := readPasted(raw)
+	words := pasted.Words(raw)
+	t, err := i.lookup(ctx, c, strings.Join(words, " "))
+	if err != nil && len(words) > 1 { // a terminal may have broken it into lines
+		if whole, err := i.lookup(ctx, c, strings.Join(words, "")); err == nil {
+			return whole, nil
+		}
+	}
+	return t, err
+}
+
+func (i *Issuer) lookup(ctx context.Context, c Caller, text string) (Token, error) {
+	jwt, claims, err := readPasted(text)
 	if err != nil {
 		return Token{}, err
 	}
@@ -70,11 +81,7 @@ type unproven struct {
 
 // readPasted finds the one token in a text.
 func readPasted(text string) (jwt string, claims unproven, _ error) {
-	words := pasted.Words(text)
-	found := unique(jwtShape.FindAllString(strings.Join(words, " "), -1))
-	if found == nil { // a terminal may have broken it into lines
-		found = unique(jwtShape.FindAllString(strings.Join(words, ""), -1))
-	}
+	found := unique(jwtShape.FindAllString(text, maxListLength))
 	if len(found) > 1 {
 		return "", claims, badField("token", "holds %d tokens; give one at a time", len(found))
 	}

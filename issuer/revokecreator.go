@@ -99,10 +99,6 @@ func (h *hunt) run(ctx context.Context) (none fleet.Receipt, _ error) {
 	if _, err := h.i.replica.Commit(ctx, store.Change{Audit: h.event}); err != nil {
 		return none, err
 	}
-	// Tokens that have ended get no new entry, so the store must have what ended them.
-	if _, err := h.i.fleet.Gather(ctx); err != nil {
-		return none, err
-	}
 	series := h.i.fleet.Series()
 	var earlier []revocation.Entry
 	for id, expires := range h.found {
@@ -158,8 +154,7 @@ func (h *hunt) pass(ctx context.Context, q archive.RecordQuery, series *fleet.Se
 			batch = nil
 		}
 	}
-	if batch == nil {
-		return nil
-	}
+	// Even an empty one is needed: tokens that have ended get no new entry, so the receipt
+	// must come after whatever the replica had to write back of them.
 	return series.Add(ctx, batch)
 }

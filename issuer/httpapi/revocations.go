@@ -31,7 +31,7 @@ func (s *server) revoke(c echo.Context, caller issuer.Caller) error {
 	if err != nil {
 		return err
 	}
-	if in.CreatedBy != nil || slices.Contains(nulls, "created_by") {
+	if in.CreatedBy != nil || problems["created_by"] != "" || slices.Contains(nulls, "created_by") {
 		return s.revokeCreatedBy(c, caller, &in, problems, nulls)
 	}
 	if in.Token == nil && in.StoreID != nil && in.Subject == nil {

@@ -30,7 +30,7 @@ func Run(t *testing.T, newPlace func(*testing.T) Place) {
 		"Conflict": testConflict, "Repeat": testRepeat, "BadChange": testBadChange, "LargeChange": testLargeChange,
 		"OneWinner": testOneWinner, "RotationAndCutoff": testRotationAndCutoff,
 		"Log": testLog, "LogOrder": testLogOrder, "Wait": testWait, "SlowVisit": testSlowVisit,
-		"Records": testRecords, "Audit": testAudit,
+		"Records": testRecords, "Audit": testAudit, "Filters": testFilters, "Events": testEvents, "Indexed": testIndexed,
 		"Ack": testAck, "AddMissing": testAddMissing, "ManyAcks": testManyAcks,
 		"Count": testCount, "UsageModel": testUsageModel, "WrongDates": testWrongDates, "Hits": testHits, "FullReports": testFullReports,
 		"Refusals": testRefusals, "RefusalsModel": testRefusalsModel, "FalseRefusals": testFalseRefusals, "Used": testUsed,
