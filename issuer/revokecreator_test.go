@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
+	"github.com/mintmark-auth/mintmark/internal/testing/testenv"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
@@ -145,6 +146,11 @@ func TestRevocationSaysWhatItMissed(t *testing.T) {
 	wantWarnings(t, n.revokeCreator(thief.id), "not known were left alone (1)", "derived")
 
 	w.redis.Do("del", "{mintmark}:records")
+	testenv.Eventually(t, "the index is rebuilt", func() bool {
+		gaps, _ := n.store.Gaps(t.Context())
+		_, _, err := n.Tokens(t.Context(), n.root, Query{})
+		return gaps.LostUntil > 0 && err == nil
+	})
 	wantWarnings(t, n.revokeCreator(thief.id), "lost records", "derived")
 }
 
