@@ -53,6 +53,9 @@ func (i *Issuer) RevokeCreatedBy(ctx context.Context, c Caller, cut CreatorCutof
 	}
 	p := newProblems(cut.Problems)
 	name, storeID := strings.TrimSpace(p.name("created_by", &cut.CreatedBy, "")), p.name("store_id", cut.Store, c.store)
+	if i.IsSecret(name) { // which the audit log would keep
+		p.add("created_by", "is a secret; give the credential's id or client id, or root")
+	}
 	if err := p.err(); err != nil {
 		return CreatorRevocation{}, err
 	} else if !c.seesStore(storeID) {
@@ -61,6 +64,9 @@ func (i *Issuer) RevokeCreatedBy(ctx context.Context, c Caller, cut CreatorCutof
 	who, err := i.archive.Who(ctx, name)
 	if err != nil {
 		return CreatorRevocation{}, i.outage(ctx, err)
+	}
+	if who.Credential != nil && who.Credential.Store != "" && !c.seesStore(who.Credential.Store) {
+		who = archive.Who{ID: store.Fold(name), ClientID: store.Fold(name)} // another store's is as good as unknown
 	}
 	h := hunt{
 		i: i, query: archive.RecordQuery{Store: storeID, API: c.api, Creator: &who.ID},

@@ -80,7 +80,7 @@ func TestSlipsWidenNoSearch(t *testing.T) {
 		`{"created_by": null, "store_id": 1}`: "created_by", `{"created_by": null, "token": "` + token.Token + `"}`: "created_by",
 		`{"created_by": "root", "store_id": null}`: "store_id", `{"created_by": "root", "store_id": ""}`: "store_id",
 		`{"created_by": "root", "subject": "1"}`: "created_by", `{"created_by": "root", "subject": null}`: "subject",
-		`{"createdBy": "root", "store_id": 1}`: "createdBy",
+		`{"createdBy": "root", "store_id": 1}`: "createdBy", `{"created_by": "` + harness.RootSecret + `"}`: "created_by",
 	} {
 		wantBadFields(t, n.Root(http.MethodPost, "/v1/revocations", body), field)
 	}

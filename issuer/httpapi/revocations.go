@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -69,7 +70,11 @@ func (s *server) revokeCreatedBy(c echo.Context, caller issuer.Caller, in *api.R
 		problems["created_by"] = "cannot be given with token or subject"
 	}
 	cut := issuer.CreatorCutoff{CreatedBy: *cmp.Or(in.CreatedBy, new("")), Store: (*string)(in.StoreID), Problems: problems}
+	// A million tokens can take longer than the server allows an answer. A writer with no deadlines is fine.
+	control := http.NewResponseController(c.Response().Writer)
+	_ = control.SetWriteDeadline(time.Time{})
 	r, err := s.iss.RevokeCreatedBy(c.Request().Context(), caller, cut)
+	_ = control.SetWriteDeadline(time.Now().Add(30 * time.Second))
 	if err != nil {
 		return err
 	}
