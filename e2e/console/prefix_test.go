@@ -93,8 +93,8 @@ func useConsole(b *tab) {
 	b.want("main", "Revoked")
 
 	// A page's assets are checked as they load.
-	const strays = `[...document.querySelectorAll("a, form")].map((e) => e.href ?? e.action)
-		.filter((url) => !new URL(url).pathname.startsWith("/auth/console/"))`
+	const strays = `[...document.querySelectorAll("a, form")].map((e) => e.getAttribute("href") ?? e.getAttribute("action"))
+		.filter((url) => !new URL(url, location).pathname.startsWith("/auth/console/"))`
 	for page := range strings.FieldsSeq("tokens tokens/new revoke inspector credentials credentials/new keys keys/rotate verifiers audit") {
 		b.open("/console/" + page)
 		b.want(".account", "Sign out")
