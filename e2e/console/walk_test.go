@@ -154,7 +154,7 @@ func TestEveryPageIsUsable(t *testing.T) {
 		{"credential-rotate", "/credentials/rotate?id=" + credential.ID, hostile, nil, []string{"Rotate secret", "The old secret"}},
 		{"credential", "/credentials/" + credential.ID, "has been rotated", nil, nil},
 		{"credential-delete", "/credentials/delete?id=" + credential.ID, hostile, nil, []string{"Delete credential", "Credential deleted"}},
-		{"sign-ins", "/sign-ins", "Nobody is listed", []string{"person", strings.Repeat("w", 60) + "@example.com"}, []string{
+		{"sign-ins", "/sign-ins", "Nobody is listed", []string{"person", strings.Repeat("www.", 14) + "w@example.com"}, []string{
 			"End sign-ins…", "Sign this person out?", "End sign-ins", "Sign-ins ended",
 		}},
 		// With no provider these lead to the sign-in page. The tests of single sign-on look at it with one.
