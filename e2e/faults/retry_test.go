@@ -199,12 +199,13 @@ func (c *cutter) relay(client net.Conn, redis string) {
 // Here it is Redis's reply that is lost, so the replica itself cannot tell what happened.
 func TestRetryAfterRedisLostItsReply(t *testing.T) {
 	t.Parallel()
-	redis, cut := testenv.StartRedis(t), &cutter{text: "cut-store"}
+	// Only the write that stores a token has its audit event's action.
+	redis, cut := testenv.StartRedis(t), &cutter{text: "token."}
 	lossy := harness.IssuerProcess(t, harness.OnRedis("redis://"+cut.start(t, redis.Addr()))...)
 	other := harness.IssuerProcess(t, append(harness.OnRedis(redis.URL()), "--redis-timeout", "10s")...)
 	// The replica gets over one lost reply by itself, and gives up with a 503 if all are lost.
 	for n, cuts := range []int64{1, 1000} {
-		storeID := fmt.Sprint(cut.text, n)
+		storeID := fmt.Sprint("shop-", n)
 		path, body := "/v1/tokens", `{"store_id": "`+storeID+`"}`
 		for made := 1; made <= 2; made++ {
 			key := newKey()
