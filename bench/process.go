@@ -118,7 +118,7 @@ func (p *process) awaitHTTP(ctx context.Context, addr string) error {
 func (p *process) url() string { return "http://" + p.addr }
 
 func eventually(ctx context.Context, what string, holds func() (bool, error)) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, 5*patience) // an issuer first reads its whole file, perhaps from a cold disk
 	defer cancel()
 	for {
 		if ok, err := holds(); ok || err != nil {

@@ -51,7 +51,7 @@ func (i *Issuer) Matches(ctx context.Context, c Caller, cut Cutoff) bool {
 	// version. Only a live stray is worth a long search.
 	strays := i.replica.Latest().Stray > i.now().Unix()
 	scanned := 0
-	for r, err := range i.records(ctx, store.IndexOf(entry.Store, entry.API), 0, 1) {
+	for r, err := range i.records(ctx, store.IndexOf(entry.Store, entry.API), 1) {
 		if err == nil && selects(entry, r) {
 			return true
 		}
@@ -105,7 +105,7 @@ func (i *Issuer) RevokeAllAndCount(ctx context.Context, c Caller, cut Cutoff) (R
 // countSelected counts the records that a cutoff selects and that pass a test.
 // With an error, it returns the count so far.
 func (i *Issuer) countSelected(ctx context.Context, cutoff revocation.Entry, passes func(*store.Record) bool) (n int, _ error) {
-	for r, err := range i.records(ctx, store.IndexOf(cutoff.Store, cutoff.API), 0, maxPage) {
+	for r, err := range i.records(ctx, store.IndexOf(cutoff.Store, cutoff.API), maxPage) {
 		if err != nil {
 			return n, err
 		}

@@ -86,7 +86,7 @@ func checkCustomer(g *store.Grant) error {
 func (i *Issuer) noActiveRival(ctx context.Context, r *store.Record) (*store.Newest, error) {
 	newest := &store.Newest{Index: r.UniqueIndex()}
 	var rivals []store.Record
-	for rival, err := range i.records(ctx, newest.Index, 0, maxPage) {
+	for rival, err := range i.records(ctx, newest.Index, maxPage) {
 		if err != nil {
 			return nil, err
 		}

@@ -22,9 +22,9 @@ func (n *node) minter(permissions ...string) Caller {
 	return c
 }
 
-func (n *node) mintAs(c Caller, req MintRequest) Minted {
+func (n *node) mintAs(c Caller) Minted {
 	n.w.t.Helper()
-	m, err := n.Mint(context.Background(), c, req)
+	m, err := n.Mint(context.Background(), c, MintRequest{})
 	noError(n.w.t, err)
 	return m
 }
@@ -64,12 +64,12 @@ func TestRevocationCatchesWhatIsMintedMeanwhile(t *testing.T) {
 	onBolt(t, func(t *testing.T, w *world) {
 		n := w.start()
 		thief := n.minter()
-		tokens := []Minted{n.mintAs(thief, MintRequest{})}
+		tokens := []Minted{n.mintAs(thief)}
 		n.beforeEntries(func(count int) {
 			if count <= 2 {
 				next, _, err := n.Rotate(t.Context(), thief, idOf(tokens[len(tokens)-1]), time.Hour)
 				noError(t, err)
-				tokens = append(tokens, n.mintAs(thief, MintRequest{}), next)
+				tokens = append(tokens, n.mintAs(thief), next)
 			}
 		})
 		r := n.revokeCreator(thief.clientID)
@@ -82,8 +82,8 @@ func TestRevocationCatchesWhatIsMintedMeanwhile(t *testing.T) {
 			wantEqual(t, "what ended it", h.ReplacedBy != 0 || h.EndedBy != nil && h.EndedBy.Action == "creator.revoke", true)
 		}
 
-		n.mintAs(thief, MintRequest{})
-		n.beforeEntries(func(int) { n.mintAs(thief, MintRequest{}) })
+		n.mintAs(thief)
+		n.beforeEntries(func(int) { n.mintAs(thief) })
 		wantWarnings(t, n.revokeCreator(thief.id), "still exists", "still minting")
 	})
 }
@@ -92,7 +92,7 @@ func TestRevocationOutlivesTheLossOfABatch(t *testing.T) {
 	w := onRedis(t)
 	n := w.start()
 	thief, edge := n.minter(), w.edge(verifier.Options{}, n)
-	oldest := n.mintAs(thief, MintRequest{})
+	oldest := n.mintAs(thief)
 	var c store.Change
 	for k := range uint64(entryBatch) {
 		r := oldest.Record
@@ -100,7 +100,7 @@ func TestRevocationOutlivesTheLossOfABatch(t *testing.T) {
 		c.Records, c.Floor.Serial = append(c.Records, r), r.ID
 	}
 	n.put(c)
-	newest, goBack := n.mintAs(thief, MintRequest{}), w.dump()
+	newest, goBack := n.mintAs(thief), w.dump()
 
 	// The replica never sees the first batch, and so cannot write it back.
 	var resume func()

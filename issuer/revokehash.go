@@ -21,7 +21,7 @@ func (i *Issuer) RevokeByHash(ctx context.Context, c Caller, storeID, hash strin
 	if storeID = cmp.Or(storeID, c.store); len(p) > 0 || !c.seesStore(storeID) {
 		return Revocation{}, errNoToken
 	}
-	for r, err := range i.records(ctx, store.IndexOf(storeID, c.api), 0, maxPage) {
+	for r, err := range i.records(ctx, store.IndexOf(storeID, c.api), maxPage) {
 		if err != nil {
 			return Revocation{}, err
 		}

@@ -138,10 +138,10 @@ func (i *Issuer) Tokens(ctx context.Context, c Caller, q Query) (page []Token, n
 	return page, cursorOf(before), i.addUsage(ctx, page)
 }
 
-// records walks an index from below before, reading first records at first.
-func (i *Issuer) records(ctx context.Context, index store.Index, before uint64, first int) iter.Seq2[*store.Record, error] {
+// records walks an index, reading first records at first.
+func (i *Issuer) records(ctx context.Context, index store.Index, first int) iter.Seq2[*store.Record, error] {
 	return func(yield func(*store.Record, error) bool) {
-		for size := first; ; size = maxPage {
+		for before, size := uint64(0), first; ; size = maxPage {
 			batch, err := i.store.Records(ctx, index, before, size)
 			if err != nil {
 				yield(nil, i.outage(ctx, err))

@@ -131,7 +131,7 @@ func TestLookupOfWhatALogHolds(t *testing.T) {
 		token.Token[:80] + "\n" + token.Token[80:]: token.ID, shared.Token: shared.ID, shopper.Token: token.ID,
 		token.Token[:len(token.Token)-20] + "\n" + token.Token[len(token.Token)-20:]: token.ID,
 		ofRevokedKey.Token: ofRevokedKey.ID, respelt(ofRevokedKey.Token): ofRevokedKey.ID,
-		prefixed: prefixedID, prefixed[strings.Index(prefixed, "eyJ"):]: prefixedID,
+		prefixed: prefixedID, "eyJ" + strings.SplitN(prefixed, "eyJ", 2)[1]: prefixedID,
 	} {
 		got := harness.Decode[api.Token](look(harness.RootSecret, text).Want(http.StatusOK))
 		if got.ID != want || (len(got.Warnings) == 1) != (text == shopper.Token) {
