@@ -48,15 +48,24 @@ func (i *Issuer) Authenticate(ctx context.Context, clientID, secret string) (Cal
 	if secret == "" {
 		return Caller{}, fail(ErrUnauthorized, "no credential was presented")
 	}
-	c, err := i.identify(ctx, secret)
+	secretHash := hash(secret)
+	c, err := renewable(ctx, func(ctx context.Context) (Caller, error) { return i.identify(ctx, secret, secretHash) })
 	if err == nil && clientID != "" && (c.byToken || clientID != c.clientID && clientID != c.credential) {
 		return Caller{}, ErrUnauthorized
 	}
 	return c, err
 }
 
-func (i *Issuer) identify(ctx context.Context, secret string) (Caller, error) {
-	secretHash := hash(secret)
+// renewable returns the caller that identify finds, which can then be found again.
+func renewable(ctx context.Context, identify func(context.Context) (Caller, error)) (Caller, error) {
+	c, err := identify(ctx)
+	if err == nil {
+		c.again = func() (Caller, error) { return identify(context.WithoutCancel(ctx)) }
+	}
+	return c, err
+}
+
+func (i *Issuer) identify(ctx context.Context, secret, secretHash string) (Caller, error) {
 	for _, c := range i.secrets.Load().credentials {
 		if subtle.ConstantTimeCompare([]byte(c.secretHash), []byte(secretHash)) == 1 {
 			return c.caller, nil
@@ -76,7 +85,7 @@ func (i *Issuer) identify(ctx context.Context, secret string) (Caller, error) {
 
 // Resume returns who holds a console session.
 func (i *Issuer) Resume(ctx context.Context, session string) (Caller, error) {
-	return i.callerOf(ctx, session, sessionAudience)
+	return renewable(ctx, func(ctx context.Context) (Caller, error) { return i.callerOf(ctx, session, sessionAudience) })
 }
 
 // callerOf returns whom an admin token or a session stands for,

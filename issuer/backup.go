@@ -1,6 +1,7 @@
 package issuer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -33,8 +34,11 @@ func (i *Issuer) Restore(ctx context.Context, c Caller, from io.Reader, progress
 	if err := c.needAll(); err != nil {
 		return Receipt{}, err
 	}
-	receipt, err := i.backups.Restore(ctx, *i.event(c, "backup.restore", "", ""), from, progress)
+	last := &lastCheck{caller: c}
+	receipt, err := i.backups.Restore(ctx, *i.event(c, "backup.restore", "", ""), io.MultiReader(from, last), progress)
 	switch {
+	case last.err != nil:
+		return Receipt{}, last.err
 	case errors.Is(err, backup.ErrSealed):
 		return Receipt{}, fail(ErrConflict, "%v", err)
 	case errors.Is(err, backup.ErrUnusable):
@@ -48,4 +52,15 @@ func (i *Issuer) Restore(ctx context.Context, c Caller, from io.Reader, progress
 		return Receipt{}, i.outage(ctx, err)
 	}
 	return Receipt(receipt), nil
+}
+
+// A lastCheck is the end of a backup, which fails unless its sender may still restore one.
+type lastCheck struct {
+	caller Caller
+	err    error
+}
+
+func (l *lastCheck) Read([]byte) (int, error) {
+	l.err = l.caller.needAll()
+	return 0, cmp.Or(l.err, io.EOF)
 }

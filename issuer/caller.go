@@ -40,6 +40,8 @@ type Caller struct {
 	api         string
 	key         *string // see [Caller.Once]
 	byToken     bool
+	// again authenticates the caller once more.
+	again func() (Caller, error)
 }
 
 // ID is what a token's CreatedBy holds: a credential's id, root, or a person.
@@ -59,14 +61,29 @@ func (c Caller) Can(p Permission) bool {
 	return slices.Contains(c.permissions, p) || p == Derive && c.Can(Transact)
 }
 
-// Need returns [ErrForbidden] unless the caller has all the permissions.
+// Need returns [ErrForbidden] unless the caller has all the permissions, or
+// [ErrUnauthorized] if what it presented has ended since.
 func (c Caller) Need(permissions ...Permission) error {
+	_, err := c.still(permissions...)
+	return err
+}
+
+// still is Need, which also returns the caller with no more than it has by now. A
+// request's body can come long after its credential.
+func (c Caller) still(permissions ...Permission) (Caller, error) {
+	if c.again != nil {
+		now, err := c.again()
+		if err != nil {
+			return c, err
+		}
+		c.permissions, c.ceiling = terms.Narrow(c.permissions, now.permissions), now.ceiling
+	}
 	for _, p := range permissions {
 		if !c.Can(p) {
-			return lack{fail(ErrForbidden, "this needs the %s permission, which the credential lacks", p), permissions}
+			return c, lack{fail(ErrForbidden, "this needs the %s permission, which the credential lacks", p), permissions}
 		}
 	}
-	return nil
+	return c, nil
 }
 
 // Unbound returns [ErrForbidden] if the caller is bound to a store.
@@ -87,7 +104,8 @@ func (c Caller) needUnbound(permissions ...Permission) error {
 
 // needAll is for what holds signing keys, with which anything can be minted.
 func (c Caller) needAll() error {
-	if err := c.needUnbound(Permissions()...); err != nil || c.ceiling.IsZero() {
+	c, err := c.still(Permissions()...)
+	if err = cmp.Or(c.Unbound(), err); err != nil || c.ceiling.IsZero() {
 		return err
 	}
 	return fail(ErrForbidden, "a credential that has a ceiling cannot do this, since a signing key has none")

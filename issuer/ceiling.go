@@ -103,14 +103,9 @@ func (d doubts) ceiling(nulls []string, c terms.Ceiling) {
 	}
 }
 
-// lifted warns of the parts of a ceiling that its replacement leaves out.
-func lifted(old, next terms.Ceiling) (warnings []string) {
-	for _, field := range unbounded(next) {
-		if !next.IsZero() && !slices.Contains(unbounded(old), field) {
-			warnings = append(warnings, field+": is left out, and so is lifted; a change replaces the whole ceiling")
-		}
-	}
-	return warnings
+// lifted names the parts of a ceiling that its replacement lacks.
+func lifted(old, next terms.Ceiling) []string {
+	return slices.DeleteFunc(unbounded(next), func(field string) bool { return slices.Contains(unbounded(old), field) })
 }
 
 // spend counts a token against the caller's mints_per_minute, on all replicas together.

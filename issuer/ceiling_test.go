@@ -76,9 +76,9 @@ func TestACeilingBoundsEveryToken(t *testing.T) {
 		noError(t, err)
 		wantEqual(t, "a derived token's default life", d.Claims.Expires-d.Claims.IssuedAt, 600)
 
-		_, none := n.credential(&CeilingRequest{Scopes: []string{}}, Transact)
+		none, _ := n.credential(&CeilingRequest{Scopes: []string{}}, Transact)
 		n.restart()
-		_, err = n.Mint(ctx, none, MintRequest{Scopes: read})
+		_, err = n.Mint(ctx, n.signIn(none.Secret), MintRequest{Scopes: read})
 		wantRefusal(t, err, ErrForbidden, "ceiling.scopes")
 	})
 }

@@ -53,7 +53,12 @@ func (i *Issuer) ChangeCredential(ctx context.Context, c Caller, id string, req 
 				details = append(details, fromTo(f.name, f.old, f.next))
 			}
 		}
-		change.Audit.Detail, warnings = strings.Join(details, "; "), lifted(old.Ceiling, next.Ceiling)
+		change.Audit.Detail, warnings = strings.Join(details, "; "), nil
+		for _, field := range lifted(old.Ceiling, next.Ceiling) {
+			if !next.Ceiling.IsZero() && d[field] == "" {
+				warnings = append(warnings, field+": is left out, and so is lifted; a change replaces the whole ceiling")
+			}
+		}
 		return err
 	})
 	if err != nil {
@@ -86,7 +91,14 @@ func (i *Issuer) draftCredentialChange(next Credential, req *CredentialChange, d
 		next.Permissions = p.permissions(req.Permissions)
 	}
 	if req.Ceiling != nil || slices.Contains(req.Nulls, "ceiling") {
-		next.Ceiling = p.ceiling(req.Ceiling, d)
+		asked := p.ceiling(req.Ceiling, d)
+		for _, field := range lifted(next.Ceiling, asked) {
+			// Elsewhere, a null alone takes one member out of an object.
+			if req.Ceiling != nil && len(req.Nulls) > 0 && !slices.Contains(req.Nulls, field) {
+				p.add(field, "is left out beside a null, and would be lifted too; a change replaces the whole ceiling, so give each part")
+			}
+		}
+		next.Ceiling = asked
 		if d.ceiling(req.Nulls, next.Ceiling); req.Ceiling == nil {
 			d["ceiling"] = "is null, so the credential has no ceiling; give {} if you mean that"
 		}

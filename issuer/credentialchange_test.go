@@ -1,14 +1,18 @@
 package issuer
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/mintmark-auth/mintmark/internal/protocol/api"
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -218,6 +222,8 @@ func TestChangingACredential(t *testing.T) {
 			_, _, err := n.ChangeCredential(ctx, n.root, made.ID, req)
 			wantBadField(t, err, field)
 		}
+		_, _, err = n.ChangeCredential(ctx, n.root, made.ID, CredentialChange{Ceiling: &CeilingRequest{}, Nulls: []string{"ceiling.max_ttl"}})
+		wantBadField(t, err, "ceiling.scopes")
 		_, _, err = n.ChangeCredential(ctx, n.root, made.ID, CredentialChange{Permissions: []string{"VERIFY"}})
 		wantRefusal(t, err, ErrForbidden, "bound to a store")
 		_, _, err = n.RotateCredential(ctx, n.storeCaller("b", Manage), made.ID, 0)
@@ -272,25 +278,48 @@ func TestBasicAuthAtAnAdminGate(t *testing.T) {
 	})
 }
 
+// A slowBody lets something happen before it is read.
+type slowBody struct {
+	io.Reader
+	meanwhile func()
+}
+
+func (b *slowBody) Read(p []byte) (int, error) {
+	b.meanwhile()
+	return b.Reader.Read(p)
+}
+
 func TestASlowRequestGetsNothingThatItsCredentialHasLost(t *testing.T) {
 	onBolt(t, func(t *testing.T, w *world) {
 		n, ctx := w.start(), t.Context()
-		made, early := n.credential(nil, Transact)
+		made, early := n.credential(nil, Permissions()...)
 		m := n.mint(MintRequest{Scopes: []string{"write"}})
+		var saved bytes.Buffer
+		noError(t, n.Backup(ctx, early, &saved))
+		_, errRestore := n.Restore(ctx, early, &slowBody{&saved, sync.OnceFunc(func() {
+			_, _, err := n.ChangeCredential(ctx, n.root, made.ID, CredentialChange{Ceiling: &CeilingRequest{Scopes: []string{}}})
+			noError(t, err)
+		})}, func(_, _ api.Counts) { t.Error("the restore went on") })
+		_, errImport := n.ImportKey(ctx, early, "", true)
+		_, errMint := n.Mint(ctx, early, MintRequest{Scopes: m.Scopes})
+		_, errDerive := n.Derive(ctx, early, idOf(m), DeriveRequest{Subject: new("ann")})
+		_, _, errRotate := n.Rotate(ctx, early, idOf(m), 0)
+		for _, err := range []error{errRestore, errImport, errMint, errDerive, errRotate} {
+			wantRefusal(t, err, ErrForbidden, "ceiling")
+		}
+
 		wantAll := func(want error) {
 			t.Helper()
-			_, errMint := n.Mint(ctx, early, MintRequest{Scopes: m.Scopes})
-			_, errDerive := n.Derive(ctx, early, idOf(m), DeriveRequest{Subject: new("ann")})
-			_, _, errRotate := n.Rotate(ctx, early, idOf(m), 0)
-			for _, err := range []error{errMint, errDerive, errRotate} {
+			_, errChange := n.Change(ctx, early, idOf(m), ChangeRequest{Name: new("mine")})
+			_, errRevoke := n.RevokeAll(ctx, early, Cutoff{Store: "1"})
+			_, errKey := n.RotateKey(ctx, early, "", true)
+			for _, err := range []error{errChange, errRevoke, errKey} {
 				wantError(t, err, want)
 			}
 		}
-		_, _, err := n.ChangeCredential(ctx, n.root, made.ID, CredentialChange{Ceiling: &CeilingRequest{Scopes: []string{}}})
-		noError(t, err)
+		n.grant(made, View)
 		wantAll(ErrForbidden)
-		_, err = n.DeleteCredential(ctx, n.root, made.ID)
-		noError(t, err)
+		n.rotateSecret(made, 0)
 		wantAll(ErrUnauthorized)
 	})
 }

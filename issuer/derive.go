@@ -56,7 +56,7 @@ type Derived struct {
 // Derive makes a token for one subject, with no more than an active token grants.
 // Mostly it need not ask the store.
 func (i *Issuer) Derive(ctx context.Context, c Caller, parentID string, req DeriveRequest) (Derived, error) {
-	c, err := i.still(i.replica.State(), c, Derive)
+	c, err := c.still(Derive)
 	if err != nil {
 		return Derived{}, err
 	}

@@ -1,12 +1,10 @@
 package issuer
 
 import (
-	"cmp"
 	"context"
 	"math"
 
 	"github.com/mintmark-auth/mintmark/internal/follow"
-	"github.com/mintmark-auth/mintmark/internal/protocol/terms"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
@@ -24,25 +22,14 @@ func (i *Issuer) holder(s *follow.State, id string, rotation uint64) (Caller, er
 	}, nil
 }
 
-// still returns the caller with no more than it has in s, which must include a permission. A
-// request's body can come long after its credential, which may have been cut back or ended since.
-func (i *Issuer) still(s *follow.State, c Caller, need Permission) (Caller, error) {
-	if c.id == "" || c.id != c.credential { // it is not a stored one
-		return c, c.Need(need)
-	}
-	now, err := i.holder(s, c.id, c.rotation)
-	c.permissions, c.ceiling = terms.Narrow(c.permissions, now.permissions), now.ceiling
-	return c, cmp.Or(err, c.Need(need))
-}
-
-// manager returns a state that is up to date, and the caller if it still has MANAGE there.
+// manager returns a state that is up to date, and the caller if it still has MANAGE by then.
 func (i *Issuer) manager(ctx context.Context, c Caller) (*follow.State, Caller, error) {
 	if err := c.Need(Manage); err != nil {
 		return nil, c, err
 	}
 	s, err := i.sync(ctx)
 	if err == nil {
-		c, err = i.still(s, c, Manage)
+		c, err = c.still(Manage)
 	}
 	return s, c, err
 }

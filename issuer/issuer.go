@@ -18,6 +18,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"sync"        //nolint:depguard // tries under one key take turns
 	"sync/atomic" //nolint:depguard // the secrets are swapped whole, with no lock
 	"time"
 
@@ -93,6 +94,7 @@ type Issuer struct {
 
 	keys    keyring.Policy
 	secrets atomic.Pointer[secrets]
+	tries   [256]sync.Mutex // by the first byte of an attempt's key
 }
 
 // A history is the part of the store that no replica keeps a copy of. All else

@@ -37,7 +37,7 @@ type Minted struct {
 
 // Mint makes a token, and returns once its record is durable.
 func (i *Issuer) Mint(ctx context.Context, c Caller, req MintRequest) (Minted, error) {
-	c, err := i.still(i.replica.State(), c, Transact)
+	c, err := c.still(Transact)
 	if err != nil {
 		return Minted{}, err
 	}
@@ -108,7 +108,7 @@ func (i *Issuer) noActiveRival(ctx context.Context, r *store.Record) (*store.New
 // its suspension if it has one. The old one lives on for the grace period. The receipt
 // says who knows of all that, and is nil if the store failed before it could tell.
 func (i *Issuer) Rotate(ctx context.Context, c Caller, id string, grace time.Duration) (Minted, *Receipt, error) {
-	c, err := i.still(i.replica.State(), c, Transact)
+	c, err := c.still(Transact)
 	if err != nil {
 		return Minted{}, nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -25,10 +26,11 @@ func (c Caller) Once(key string) Caller {
 }
 
 func (c Caller) doubtKey() doubts {
-	if c.key != nil && *c.key == "" {
-		return doubts{keyField: "is empty, so a retry makes a second token; give it a value, or leave it out"}
+	d := doubts{}
+	if d.name(keyField, c.key); c.key != nil && *c.key == "" {
+		d[keyField] = "is empty, so a retry makes a second token; give it a value, or leave it out"
 	}
-	return doubts{}
+	return d
 }
 
 // probe tells a client whether a retry is safe. Its first try may have gone to any replica.
@@ -52,6 +54,11 @@ func (i *Issuer) once(ctx context.Context, c Caller, request func() string, try 
 	var a attempt
 	if c.key != nil && *c.key != "" {
 		a.Key, a.Request = hash(c.id + "\n" + *c.key)[:32], hash(fmt.Sprintf("%q %q %s", c.api, c.store, request()))[:32]
+	}
+	if a.Key != "" && c.ceiling.MintsPerMinute > 0 { // tries that overlap would each be counted
+		n, _ := strconv.ParseUint(a.Key[:2], 16, 8)
+		i.tries[n].Lock()
+		defer i.tries[n].Unlock()
 	}
 	var refusal error
 	for {

@@ -61,9 +61,11 @@ func TestAKeyBelongsToOneRequestOfOneCaller(t *testing.T) {
 		theirs, err := n.Mint(ctx, another.Once("k"), req)
 		noError(t, err)
 		wantEqual(t, "repeated for another", theirs.Repeated, false)
-		unkeyed, err := n.Mint(ctx, n.root.Once(""), req)
-		noError(t, err)
-		wantEqual(t, "warnings for an empty key", len(unkeyed.Warnings), 1)
+		for _, slip := range []string{"", "undefined", "deploy-", "${KEY}"} {
+			doubted, err := n.Mint(ctx, n.root.Once(slip), req)
+			noError(t, err)
+			wantEqual(t, "warnings for the key "+slip, len(doubted.Warnings), 1)
+		}
 
 		w.pass(oneDay)
 		later, err := n.Mint(ctx, c, MintRequest{})
@@ -129,4 +131,20 @@ func TestTriesAtOnceMakeOneToken(t *testing.T) {
 	}
 	wantEqual(t, "records", nodes[0].countRecords(), 4)
 	wantVerdict(t, old, verifier.ErrRevoked, nodes[0].Verifier())
+}
+
+func TestTriesAtOnceCountOnce(t *testing.T) {
+	n := onRedis(t).start()
+	_, c := n.credential(&CeilingRequest{MintsPerMinute: new(int64(2))}, Transact)
+	var wg sync.WaitGroup
+	for range 8 {
+		wg.Go(func() {
+			if _, err := n.Mint(t.Context(), c.Once("k"), MintRequest{}); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	wg.Wait()
+	_, err := n.Mint(t.Context(), c, MintRequest{})
+	noError(t, err)
 }

@@ -90,6 +90,7 @@ func TestGraceAsTyped(t *testing.T) {
 	for _, grace := range []string{`null`, `""`, `-1`, `"soon"`, `false`} {
 		wantBadFields(t, n.Root(http.MethodPost, "/v1/credentials/"+c.ID+"/rotate", `{"grace": `+grace+`}`), "grace")
 	}
+	wantBadFields(t, n.Root(http.MethodPost, "/v1/credentials/"+c.ID+"/rotate?grace=0", `{}`), "query")
 	n.Root(http.MethodPost, "/v1/tokens/"+n.Mint(`{}`).ID+"/rotate", `{"grace": null}`).Want(http.StatusCreated) // as released
 }
 
