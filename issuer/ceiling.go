@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/input/duration"
@@ -65,7 +66,7 @@ func exceeds(asked, ceiling terms.Ceiling) string {
 	case ceiling.Scopes != nil && asked.Scopes == nil:
 		return "any scope, and ceiling.scopes allows only some"
 	case ceiling.Scopes != nil && len(extra) > 0:
-		return fmt.Sprintf("%.80q, which ceiling.scopes does not allow", extra)
+		return strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.80q", extra), "[]"), " ", ", ") + ", which ceiling.scopes does not allow"
 	case above(asked.MaxTTL, ceiling.MaxTTL) && asked.MaxTTL == 0:
 		return "no limit on lifetimes, and ceiling.max_ttl is " + seconds(ceiling.MaxTTL)
 	case above(asked.MaxTTL, ceiling.MaxTTL):

@@ -53,9 +53,9 @@ func TestACeilingBoundsEveryToken(t *testing.T) {
 		_, _, err = n.Rotate(ctx, c, idOf(m), 0)
 		noError(t, err)
 		for words, req := range map[string]MintRequest{
-			`["write"]`:  {Scopes: both},
-			"of 601s":    {TTL: new(601 * time.Second)},
-			"max_ttl is": {ExpiresAt: new(w.now().Add(time.Hour)), NotBefore: new(w.now().Add(59 * time.Minute))},
+			`has "write", which`: {Scopes: both},
+			"of 601s":            {TTL: new(601 * time.Second)},
+			"max_ttl is":         {ExpiresAt: new(w.now().Add(time.Hour)), NotBefore: new(w.now().Add(59 * time.Minute))},
 		} {
 			_, err = n.Mint(ctx, c, req)
 			wantRefusal(t, err, ErrForbidden, words)

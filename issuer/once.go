@@ -27,8 +27,14 @@ func (c Caller) Once(key string) Caller {
 
 func (c Caller) doubtKey() doubts {
 	d := doubts{}
-	if d.name(keyField, c.key); c.key != nil && *c.key == "" {
+	switch {
+	case c.key == nil:
+	case *c.key == "":
 		d[keyField] = "is empty, so a retry makes a second token; give it a value, or leave it out"
+	case len(*c.key) < 16:
+		d.name(keyField, c.key)
+	default: // a random one can start or end in anything
+		d.name(keyField, new("x"+*c.key+"x"))
 	}
 	return d
 }

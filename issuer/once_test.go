@@ -61,11 +61,15 @@ func TestAKeyBelongsToOneRequestOfOneCaller(t *testing.T) {
 		theirs, err := n.Mint(ctx, another.Once("k"), req)
 		noError(t, err)
 		wantEqual(t, "repeated for another", theirs.Repeated, false)
-		for _, slip := range []string{"", "undefined", "deploy-", "${KEY}"} {
+		for _, slip := range []string{"", "undefined", "deploy-", "${KEY}", "order-${ORDER_NUMBER}"} {
 			doubted, err := n.Mint(ctx, n.root.Once(slip), req)
 			noError(t, err)
 			wantEqual(t, "warnings for the key "+slip, len(doubted.Warnings), 1)
 		}
+
+		random, err := n.Mint(ctx, n.root.Once("-Zm9vYmFyYmF6cXV4eA-"), req)
+		noError(t, err)
+		wantEqual(t, "warnings for a random key", len(random.Warnings), 0)
 
 		w.pass(oneDay)
 		later, err := n.Mint(ctx, c, MintRequest{})

@@ -35,7 +35,11 @@ func TestNoRouteTakesASelfSignedTokenForAnotherStores(t *testing.T) {
 	tried := 0
 	for _, r := range adminRoutes(t, iss) {
 		if token := r.target(); strings.Count(token, ".") == 2 && strings.Contains(token[:min(len(token), 10)], "eyJ") {
-			a.want(403, r, asStore(t, "8", token), "a self-signed token", a.stranger)
+			refusal := 403
+			if r.route == "POST /v1/tokens/lookup" { // no record has that text
+				refusal = 404
+			}
+			a.want(refusal, r, asStore(t, "8", token), "a self-signed token", a.stranger)
 			iss.WantCheck("ok", token)
 			tried++
 		}

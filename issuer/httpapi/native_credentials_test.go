@@ -22,13 +22,13 @@ func TestCeilingAsTyped(t *testing.T) {
 		return []*harness.Response{n.Root(http.MethodPost, "/v1/credentials", body), n.Root(http.MethodPatch, path, body)}
 	}
 	for typed, shown := range map[string]string{
-		`{"scopes": []}`:                 `{"scopes":[]}`,
-		`{"scopes": [" a", "b", "a"]}`:   `{"scopes":["a","b"]}`,
-		`{"max_ttl": 3600}`:              `{"max_ttl":"1h"}`,
-		`{"max_ttl": "1w"}`:              `{"max_ttl":"7d"}`,
-		`{"mints_per_minute": 1.2e3}`:    `{"mints_per_minute":1200}`,
-		`{"max_ttl": 1, "scopes": null}`: `{"max_ttl":"1s"}`,
-		`{}`:                             `null`,
+		`{"scopes": []}`:               `{"scopes":[]}`,
+		`{"scopes": [" a", "b", "a"]}`: `{"scopes":["a","b"]}`,
+		`{"max_ttl": 3600}`:            `{"max_ttl":"1h"}`,
+		`{"max_ttl": "1w"}`:            `{"max_ttl":"7d"}`,
+		`{"mints_per_minute": 1.2e3}`:  `{"mints_per_minute":1200}`,
+		`{"max_ttl": 1, "scopes": null, "mints_per_minute": null}`: `{"max_ttl":"1s"}`,
+		`{}`: `null`,
 	} {
 		for _, r := range both(typed) {
 			if !strings.Contains(r.Body, `"ceiling":`+shown+`,`) {
