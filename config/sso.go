@@ -95,7 +95,8 @@ func reviewSSORoles(roles []SSORole) (doubts []string) {
 		} else if roles[j].Store != role.Store {
 			doubts = append(doubts, fmt.Sprintf("roles[%d]: is hidden by roles[%d], which gives the same people another store; keep one", i, j))
 		}
-		for _, part := range [][2]string{{"email", role.Email}, {"store", role.Store}} {
+		group := strings.NewReplacer(",", "", ";", "").Replace(role.Group) // a directory's names have those
+		for _, part := range [][2]string{{"group", group}, {"email", role.Email}, {"store", role.Store}} {
 			if why := label.Doubt(part[1]); why != "" {
 				doubts = append(doubts, fmt.Sprintf("roles[%d].%s: %s", i, part[0], why))
 			}

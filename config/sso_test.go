@@ -93,10 +93,12 @@ func TestSSOWarnings(t *testing.T) {
 	for roles, want := range map[string]string{
 		"[{group: a, permissions: VIEW, store: 1}, {group: a, permissions: VIEW, store: 2}]": "roles[1]: is hidden by roles[0]",
 		"[{group: a, permissions: VIEW, store: '1, 2'}]":                                     "roles[0].store: has a comma",
+		"[{group: '${G}', permissions: VIEW}]":                                               "roles[0].group: looks like a placeholder",
+		"[{group: '“ops”', permissions: VIEW}]":                                              "roles[0].group: has quotes",
 	} {
 		warns(t, Serve, want, "--sso-roles="+roles)
 	}
-	mustLoad(t, Serve, "--strict", "--sso-issuer=http://localhost:9000/a")
+	mustLoad(t, Serve, "--strict", "--sso-issuer=http://localhost:9000/a", "--sso-roles=[{group: 'cn=ops,dc=example', permissions: VIEW}]")
 }
 
 func TestSSOReload(t *testing.T) {

@@ -69,6 +69,14 @@ func (i *Issuer) FindEvents(ctx context.Context, c Caller, q AuditQuery) (events
 	if target.Credential != nil {
 		query.Targets = unique([]string{q.Target, target.ID})
 	}
+	// A rotation's target is the new token, but it is a part of the old one's story too.
+	if t, err := i.find(ctx, c, q.Target); err == nil {
+		if query.Also, _, err = i.replacement(ctx, &t); err != nil {
+			return nil, "", err
+		}
+	} else if !errors.Is(err, errNoToken) {
+		return nil, "", err
+	}
 	events, before, err = i.findEvents(ctx, query, before, limit)
 	return events, cursorOf(before), err
 }

@@ -3,6 +3,7 @@ package issuer
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -90,10 +91,14 @@ func (i *Issuer) findEnd(ctx context.Context, c Caller, t *Token, h *History) er
 	if len(ends) == 0 || ends[n].ID < t.ID && t.Status != Revoked {
 		return nil
 	}
-	// When a grace period ended is not kept, so a rotation counts as the end.
 	end := &ends[n]
+	successor, err := i.store.Record(ctx, h.ReplacedBy)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return i.outage(ctx, err)
+	}
+	inGrace := end.Time.Unix() < successor.Created+successor.Grace
 	if slices.ContainsFunc(h.Events, func(e store.AuditEvent) bool {
-		return (e.Action == "token.revoke" || e.ID == h.ReplacedBy) && (e.ID < end.ID || end.ID < t.ID)
+		return (e.Action == "token.revoke" || e.ID == h.ReplacedBy && !inGrace) && (e.ID < end.ID || end.ID < t.ID)
 	}) {
 		return nil
 	}

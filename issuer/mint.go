@@ -158,7 +158,7 @@ func (i *Issuer) replace(ctx context.Context, c Caller, old *Token, grace time.D
 	}
 
 	now := i.now()
-	r := &store.Record{Grant: old.Grant, Created: now.Unix(), RotatedFrom: old.ID, Attempt: a.Attempt}
+	r := &store.Record{Grant: old.Grant, Created: now.Unix(), RotatedFrom: old.ID, Grace: int64(grace / time.Second), Attempt: a.Attempt}
 	r.Expires = r.Created + min(old.Expires-old.Created, int64(i.opts.MaxTTL/time.Second))
 	if old.NotBefore > r.Created {
 		r.NotBefore = old.NotBefore

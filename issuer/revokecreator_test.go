@@ -79,7 +79,7 @@ func TestRevocationCatchesWhatIsMintedMeanwhile(t *testing.T) {
 			wantVerdict(t, m, verifier.ErrRevoked, n.Verifier())
 			h, err := n.History(t.Context(), n.root, idOf(m))
 			noError(t, err)
-			wantEqual(t, "what ended it", h.ReplacedBy != 0 || h.EndedBy != nil && h.EndedBy.Action == "creator.revoke", true)
+			wantEqual(t, "what ended it", h.EndedBy != nil && h.EndedBy.Action == "creator.revoke", true)
 		}
 
 		n.mintAs(thief)
@@ -191,6 +191,9 @@ func TestHistory(t *testing.T) {
 		_, err = n.RevokeKey(ctx, n.root, last.KeyID)
 		noError(t, err)
 		wantEqual(t, "rotated", tell(n.root, old), "token.rotate token.change token.mint")
+		events, _, err := n.FindEvents(ctx, n.root, AuditQuery{Target: idOf(old), Action: "token.rotate"})
+		noError(t, err)
+		wantEqual(t, "the rotation, by the old id", len(events) == 1 && events[0].ID == next.ID, true)
 		wantEqual(t, "revoked first", tell(n.root, single), "token.revoke token.mint")
 		wantEqual(t, "expired first", tell(n.root, brief), "token.mint")
 		wantEqual(t, "a subject's", tell(bound, ada), "token.mint by subject.revoke root")

@@ -48,10 +48,10 @@ func (h *hunt) identity(c Caller, who archive.Who) string {
 		return "no credential is known by this name; if it was deleted before a backup that has been restored, try both its id and its client id"
 	case !h.matched:
 		return "no record has this creator; give a credential's id or client id, root, or a person's address"
-	case !archive.LooksLikeCredential(who.ID):
-		return "this does not end the person's sign-ins or take away their role, so they can mint again"
+	case archive.LooksLikeCredential(who.ID):
+		return "is not one of your store's credentials, and can mint again unless whoever manages it has deleted or rotated it"
 	}
-	return ""
+	return "this does not end the person's sign-ins or take away their role, so they can mint again"
 }
 
 // heirs warns of the credentials whose secrets the creator has been shown.

@@ -3,6 +3,7 @@ package issuer
 import (
 	"context"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -14,6 +15,9 @@ import (
 	"github.com/mintmark-auth/mintmark/revocation"
 	"github.com/mintmark-auth/mintmark/verifier"
 )
+
+// withUnverified comes before the last word of a sign-in's detail.
+const withUnverified = ", and the unverified address "
 
 // sessionNote is the cfg claim of a person's session.
 type sessionNote struct {
@@ -41,7 +45,7 @@ func (i *Issuer) SignIn(ctx context.Context, who Identity) (AdminToken, error) {
 	event := i.event(c, signInAction, c.store, "")
 	event.Detail = "by single sign-on, with " + spell(c.permissions)
 	if address, ok := email.Parse(who.Email); ok && !who.Verified {
-		event.Detail += ", and the unverified address " + address
+		event.Detail += withUnverified + address
 	}
 	return i.issueStandIn(ctx, c, claims, event)
 }
@@ -78,6 +82,8 @@ type SignIn struct {
 	// Store is empty for all.
 	Store            string
 	Started, Expires time.Time
+
+	unverified string // the address that the provider gave, and did not vouch for
 }
 
 // SignIns lists, newest first, the sessions of people that have neither expired nor been
@@ -100,6 +106,7 @@ func (i *Issuer) SignIns(ctx context.Context, c Caller) (all []SignIn, err error
 		for _, e := range events {
 			in := SignIn{ID: e.ID, Person: e.Actor, Store: e.Store, Started: e.Time.Truncate(time.Second)}
 			in.Expires = in.Started.Add(sessionLifetime)
+			_, in.unverified, _ = strings.Cut(e.Detail, withUnverified)
 			_, isPerson := parsePerson(in.Person)
 			if isPerson && in.Expires.After(now) && !s.Set.Covers(tokenEntry(in.ID, 0)) && !signInEnded(s.Set, in.ID, in.Person, in.Store) {
 				all = append(all, in)
@@ -138,25 +145,30 @@ func (i *Issuer) EndSignIns(ctx context.Context, c Caller, name string) (ended E
 	cutoff.Lapse = max(i.now().Unix(), i.replica.Latest().Passed) + int64(sessionLifetime/time.Second) + revocation.Linger
 
 	var entries []revocation.Entry
-	var others []string
 	for _, in := range listed {
-		if in.Person != person {
-			others = append(others, in.Person)
-			continue
+		if in.Person == person { // so that verifiers, and the inspector, call it revoked too
+			entries = append(entries, tokenEntry(in.ID, in.Expires.Unix()))
 		}
-		// So that verifiers, and the inspector, call it revoked too.
-		entries = append(entries, tokenEntry(in.ID, in.Expires.Unix()))
 	}
 	if ended.Listed = len(entries); ended.Listed == 0 {
-		ended.Warnings = []string{notSignedIn(person, others)}
+		ended.Warnings = []string{notSignedIn(c, person, listed)}
 	}
 	event.Detail = strconv.Itoa(ended.Listed) + " listed"
 	ended.Receipt, err = i.publish(ctx, store.Change{Entries: append(entries, cutoff), Audit: event})
 	return ended, err
 }
 
-func notSignedIn(person string, others []string) string {
-	const warning = "person: is not listed as signed in, though any sign-in of that name has ended; "
+func notSignedIn(c Caller, person string, listed []SignIn) string {
+	warning := "person: is not listed as signed in, though any sign-in of that name has ended; "
+	if c.store != "" {
+		warning = "person: is not listed as signed in for your store, and a sign-in for another or for all stores goes on; "
+	}
+	var others []string
+	for _, in := range listed {
+		if others = append(others, in.Person); in.unverified == person {
+			return "person: is an address that the provider has not verified, and who gave it is still signed in as " + in.Person + "; end that name"
+		}
+	}
 	if meant := suggest.Closest(person, others); meant != "" {
 		return warning + "did you mean " + meant + "?"
 	}

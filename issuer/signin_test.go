@@ -171,7 +171,11 @@ func TestEndingSignIns(t *testing.T) {
 		}
 		const unlisted = "0 [person: is not listed as signed in, though any sign-in of that name has ended; "
 		wantEqual(t, "a typo", end(n.root, "osp@example.com"), unlisted+"did you mean ops@example.com?]")
-		wantEqual(t, "another store's person", strings.Contains(end(shop, "dev@example.com"), "dev@"), false)
+		wantEqual(t, "another store's person", end(shop, "dev@example.com"),
+			"0 [person: is not listed as signed in for your store, and a sign-in for another or for all stores goes on; did you mean ops@example.com?]")
+		n.admitted(Identity{Subject: "u", Email: "oops@example.com", Groups: []string{"viewers"}})
+		wantEqual(t, "an unverified address", strings.Contains(end(n.root, "oops@example.com"), "still signed in as sso:u;"), true)
+		wantEqual(t, "by that name", end(n.root, "sso:u"), "1 []")
 		wantEqual(t, "within a store", end(shop, "OPS@example.com"), "1 []")
 		wantEqual(t, "the store's session", n.standing(narrow), "ended")
 		wantEqual(t, "the other session", n.standing(wide), `ops@example.com "" VIEW`)

@@ -155,10 +155,18 @@ var (
 	credSecret = regexp.MustCompile(`^[0-9a-f]{64}$`)
 )
 
-// asFilter is for a value that goes into a URL, and so into proxies' logs.
-func asFilter(text string) (string, error) {
+// asQuery is for a value that goes into a URL, and so into proxies' logs.
+func asQuery(text string) (string, error) {
 	if tokenLike.MatchString(text) {
 		return "", errors.New(`is a token; "mintmark token inspect" gives its id, subject and creator`)
+	}
+	return text, nil
+}
+
+// asFilter is asQuery for a value that must not be empty.
+func asFilter(text string) (string, error) {
+	if _, err := asQuery(text); err != nil {
+		return "", err
 	}
 	return asFilled(text)
 }

@@ -62,11 +62,11 @@ func listTokensCommand() *cobra.Command {
 		}),
 	}
 	f := cmd.Flags()
-	f.Var(single(&filter.StoreID, "id", asText), "store", "only this store's")
+	f.Var(single(&filter.StoreID, "id", asQuery), "store", "only this store's")
 	f.Var(single(&filter.Status, "name", asText), "status", "only active, suspended, revoked or expired ones")
 	f.Var(single(&filter.Subject, "text", asFilter), "subject", "only this subject's")
 	f.Var(single(&filter.CreatedBy, "who", asName), "created-by", "only those that this credential (by its id or client id), this person or root minted")
-	f.VarP(single(&filter.Search, "text", asText), "search", "q", "only those with this in their name, or with this suffix")
+	f.VarP(single(&filter.Search, "text", asQuery), "search", "q", "only those with this in their name, or with this suffix")
 	f.Var(single(&filter.ExpiresBefore, "time", asTime), "expires-before", "only those that end before a time, a date, or a time from now such as 7d")
 	spanFlags(cmd, &s)
 	choices(cmd, "status", "active", "suspended", "revoked", "expired")

@@ -63,6 +63,8 @@ type Record struct {
 	NotBefore   int64  `json:"not_before,omitzero"`
 	Expires     int64  `json:"expires"`
 	RotatedFrom uint64 `json:"rotated_from,string,omitzero"`
+	// Grace is for how many seconds the token that this one replaces lived on, at most.
+	Grace int64 `json:"grace,omitzero"`
 	// CreatedBy is a credential's id, root, or a person. It is empty if that is not known.
 	CreatedBy string  `json:"created_by,omitzero"`
 	Attempt   Attempt `json:"attempt,omitzero"`

@@ -65,6 +65,22 @@ func screened(show handler) handler {
 	}
 }
 
+// storing guards a form whose text is kept, and shown to others. A token's own JSON may
+// hold another product's token.
+func storing(act handler) handler {
+	return func(v *visit) error {
+		boxes := form{values: maps.Clone(v.form.values)}
+		secret, _ := v.findSecret(boxes.texts())
+		switch delete(boxes.values, "cfg"); {
+		case secret:
+			return v.turnBack("secret")
+		case slices.ContainsFunc(boxes.texts(), isToken):
+			return v.turnBack("token")
+		}
+		return act(v)
+	}
+}
+
 // leadToToken shows a pasted token's record, or its parent's.
 func (v *visit) leadToToken(text string) error {
 	t, err := v.iss.Lookup(v.ctx(), v.caller, text)

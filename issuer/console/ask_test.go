@@ -102,3 +102,22 @@ func TestWhatOnlyLooksLikeASecretIsServedWithNoAddress(t *testing.T) {
 	c.send(http.MethodPost, "/ask//example.com", nil).want(http.StatusNotFound)
 	signIn(t, node.URL, node.Credential(`{"permissions": ["TRANSACT"]}`).ClientSecret).send(http.MethodPost, "/ask/audit", nil).want(http.StatusForbidden)
 }
+
+func TestNoFormStoresASecret(t *testing.T) {
+	t.Parallel()
+	node := harness.Issuer(t)
+	token, credential := node.Mint(`{}`), node.Credential(`{"permissions": ["VIEW"]}`)
+	c := signIn(t, node.URL, harness.RootSecret)
+	before := node.Root(http.MethodGet, "/v1/audit", "").Body
+	for path, id := range map[string]string{"/tokens/new": "", "/tokens/edit": token.ID, "/credentials/new": "", "/credentials/edit": credential.ID} {
+		for _, paste := range []string{token.Token, credential.ClientSecret} {
+			p := c.send(http.MethodPost, path, url.Values{"id": {id}, "name": {paste}}).want(http.StatusOK)
+			if !strings.Contains(p.body, "so nothing was done") || strings.Contains(p.body, paste) {
+				t.Errorf("%s took %.20s…", path, paste)
+			}
+		}
+	}
+	if after := node.Root(http.MethodGet, "/v1/audit", "").Body; after != before {
+		t.Errorf("something was done: %s", after)
+	}
+}

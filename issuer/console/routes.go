@@ -47,9 +47,9 @@ func routes() []route {
 
 		{"/tokens", "/tokens", needs(view), (*visit).listTokens, nil},
 		{"/tokens/:id", "/tokens", needs(view), (*visit).showToken, nil},
-		{"/tokens/new", "/tokens/new", needs(transact), (*visit).mintForm, (*visit).mint},
+		{"/tokens/new", "/tokens/new", needs(transact), (*visit).mintForm, storing((*visit).mint)},
 		{"/tokens/rotate", "/tokens", needs(transact), (*visit).rotateForm, (*visit).rotate},
-		{"/tokens/edit", "/tokens", needs(transact), (*visit).editForm, (*visit).edit},
+		{"/tokens/edit", "/tokens", needs(transact), (*visit).editForm, storing((*visit).edit)},
 		{"/tokens/allow", "/tokens", needs(transact), (*visit).confirmAllow, (*visit).allow},
 		{"/tokens/suspend", "/tokens", needs(transact), suspend.confirmToken, suspend.token},
 		{"/tokens/resume", "/tokens", needs(transact), resume.confirmToken, resume.token},
@@ -65,9 +65,9 @@ func routes() []route {
 		{"/stores/resume", "/tokens", needsUnbound(transact), resume.confirmStore, resume.store},
 
 		{"/credentials", "/credentials", needs(view, manage), (*visit).listCredentials, nil},
-		{"/credentials/new", "/credentials", needs(manage), (*visit).credentialForm, (*visit).createCredential},
+		{"/credentials/new", "/credentials", needs(manage), (*visit).credentialForm, storing((*visit).createCredential)},
 		{"/credentials/:id", "/credentials", needs(view), (*visit).showCredential, nil},
-		{"/credentials/edit", "/credentials", needs(manage), (*visit).editCredentialForm, (*visit).editCredential},
+		{"/credentials/edit", "/credentials", needs(manage), (*visit).editCredentialForm, storing((*visit).editCredential)},
 		{"/credentials/rotate", "/credentials", needs(manage), (*visit).rotateCredentialForm, (*visit).rotateCredential},
 		{"/credentials/delete", "/credentials", needs(manage), (*visit).confirmDeleteCredential, (*visit).deleteCredential},
 

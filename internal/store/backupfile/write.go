@@ -61,7 +61,7 @@ func (w *Writer) Write(batch store.Change) error {
 		u := batch.Usage[r.ID]
 		if w.version == 1 { // its readers refuse a member that they do not know
 			w.noteMint(&r)
-			r.Revision, r.Changed, r.CreatedBy, r.Attempt, u = 0, nil, "", store.Attempt{}, u.Brief()
+			r.Revision, r.Changed, r.CreatedBy, r.Attempt, r.Grace, u = 0, nil, "", store.Attempt{}, 0, u.Brief()
 		}
 		l := line{Record: &r}
 		if !u.Empty() {

@@ -16,6 +16,8 @@ type EventQuery struct {
 	Store, Actor, Action string
 	// Targets selects the events that have any of them.
 	Targets []string
+	// Also is the id of one more event that counts as having such a target.
+	Also uint64
 	// Since is the earliest time, and Until the first that is too late.
 	Since, Until time.Time
 	// From is the lowest id.
@@ -25,7 +27,7 @@ type EventQuery struct {
 // Matches reports whether q selects e.
 func (q *EventQuery) Matches(e *store.AuditEvent) bool {
 	return allows(q.Store, e.Store) && allows(store.Fold(q.Actor), store.Fold(e.Actor)) && allows(q.Action, e.Action) &&
-		(q.Targets == nil || slices.Contains(q.Targets, e.Target)) && e.ID >= q.From &&
+		(q.Targets == nil || slices.Contains(q.Targets, e.Target) || e.ID == q.Also) && e.ID >= q.From &&
 		(q.Since.IsZero() || !e.Time.Before(q.Since)) && (q.Until.IsZero() || e.Time.Before(q.Until))
 }
 
@@ -38,6 +40,9 @@ func (q *EventQuery) covers() (covers []cover) {
 		if id, err := strconv.ParseUint(target, 10, 53); err == nil {
 			targets = append(targets, span{store.Index(q.Store), id, id + 1})
 		}
+	}
+	if q.Also != 0 {
+		targets = append(targets, span{store.Index(q.Store), q.Also, q.Also + 1})
 	}
 	if targets != nil {
 		covers = append(covers, targets)
