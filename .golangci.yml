@@ -68,6 +68,7 @@ linters:
             - github.com/mintmark-auth/mintmark/internal/protocol
             - github.com/mintmark-auth/mintmark/internal/store$ # for the types that issuer returns
             - github.com/mintmark-auth/mintmark/issuer$
+            - github.com/mintmark-auth/mintmark/issuer/console/internal
             - github.com/mintmark-auth/mintmark/issuer/internal/adapter
             - github.com/mintmark-auth/mintmark/keys # the same
             - github.com/mintmark-auth/mintmark/verifier$

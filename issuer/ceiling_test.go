@@ -134,7 +134,8 @@ func TestNoCredentialGetsAboveItsCeiling(t *testing.T) {
 			wantRefusal(t, err, ErrForbidden, part)
 		}
 		for _, lift := range []CredentialChange{
-			{Nulls: []string{"ceiling"}}, {Ceiling: &CeilingRequest{}},
+			{Nulls: []string{"ceiling"}},
+			{Ceiling: &CeilingRequest{}},
 			{Ceiling: &CeilingRequest{Scopes: own.Scopes, MaxTTL: own.MaxTTL}},
 			{Ceiling: &CeilingRequest{Scopes: own.Scopes, MintsPerMinute: own.MintsPerMinute}},
 		} {

@@ -84,9 +84,9 @@ func (i *Issuer) addLastUse(ctx context.Context, credentials []Credential) {
 	}
 	uses, err := i.replica.LastUsed(ctx, ids...)
 	_ = i.outage(ctx, err) // which logs it
-	for n, id := range ids {
-		if uses[id] > 0 {
-			credentials[n].LastUsed = time.Unix(uses[id], 0).UTC()
+	for n := range credentials {
+		if c := &credentials[n]; uses[c.ID] > 0 {
+			c.LastUsed = time.Unix(uses[c.ID], 0).UTC()
 		}
 	}
 }

@@ -43,7 +43,7 @@ const (
 	// It never lapses, lest an earlier one come back.
 	KindSuspension Kind = "suspension"
 	// KindCredentialChange gives the field Name of Credential a new Value. It never lapses.
-	KindCredentialChange Kind = "credential_change"
+	KindCredentialChange Kind = "credential_change" //nolint:gosec // a name, and no secret
 	// KindRotation ends the secrets that Credential had before the rotation ID, and
 	// their admin tokens, at once or at From. It never lapses.
 	KindRotation Kind = "rotation"

@@ -95,7 +95,7 @@ func (f *form) list(name string) []string {
 }
 
 // token reads a pasted token, which may be wrapped over lines.
-func (f *form) token(name string) string { return strings.Join(pasted.Words(f.Text(name)), "") }
+func (f *form) token() string { return strings.Join(pasted.Words(f.Text("token")), "") }
 
 // parsed reads an optional field, and notes a mistake among the problems.
 func parsed[T any](f *form, problems jsonbody.Fields, name, want string, parse func(string) (T, error)) *T {

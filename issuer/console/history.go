@@ -58,7 +58,7 @@ func (v *visit) history(t *issuer.Token, who func(string) party) (history, error
 }
 
 func inHistory(action string) string {
-	return map[string]string{ //nolint:gosec // labels, not credentials
+	return map[string]string{
 		"token.mint":     "Created",
 		"token.change":   "Changed",
 		"token.suspend":  "Suspended",

@@ -20,7 +20,7 @@ var errNotOurs = errors.New("this is not one of your store's tokens. It may be c
 // examine explains the form's token. To a caller who is bound to a store, another
 // store's token and every kind of false one look alike.
 func (v *visit) examine(req verifier.Request) (verifier.Explanation, error) {
-	raw := v.form.token("token")
+	raw := v.form.token()
 	if raw == "" {
 		return verifier.Explanation{}, jsonbody.Fields{"token": "paste a token here"}
 	}
@@ -69,7 +69,7 @@ func (v *visit) inspect() error {
 	}
 	result := inspection{Accepted: e.Err() == nil, Claims: e.Claims}
 	if e.Claims != nil {
-		signed, err := signedClaims(v.form.token("token"))
+		signed, err := signedClaims(v.form.token())
 		if err != nil {
 			return err
 		}

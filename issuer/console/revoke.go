@@ -61,7 +61,7 @@ func (v *visit) pasted() (*verifier.Claims, error) {
 }
 
 func (v *visit) confirmRevokePasted() error {
-	if id := v.form.token("token"); id != "" && strings.Trim(id, "0123456789") == "" {
+	if id := v.form.token(); id != "" && strings.Trim(id, "0123456789") == "" {
 		return v.redirect("/tokens/revoke?id=" + id)
 	}
 	claims, err := v.pasted()
@@ -76,7 +76,7 @@ func (v *visit) revokePasted() error {
 	if err != nil {
 		return v.retry(err, v.revokeForm)
 	}
-	r, err := v.iss.RevokePresented(v.ctx(), v.caller, v.form.token("token"))
+	r, err := v.iss.RevokePresented(v.ctx(), v.caller, v.form.token())
 	if err != nil {
 		return v.retry(err, v.revokeForm)
 	}

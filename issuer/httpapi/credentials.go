@@ -86,11 +86,12 @@ func (s *server) changeCredential(c echo.Context, caller issuer.Caller) error {
 
 func (s *server) rotateCredential(c echo.Context, caller issuer.Caller) error {
 	grace, null, err := readGrace(c)
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	} else if null { // a client's unset variable must not leave a leaked secret working
+	case null: // a client's unset variable must not leave a leaked secret working
 		return jsonbody.Fields{"grace": "must not be null; give 0 to end the old secret at once, or leave it out for 24h"}
-	} else if c.QueryString() != "" {
+	case c.QueryString() != "":
 		return jsonbody.Fields{"query": `is not read here; give the grace in the body, as in {"grace": 0}`}
 	}
 	rotated, receipt, err := s.iss.RotateCredential(c.Request().Context(), caller, c.Param("id"), grace)

@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/meter"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/internal/store/batch"
 )
@@ -39,7 +38,7 @@ type Store struct {
 	published atomic.Int64 // the id of the last transaction that head takes in
 	verifiers verifierList
 	hits      hitList
-	mints     meter.Limits
+	mints     store.Minutes
 }
 
 var _ store.Store = (*Store)(nil)

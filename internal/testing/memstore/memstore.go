@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mintmark-auth/mintmark/internal/meter"
 	"github.com/mintmark-auth/mintmark/internal/store"
 	"github.com/mintmark-auth/mintmark/revocation"
 )
@@ -20,7 +19,7 @@ type Store struct {
 
 	mu sync.Mutex
 	data
-	mints meter.Limits
+	mints store.Minutes
 	full  bool
 	nonce uint32        // outlives a rollback, so that no cursor comes twice
 	news  chan struct{} // closed when waiters should look again
