@@ -136,7 +136,7 @@ func TestFiltersAgainstAModel(t *testing.T) {
 			}
 			wantEqual(t, fmt.Sprintf("%+v", tokens), fmt.Sprint(n.tokenIDs(n.root, tokens)), fmt.Sprint(want))
 
-			q := AuditQuery{Actor: who, Action: pick("", "token.revoke"), Target: pick("", "", "a", fmt.Sprint(c.Records[0].ID), fmt.Sprint(c.Records[round%120].ID)), Paging: paging}
+			q := AuditQuery{Actor: who, Action: pick("", "token.revoke", "token.mint"), Target: pick("", "", "a", fmt.Sprint(c.Records[0].ID), fmt.Sprint(c.Records[round%120].ID)), Paging: paging}
 			if q.Since, q.Until = sometimes(), sometimes(); !q.Until.After(q.Since) {
 				q.Until = time.Time{}
 			}

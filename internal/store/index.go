@@ -81,6 +81,10 @@ func (r *Record) Indexes() []Index {
 	return ByCreator.add(indexes, Fold(r.CreatedBy), r.Store)
 }
 
+// MintAction has no list [ByAction]. Mints are mostly so common that a search soon finds a
+// page of them, and each would pay for it.
+const MintAction = "token.mint"
+
 // Indexes lists every index that holds e. An event whose target is its own id, as a mint's
 // is, can be found by that, and is not listed by its target. See [Skews] for its time.
 func (e *AuditEvent) Indexes() []Index {
@@ -88,7 +92,9 @@ func (e *AuditEvent) Indexes() []Index {
 	if e.Store != "" {
 		indexes = append(indexes, Index(e.Store))
 	}
-	indexes = ByAction.add(ByActor.add(indexes, Fold(e.Actor), e.Store), e.Action, e.Store)
+	if indexes = ByActor.add(indexes, Fold(e.Actor), e.Store); e.Action != MintAction {
+		indexes = ByAction.add(indexes, e.Action, e.Store)
+	}
 	if e.Target != "" && e.Target != strconv.FormatUint(e.ID, 10) {
 		indexes = ByTarget.add(indexes, e.Target, e.Store)
 	}

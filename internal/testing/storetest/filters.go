@@ -42,7 +42,7 @@ func testFilters(f *fixture) {
 	skews := store.Skews()
 	events := map[store.Index][]uint64{
 		store.ByActor.Index("root", ""): {2, 1}, store.ByActor.Index("root", "b"): {2}, store.ByActor.Index("ada@example.com", ""): {3},
-		store.ByAction.Index("token.mint", ""): {3, 1}, store.ByAction.Index("token.mint", "a"): {1},
+		store.ByAction.Index(late.Action, ""): {2}, store.ByAction.Index(late.Action, "b"): {2}, store.ByAction.Index(mint.Action, ""): nil,
 		store.ByTarget.Index("web", ""): {2}, store.ByTarget.Index("web", "a"): nil, store.ByTarget.Index(odd, ""): {3},
 		store.ByTarget.Index(mint.Target, ""): nil, store.BySkew.Index(skews[0].String(), ""): nil,
 		store.BySkew.Index(skews[1].String(), "b"): {2}, store.BySkew.Index(skews[2].String(), ""): {3},

@@ -50,7 +50,7 @@ func (q *EventQuery) covers() (covers []cover) {
 	if q.Actor != "" {
 		covers = append(covers, cover{all(store.ByActor.Index(store.Fold(q.Actor), q.Store))})
 	}
-	if q.Action != "" {
+	if q.Action != "" && q.Action != store.MintAction {
 		covers = append(covers, cover{all(store.ByAction.Index(q.Action, q.Store))})
 	}
 	if covers == nil && q.timed() {
