@@ -32,7 +32,7 @@ func (m *Minutes) Take(credential string, limit int64, now time.Time) (wait time
 	}
 	switch newest := len(held) - 1; {
 	case total >= limit:
-		for n := 0; total >= limit; n++ {
+		for n := 0; total >= limit && n < len(held); n++ {
 			total, wait = total-held[n].n, held[n].last.Add(time.Minute).Sub(now)
 		}
 	case newest >= 0 && held[newest].last.Unix() == now.Unix():

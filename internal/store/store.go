@@ -171,8 +171,8 @@ type Counters interface {
 	// BriefUsage is Usage that reads no more than [Usage.Brief].
 	BriefUsage(ctx context.Context, ids ...uint64) ([]Usage, error)
 
-	// Take counts one token against a credential's limit for the sliding minute, on the
-	// store's clock. If the limit is used up, it counts nothing, and returns how long it is
+	// Take counts one token against a credential's limit, of 1 or more, for the sliding minute
+	// on the store's clock. If the limit is used up, it counts nothing, and returns how long it is
 	// until there is room. The counts need not be durable, and a repeat may count twice.
 	Take(ctx context.Context, credential string, limit int64) (wait time.Duration, err error)
 

@@ -152,7 +152,7 @@ func (b *Backups) completeRecords(ctx context.Context, records []store.Record, s
 			return err
 		}
 		if r := byID[held.ID]; r != nil && r.Hash == held.Hash {
-			r.CreatedBy, r.Attempt = cmp.Or(held.CreatedBy, r.CreatedBy), cmp.Or(held.Attempt, r.Attempt)
+			r.CreatedBy, r.Attempt, r.Grace = cmp.Or(held.CreatedBy, r.CreatedBy), cmp.Or(held.Attempt, r.Attempt), max(held.Grace, r.Grace)
 		}
 	}
 	return nil
