@@ -39,7 +39,7 @@ func (h *hunt) warnings(ctx context.Context, c Caller, who archive.Who) (warning
 func (h *hunt) identity(c Caller, who archive.Who) string {
 	switch {
 	case who.Credential != nil && !h.i.replica.State().Set.HasCredential(who.ID):
-		return "the credential still exists, and can mint again; if its secret has leaked, delete it or rotate it with no grace, and then revoke again"
+		return "the credential still exists, and can mint again; if a leaked secret still works, delete it or rotate it with no grace, and then revoke again"
 	case who.Credential != nil:
 		return ""
 	case who.ID == "root":
