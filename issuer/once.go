@@ -69,11 +69,11 @@ func (i *Issuer) once(ctx context.Context, c Caller, request func() string, try 
 	var refusal error
 	for {
 		if a.Key != "" {
-			earlier, err := i.store.Records(ctx, a.Index(), 0, 1)
+			a.first = &store.Newest{Index: a.Index()}
+			earlier, err := i.store.Records(ctx, a.first.Index, 0, 1)
 			if err != nil {
 				return Minted{}, i.outage(ctx, err)
 			}
-			a.first = &store.Newest{Index: a.Index()}
 			for _, r := range earlier {
 				if a.first.ID = r.ID; i.now().Unix() <= r.Created+store.AttemptLife {
 					return i.repeat(ctx, c, &r, a)

@@ -2,7 +2,6 @@ package httpapi
 
 import (
 	"net/http"
-	"net/url"
 	"strings"
 
 	"github.com/labstack/echo/v4"
@@ -58,11 +57,7 @@ func (s *server) suspendStore(suspended bool) adapter.Handler {
 		if err := adapter.DecodeValid(c, jsonbody.Strict, &struct{}{}); err != nil {
 			return err
 		}
-		ctx, cut := c.Request().Context(), issuer.Cutoff{Store: c.Param("id")}
-		// Echo decodes a parameter only if the path has its usual spelling.
-		if plain, err := url.PathUnescape(cut.Store); err == nil && c.Request().URL.RawPath != "" {
-			cut.Store = plain
-		}
+		ctx, cut := c.Request().Context(), issuer.Cutoff{Store: textParam(c, "id")}
 		r, err := s.iss.SuspendStore(ctx, caller, cut.Store, suspended)
 		if err != nil {
 			return err

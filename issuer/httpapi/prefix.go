@@ -43,3 +43,12 @@ func (s *server) unprefixed(c echo.Context) (string, bool) {
 	c.Echo().Router().Find(r.Method, path, found)
 	return cmp.Or(rest, "/"), found.Path() == "" || strings.HasSuffix(found.Path(), "*")
 }
+
+// textParam reads a part of the path that can be any text. Echo decodes one only if the
+// path has its usual spelling.
+func textParam(c echo.Context, name string) string {
+	if plain, err := url.PathUnescape(c.Param(name)); err == nil && c.Request().URL.RawPath != "" {
+		return plain
+	}
+	return c.Param(name)
+}

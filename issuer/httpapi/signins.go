@@ -2,7 +2,6 @@ package httpapi
 
 import (
 	"net/http"
-	"net/url"
 
 	"github.com/labstack/echo/v4"
 
@@ -22,12 +21,7 @@ func (s *server) listSignIns(c echo.Context, caller issuer.Caller) error {
 }
 
 func (s *server) endSignIns(c echo.Context, caller issuer.Caller) error {
-	person := c.Param("person")
-	// Echo decodes a parameter only if the path has its usual spelling.
-	if plain, err := url.PathUnescape(person); err == nil && c.Request().URL.RawPath != "" {
-		person = plain
-	}
-	ended, err := s.iss.EndSignIns(c.Request().Context(), caller, person)
+	ended, err := s.iss.EndSignIns(c.Request().Context(), caller, textParam(c, "person"))
 	if err != nil {
 		return err
 	}

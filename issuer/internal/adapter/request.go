@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"path"
+	"slices"
 	"strings"
 	"time"
 
@@ -24,7 +25,8 @@ type Handler func(echo.Context, issuer.Caller) error
 func Admin(iss *issuer.Issuer, h Handler, need ...issuer.Permission) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		caller, err := Authenticate(iss, c.Request())
-		if err == nil {
+		// Need words the refusal, but would authenticate the caller a second time.
+		if err == nil && slices.ContainsFunc(need, func(p issuer.Permission) bool { return !caller.Can(p) }) {
 			err = caller.Need(need...)
 		}
 		if err != nil {
