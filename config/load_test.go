@@ -77,7 +77,7 @@ func TestDefaults(t *testing.T) {
 	equal(t, "serve", *mustLoad(t, Serve), Config{
 		Listen: "127.0.0.1:8080", Issuer: "http://127.0.0.1:8080", Name: machine + ":8080", DataDir: "data",
 		DefaultStore: "1", DefaultTTL: 30 * day, MaxTTL: 3650 * day, MaxDerivedTTL: day, Server: "http://127.0.0.1:8080", MaxStaleness: time.Hour,
-		CacheSize: 16 << 20, Drain: 10 * time.Second, Console: true, ClientIPHeader: "X-Forwarded-For", IdleTimeout: 2 * time.Minute,
+		CacheSize: 40 << 20, Drain: 10 * time.Second, Console: true, ClientIPHeader: "X-Forwarded-For", IdleTimeout: 2 * time.Minute,
 		Keys:   Keys{Alg: "ES256", RotateEvery: 90 * day, JWKSMaxAge: 5 * time.Minute},
 		Gate:   Gate{Audiences: []string{"storefront"}, UpstreamIdleTimeout: 90 * time.Second},
 		Redis:  Redis{Prefix: "mintmark", Timeout: time.Second},

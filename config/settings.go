@@ -74,7 +74,7 @@ func settings(c *Config, role Role) []setting {
 		{"secret", Edge | Client, "", secret(&c.Secret, parsePresented), "the credential to present (default the local root.secret)"},
 		{"leeway", everyone, "0s", span(&c.Leeway, 0, 5*time.Minute), "allowance for clock differences, at most 5m"},
 		{"max_staleness", servers, "1h", span(&c.MaxStaleness, 0, forever), "how long to serve with no news of revocations; 0 is no limit"},
-		{"cache_size", servers, "16MiB", one(&c.CacheSize, "size", parseSize), "memory for tokens whose signature was checked"},
+		{"cache_size", servers, "40MiB", one(&c.CacheSize, "size", parseSize), "memory for tokens whose signature was checked"},
 		{"gate.audiences", everyone, "storefront", many(&c.Gate.Audiences, parseLabel), "the audiences that the gate accepts"},
 		{"gate.env", everyone, "", one(&c.Gate.Env, "name", parseEnv), "accept only live or only test tokens"},
 		{"gate.routes", servers, "", routes(&c.Gate.Routes), "what each method and path needs, as YAML or JSON"},

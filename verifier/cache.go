@@ -2,22 +2,32 @@ package verifier
 
 import (
 	"cmp"
+	"math"
 	"strings"
 
 	"github.com/maypok86/otter/v2"
 )
 
-// A cache holds tokens whose signature has been checked, by their exact text.
+// usualWeight is about that of a token with a few restrictions.
+const usualWeight = 2200
+
+// A cache holds what is known of tokens whose signature has been checked. A quarter of it
+// keeps the frequent ones parsed, by their exact text, and the rest keeps signatures.
 // It remembers no verdict beyond one edition of the set, and a changed token takes the place of the one it was.
 type cache struct {
-	tokens *otter.Cache[string, *Token]
+	tokens     *otter.Cache[string, *Token]
+	signatures *signatures
 }
 
 func newCache(size int64) *cache {
-	return &cache{otter.Must(&otter.Options[string, *Token]{
-		MaximumWeight: uint64(size),                                                        //nolint:gosec // not negative
-		Weigher:       func(raw string, t *Token) uint32 { return uint32(weight(raw, t)) }, //nolint:gosec // tokens are bounded
-	})}
+	parsed := size / 4
+	return &cache{
+		tokens: otter.Must(&otter.Options[string, *Token]{
+			MaximumWeight: uint64(max(parsed, 1)),
+			Weigher:       func(raw string, t *Token) uint32 { return uint32(weight(raw, t)) }, //nolint:gosec // tokens are bounded
+		}),
+		signatures: newSignatures(size-parsed, uint32(min(parsed/usualWeight, math.MaxInt32))), //nolint:gosec // not negative
+	}
 }
 
 // weight is at least the memory that caching a token holds on to.

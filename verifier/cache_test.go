@@ -18,7 +18,7 @@ func liveHeap() int64 {
 	return int64(m.HeapAlloc)
 }
 
-func TestCacheStaysWithinItsSize(t *testing.T) {
+func TestParsedTokensStayWithinTheirShare(t *testing.T) {
 	const size, secret = 4 << 20, "a shared secret of thirty-two characters"
 	list := func(item string) string { return "[" + strings.Repeat(item+",", 99) + item + "]" }
 	f := newForge(t)
@@ -34,12 +34,14 @@ func TestCacheStaysWithinItsSize(t *testing.T) {
 			v := f.Verifier(verifier.Options{CacheSize: size, HSSecrets: []string{secret}})
 			before := liveHeap()
 			// Each token holds well over 500 bytes besides its text.
-			for id, sent := 1, 0; sent < 3*size; id++ {
+			for id, sent := 1, 0; sent < size/2; id++ {
 				raw := signHS("hs256", strings.Replace(f.claims, `"jti":"77"`, `"jti":"`+strconv.Itoa(id)+`",`+extra, 1), []byte(secret))
-				sure(v.Introspect(raw))
+				for range 2 { // or it would not be kept parsed
+					sure(v.Introspect(raw))
+				}
 				sent += 500 + len(raw)
 			}
-			if held := liveHeap() - before; held > size || held < size/4 {
+			if held := liveHeap() - before; held > size*3/10 || held < size/16 {
 				t.Errorf("a full cache of %d bytes holds %d", size, held)
 			}
 		})

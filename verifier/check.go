@@ -11,6 +11,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/internal/follow"
 	"github.com/mintmark-auth/mintmark/internal/match/origin"
+	"github.com/mintmark-auth/mintmark/keys"
 )
 
 // A Request is what a token is presented for.
@@ -121,17 +122,23 @@ func (v *Verifier) genuine(s *follow.State, raw string, now time.Time) (t *Token
 	case v.follower.Stale(s, now):
 		return nil, false, ErrStale
 	}
-	known := v.cache.get(raw)
-	cached = known != nil && (s.Trust.Key(known.key.ID()) != nil || slices.Contains((*v.shared.Load())[known.key.ID()], known.key))
-	if !cached {
-		if known, err = v.parse(s, raw); err != nil {
+	kept, seen := v.cache.get(raw), sighting{known: true, frequent: true}
+	if t = kept; t == nil || !v.trusts(s, t.key) {
+		if t, seen, err = v.parse(s, raw); err != nil {
 			return nil, false, err
 		}
 	}
-	if t = known.inForce(s); !cached || t != known {
+	if t = t.inForce(s); t != kept && seen.frequent {
 		v.cache.put(raw, t)
 	}
-	return t, cached, nil
+	if seen.known {
+		v.brake.earn()
+	}
+	return t, seen.known, nil
+}
+
+func (v *Verifier) trusts(s *follow.State, key *keys.Checker) bool {
+	return s.Trust.Key(key.ID()) != nil || slices.Contains((*v.shared.Load())[key.ID()], key)
 }
 
 func (v *Verifier) checkTime(t *Token, now time.Time) error {

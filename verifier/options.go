@@ -70,11 +70,12 @@ type Options struct {
 	Basic func(ctx context.Context, id, secret string) (Claims, error)
 
 	// CacheSize bounds, in bytes, the memory for tokens whose signature has been
-	// checked. The default is 16 MiB.
+	// checked. It is taken as they come. The default is 40 MiB, which is enough for a
+	// million in use.
 	CacheSize int64
 
 	// Observe, if set, is called after each check with its result, which is "ok"
-	// or a refusal's code, and with whether the token was found in the cache.
+	// or a refusal's code, and with whether the token was already known to be genuine.
 	Observe func(result string, cached bool)
 
 	// HTTPClient talks to the issuer. Its own Timeout should be zero, since polls
@@ -129,7 +130,7 @@ func (o Options) withDefaults() Options {
 		o.Now = time.Now
 	}
 	o.TrustedProxies = slices.Clone(o.TrustedProxies)
-	o.CacheSize = cmp.Or(o.CacheSize, 16<<20)
+	o.CacheSize = cmp.Or(o.CacheSize, 40<<20)
 	o.HTTPClient = cmp.Or(o.HTTPClient, http.DefaultClient)
 	o.Logger = cmp.Or(o.Logger, slog.Default())
 	return o

@@ -26,38 +26,53 @@ type header struct {
 	encoded string
 }
 
+// A jwt is a token's text after any prefix, cut up.
+type jwt struct {
+	text, header, claims string
+	signature            []byte
+	// scratch has room for the whole text.
+	scratch []byte
+}
+
+// input is what was signed.
+func (j *jwt) input() string { return j.text[:len(j.header)+len(".")+len(j.claims)] }
+
+// scratch is memory for one call of parse, which leaves no reference to it behind.
+type scratch struct{ signature, text [MaxTokenSize]byte }
+
 // parse bounds a token, checks its signature, and only then reads its claims.
-func (v *Verifier) parse(s *follow.State, raw string) (*Token, error) {
+func (v *Verifier) parse(s *follow.State, raw string) (_ *Token, seen sighting, err error) {
 	if len(raw) > MaxTokenSize {
-		return nil, invalid(fmt.Sprintf("is longer than the limit of %d bytes", MaxTokenSize))
+		return nil, seen, invalid(fmt.Sprintf("is longer than the limit of %d bytes", MaxTokenSize))
 	}
+	room := v.scratch.Get().(*scratch)
+	defer v.scratch.Put(room)
+
 	// A prefix ends in an underscore, which our encoded headers never hold.
 	first, _, _ := strings.Cut(raw, ".")
 	prefix := first[:strings.LastIndexByte(first, '_')+1]
-	jwt := raw[len(prefix):]
-
-	encodedHeader, rest, _ := strings.Cut(jwt, ".")
-	encodedClaims, encodedSignature, whole := strings.Cut(rest, ".")
-	signature, ok := decode(encodedSignature)
-	if !whole || !ok {
-		return nil, invalid("is not a JWT")
+	j := jwt{text: raw[len(prefix):], header: first[len(prefix):], scratch: room.text[:0]}
+	claims, signature, whole := strings.Cut(raw[min(len(first)+len("."), len(raw)):], ".")
+	var ok bool
+	if j.signature, ok = decode(room.signature[:0], signature); !whole || !ok {
+		return nil, seen, invalid("is not a JWT")
 	}
-	key, err := v.signer(s, encodedHeader, jwt[:len(encodedHeader)+1+len(encodedClaims)], signature)
-	if err != nil {
-		return nil, err
-	}
+	j.claims = claims
 
-	t := &Token{key: key}
-	if payload, ok := decode(encodedClaims); !ok || t.claims.read(payload) != nil {
-		return nil, invalid("has malformed claims")
+	t := new(Token)
+	if t.key, seen, err = v.signer(s, &j); err != nil {
+		return nil, seen, err
+	}
+	if payload, ok := decode(j.scratch, j.claims); !ok || t.claims.read(payload) != nil {
+		return nil, seen, invalid("has malformed claims")
 	}
 	if !s.Trust.Knows(t.claims.Issuer) {
-		return nil, invalid("is from another issuer")
+		return nil, seen, invalid("is from another issuer")
 	}
 	if prefix != "" && prefix != t.claims.Prefix {
-		return nil, invalid("has a prefix that is not its own")
+		return nil, seen, invalid("has a prefix that is not its own")
 	}
-	return t, t.prepare()
+	return t, seen, t.prepare()
 }
 
 // read takes an aud that is one string as a list of one, as RFC 7519 allows.
@@ -75,40 +90,69 @@ func (c *Claims) read(payload []byte) error {
 	return err
 }
 
-// signer returns the key that made a signature.
-func (v *Verifier) signer(s *follow.State, encodedHeader, input string, signature []byte) (*keys.Checker, error) {
-	// Most tokens have the signing key's header, and so the same as the last.
-	h := v.lastHeader.Load()
-	if h == nil || h.encoded != encodedHeader {
-		h = &header{encoded: strings.Clone(encodedHeader)}
-		text, ok := decode(encodedHeader)
-		if !ok || json.Unmarshal(text, h, json.RejectUnknownMembers(true)) != nil || h.Type != "" && h.Type != "JWT" {
-			return nil, invalid("does not have the header of a Mintmark token")
-		}
-		if h.Version != nil && *h.Version != feed.TokenVersion {
-			return nil, invalid(fmt.Sprintf("has version %d, which this verifier does not know", *h.Version))
-		}
-		v.lastHeader.Store(h)
+// signer returns the key that signed j, if that is trusted now.
+func (v *Verifier) signer(s *follow.State, j *jwt) (_ *keys.Checker, seen sighting, _ error) {
+	h, err := v.readHeader(j.header)
+	if err != nil {
+		return nil, seen, err
 	}
 	candidates := (*v.shared.Load())[h.Kid]
 	if key := s.Trust.Key(h.Kid); key != nil {
 		candidates = []*keys.Checker{key}
 	}
 	for _, key := range candidates {
-		if key.Alg() == h.Alg && key.Signed(input, signature) {
-			return key, nil
+		if key.Alg() == h.Alg {
+			if seen, ok := v.signed(key, j); ok {
+				return key, seen, nil
+			}
 		}
 	}
 	switch {
 	case len(candidates) > 0:
-		return nil, invalid("has a wrong signature")
+		return nil, seen, invalid("has a wrong signature")
 	case s.Set.HasKey(h.Kid):
-		return nil, ErrRevoked
+		return nil, seen, ErrRevoked
 	case h.Alg.Symmetric():
-		return nil, invalid("is signed with " + string(h.Alg) + ", and this verifier has no hs_secret for it")
+		return nil, seen, invalid("is signed with " + string(h.Alg) + ", and this verifier has no hs_secret for it")
 	default:
-		return nil, errUnknownKey
+		return nil, seen, errUnknownKey
 	}
+}
+
+// signed reports whether the key that j's header names has signed it. The digest leaves
+// out the prefix, which anybody can vary, so only a genuine signature gains a place.
+func (v *Verifier) signed(key *keys.Checker, j *jwt) (_ sighting, ok bool) {
+	check := func() bool { return key.Signed(j.input(), j.signature) }
+	// All secrets share their kids, so no digest can vouch for one.
+	shared := key.Alg().Symmetric()
+	if shared && !check() {
+		return sighting{}, false
+	}
+	d := digestOf(j.text, j.scratch)
+	if seen := v.cache.signatures.recall(d); seen.known {
+		return seen, true
+	}
+	if !shared && !v.brake.check(check) {
+		return sighting{}, false
+	}
+	return v.cache.signatures.add(d), true
+}
+
+func (v *Verifier) readHeader(encoded string) (*header, error) {
+	// Most tokens have the signing key's header, and so the same as the last.
+	if h := v.lastHeader.Load(); h != nil && h.encoded == encoded {
+		return h, nil
+	}
+	h := &header{encoded: strings.Clone(encoded)}
+	text, ok := decode(nil, encoded)
+	if !ok || json.Unmarshal(text, h, json.RejectUnknownMembers(true)) != nil || h.Type != "" && h.Type != "JWT" {
+		return nil, invalid("does not have the header of a Mintmark token")
+	}
+	if h.Version != nil && *h.Version != feed.TokenVersion {
+		return nil, invalid(fmt.Sprintf("has version %d, which this verifier does not know", *h.Version))
+	}
+	v.lastHeader.Store(h)
+	return h, nil
 }
 
 // prepare checks the claims' form, and turns them into what judging needs.
@@ -148,13 +192,16 @@ func (t *Token) prepare() error {
 }
 
 func parseID(text string) (uint64, bool) {
+	if text == "" { // as most rotations are, and an error would allocate
+		return 0, false
+	}
 	id, err := strconv.ParseUint(text, 10, 53)
 	return id, err == nil && text[0] != '0'
 }
 
-// decode reads unpadded base64url, in its one right spelling.
-func decode(text string) ([]byte, bool) {
-	b, err := base64.RawURLEncoding.Strict().DecodeString(text)
+// decode reads unpadded base64url, in its one right spelling, into an empty slice.
+func decode(into []byte, text string) ([]byte, bool) {
+	b, err := base64.RawURLEncoding.Strict().AppendDecode(into, []byte(text))
 	// Even the strict decoder passes over line ends.
 	return b, err == nil && base64.RawURLEncoding.EncodedLen(len(b)) == len(text)
 }

@@ -70,6 +70,6 @@ func (v *Verifier) isOurs(raw string) bool {
 		StoreID    string `json:"store_id"`
 		Credential string `json:"credential"`
 	}
-	payload, ok := decode(encoded)
+	payload, ok := decode(nil, encoded)
 	return ok && json.Unmarshal(payload, &claims) == nil && s.Trust.Knows(claims.Issuer) && claims.StoreID+claims.Credential != ""
 }

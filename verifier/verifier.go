@@ -35,12 +35,14 @@ type Verifier struct {
 	opts     Options
 	proxies  address.Proxies
 	cache    *cache
+	brake    *brake
 	follower *follow.Follower
 	ledger   *meter.Ledger
 	close    func() error
 
 	shared     atomic.Pointer[map[string][]*keys.Checker] // the HS secrets, by kid
 	lastHeader atomic.Pointer[header]
+	scratch    sync.Pool
 }
 
 // New returns a verifier once it can check tokens: when the issuer has
@@ -82,7 +84,7 @@ func Embed(follower *follow.Follower, sink usage.Sink, o Options) *Verifier {
 	o = o.withDefaults()
 	v := &Verifier{
 		opts: o, proxies: address.NewProxies(o.TrustedProxies, o.ClientIPHeader), cache: newCache(o.CacheSize),
-		follower: follower, ledger: meter.NewLedger(),
+		brake: newBrake(), follower: follower, ledger: meter.NewLedger(), scratch: sync.Pool{New: func() any { return new(scratch) }},
 	}
 	v.SetHSSecrets(o.HSSecrets)
 	var reporter *meter.Reporter
