@@ -16,6 +16,7 @@ import (
 const (
 	maxMeters  = 1 << 15
 	maxSpilled = 1 << 16
+	maxHurried = maxMeters
 )
 
 // A Ledger counts usage and enforces rate limits in memory. Its methods never
@@ -28,12 +29,13 @@ type Ledger struct {
 	callers     callers
 	origins     *origins
 
-	// Locks are taken in the order a group of callers', mu, a meter's, spillMu.
+	// Locks are taken in the order a group of callers', mu, a meter's, asideMu.
 	mu     sync.Mutex
 	meters map[uint64]*meter
 
-	spillMu sync.Mutex
+	asideMu sync.Mutex
 	spilled []usage.Count // from days that ended, and from meters that were evicted
+	hurried []*meter      // those whose counts should not wait for the next whole report
 }
 
 // NewLedger returns an empty ledger.
@@ -93,8 +95,8 @@ func (l *Ledger) spill(m *meter) {
 		return
 	}
 	c := m.cut()
-	l.spillMu.Lock()
-	defer l.spillMu.Unlock()
+	l.asideMu.Lock()
+	defer l.asideMu.Unlock()
 	if len(l.spilled) < maxSpilled {
 		l.spilled = append(l.spilled, c)
 	} else {
@@ -102,8 +104,21 @@ func (l *Ledger) spill(m *meter) {
 	}
 }
 
+// hasten asks for a locked meter's counts to be reported soon.
+func (l *Ledger) hasten(m *meter) {
+	l.asideMu.Lock()
+	defer l.asideMu.Unlock()
+	if m.hurried = true; len(l.hurried) < maxHurried {
+		l.hurried = append(l.hurried, m)
+	}
+	select {
+	case l.hurry <- struct{}{}:
+	default:
+	}
+}
+
 // collect hands the unreported counts over to take: all of them, or only the
-// urgent ones. Refused origins go with a count of their refusals, if there is one.
+// hurried ones. Refused origins go with a count of their refusals, if there is one.
 func (l *Ledger) collect(now time.Time, all bool, take func(usage.Count)) {
 	counts, refused := l.cut(now, all), map[uint64]bool{}
 	for _, c := range counts {
@@ -124,16 +139,22 @@ func (l *Ledger) collect(now time.Time, all bool, take func(usage.Count)) {
 
 // cut takes the counts out of the meters, and retires those that are idle.
 func (l *Ledger) cut(now time.Time, all bool) (counts []usage.Count) {
-	l.mu.Lock()
-	meters := slices.AppendSeq(make([]*meter, 0, len(l.meters)), maps.Values(l.meters))
-	l.mu.Unlock()
+	l.asideMu.Lock()
+	meters := l.hurried
+	l.hurried = nil
+	l.asideMu.Unlock()
+	if all {
+		l.mu.Lock()
+		meters = slices.AppendSeq(make([]*meter, 0, len(l.meters)), maps.Values(l.meters))
+		l.mu.Unlock()
+	}
 
 	second := now.Unix()
 	isIdle := func(m *meter) bool { return !m.retired && !m.pending() && second-m.touched > usage.Memory }
 	var idle []*meter
 	for _, m := range meters {
 		m.mu.Lock()
-		if m.pending() && (all || m.urgent()) {
+		if m.hurried = false; m.pending() {
 			c := m.cut()
 			if m.limit > 0 {
 				c.Since = max(min(m.synced, second)-lateness, second-minuteMS/1000)
@@ -153,10 +174,10 @@ func (l *Ledger) cut(now time.Time, all bool) (counts []usage.Count) {
 		l.mu.Unlock()
 	}
 
-	l.spillMu.Lock()
+	l.asideMu.Lock()
 	spilled := l.spilled
 	l.spilled = nil
-	l.spillMu.Unlock()
+	l.asideMu.Unlock()
 	return append(counts, spilled...)
 }
 

@@ -74,14 +74,7 @@ func (l *Ledger) admitToken(a *Account, now time.Time) (room Room, ok bool) {
 	} else {
 		m.refuse(usage.RateLimited)
 	}
-	urgent := m.urgent()
-	m.mu.Unlock()
-	if urgent {
-		select {
-		case l.hurry <- struct{}{}:
-		default:
-		}
-	}
+	l.unlock(m)
 	return room, ok
 }
 

@@ -41,7 +41,9 @@ type meter struct {
 	limit   int64
 	synced  int64 // when the fleet's hits were last learnt
 	// retired says that the ledger has let go, and a new meter must be fetched.
-	retired   bool
+	retired bool
+	// hurried says that it is among the ledger's hurried ones.
+	hurried   bool
 	refusedBy map[string]int64 // by code
 }
 
@@ -52,7 +54,7 @@ func (l *Ledger) Refuse(a *Account, code, from string, now time.Time) {
 	}
 	m := l.lock(a, now.Unix())
 	m.refuse(code)
-	m.mu.Unlock()
+	l.unlock(m)
 }
 
 func (m *meter) refuse(code string) {
@@ -91,6 +93,14 @@ func (l *Ledger) lock(a *Account, now int64) *meter {
 		m = l.open(a)
 		a.meter.Store(m)
 	}
+}
+
+// unlock lets go of a meter that has counted a request.
+func (l *Ledger) unlock(m *meter) {
+	if !m.hurried && m.urgent() {
+		l.hasten(m)
+	}
+	m.mu.Unlock()
 }
 
 // urgent reports whether the fleet's count matters now: the token is on its
