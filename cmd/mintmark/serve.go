@@ -42,9 +42,10 @@ func serverCommand(use, short string, role config.Role, run runServer) *cobra.Co
 				return err
 			}
 			if role == config.Serve {
-				// A small issuer would otherwise collect garbage after every few hundred
-				// requests. These bytes are never touched, but let as many more gather.
-				defer runtime.KeepAlive(make([]byte, 16<<20))
+				// These bytes are never touched, but let as many more gather.
+				defer runtime.KeepAlive(make([]byte, garbageRoom))
+			} else if os.Getenv("GOGC") == "" {
+				paceEdge()
 			}
 			ready := func() {}
 			if role == config.Serve && cfg.Log.Format != "json" {

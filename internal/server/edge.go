@@ -58,7 +58,7 @@ func (r Reloads) Edge(ctx context.Context, cfg *config.Config, log *slog.Logger,
 	}
 	handler := g.ForwardAuth(health(v, http.HandlerFunc(gate.NotFound)))
 	var draining func()
-	if cfg.Gate.Upstream != nil {
+	if p.brief = cfg.Gate.Upstream == nil; !p.brief {
 		proxy := g.Proxy(gate.ProxyOptions{
 			Upstream: cfg.Gate.Upstream, CurrentTLS: trust.config, IdleTimeout: cfg.Gate.UpstreamIdleTimeout,
 			TrustedProxies: cfg.TrustedProxies, ClientIPHeader: cfg.ClientIPHeader, CORSCredentials: cfg.Gate.CORSCredentials, Log: log,

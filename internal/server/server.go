@@ -17,6 +17,7 @@ import (
 
 	"github.com/mintmark-auth/mintmark/config"
 	"github.com/mintmark-auth/mintmark/internal/match/route"
+	"github.com/mintmark-auth/mintmark/internal/server/lane"
 	"github.com/mintmark-auth/mintmark/internal/server/metrics"
 	"github.com/mintmark-auth/mintmark/verifier"
 	"github.com/mintmark-auth/mintmark/verifier/gate"
@@ -32,6 +33,8 @@ type process struct {
 	reloader *reloader
 	tlsFiles []*tlsFiles
 	served   *tlsFiles // nil without HTTPS
+	// brief says that every answer on main is one that a [lane.Lane] can give.
+	brief bool
 }
 
 // listen binds the ports early, since names and files follow from them.
@@ -119,7 +122,13 @@ func (p *process) serve(ctx context.Context, handler, opsHandler http.Handler, d
 		}
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return p.run(ctx, main, p.main) })
+	listener := p.main
+	if p.brief && p.served == nil {
+		ahead := lane.Open(p.main.(*net.TCPListener), main, p.cfg.Drain)
+		defer ahead.Wait()
+		listener = ahead // which the server closes
+	}
+	group.Go(func() error { return p.run(ctx, main, listener) })
 	if p.ops != nil {
 		group.Go(func() error { return p.run(ctx, p.newServer(opsHandler), p.ops) })
 	}
