@@ -121,6 +121,7 @@ func (s *Set) held(e Entry) (_ Entry, ok bool) {
 // that were news, in their merged form. With no news it returns s itself.
 func (s *Set) Merge(entries ...Entry) (merged *Set, news []Entry) {
 	others := map[string]Entry{}
+	news = make([]Entry, 0, len(entries)) // growing it would be most of a snapshot's garbage
 	for _, e := range entries {
 		e, isNews := s.join(e)
 		switch {

@@ -126,7 +126,7 @@ func (f *stateFile) saveLast(s *State, reports []usage.Report, left bool) error 
 // identity, so that copies of it cannot be taken for one verifier.
 func Save(ctx context.Context, c *feed.Client, path string) (*State, error) {
 	s := &State{Set: new(revocation.Set), Fresh: time.Now()}
-	reply, err := c.Poll(ctx, feed.Poll{Version: feed.Version}, func(entries []revocation.Entry) { s.Set, _ = s.Set.Merge(entries...) })
+	reply, err := c.Poll(ctx, feed.Poll{Version: feed.Version, Packed: true}, func(entries []revocation.Entry) { s.Set, _ = s.Set.Merge(entries...) })
 	if err != nil {
 		return nil, err
 	}

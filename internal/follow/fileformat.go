@@ -200,7 +200,7 @@ func (c *contents) readRecord(text []byte) error {
 	if err := json.Unmarshal(text, &r); err != nil {
 		return err
 	}
-	entries, err := r.Unpack()
+	entries, err := r.Unpack(nil)
 	if err != nil {
 		return err
 	}

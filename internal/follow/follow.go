@@ -55,7 +55,7 @@ func (f *Follower) follow(ctx context.Context) {
 func (f *Follower) request(wait time.Duration) feed.Poll {
 	s := f.State()
 	return feed.Poll{
-		ID: f.opts.ID, Run: f.run, Name: f.opts.Name, Version: feed.Version,
+		ID: f.opts.ID, Run: f.run, Name: f.opts.Name, Version: feed.Version, Packed: true,
 		Cursor: s.Cursor, Unsaved: s.unsaved, Trust: s.Trust.Tag(),
 		Wait: wait, MaxStaleness: f.opts.MaxStaleness,
 	}

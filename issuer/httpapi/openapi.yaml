@@ -479,6 +479,7 @@ paths:
             it gets version 1, which has no changes, and is listed as too_old.
           schema: {type: integer, minimum: 0, maximum: 65535}
         - {name: cursor, in: query, schema: *label}
+        - {name: packed, in: query, description: Asks for revoked tokens in a shorter spelling., schema: {type: boolean}}
         - {name: unsaved, in: query, schema: {type: boolean}}
         - {name: trust, in: query, schema: *label}
         - {name: wait_ms, in: query, schema: {type: integer, minimum: 0, default: 5000}}

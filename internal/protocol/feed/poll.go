@@ -33,7 +33,7 @@ var ErrRefused = errors.New("refused")
 // A Source is what a verifier follows: the issuer over HTTP, or its store.
 type Source interface {
 	// Poll acknowledges p's cursor, waits up to p.Wait for what follows it, and
-	// hands that to merge in batches of valid entries.
+	// hands that to merge in batches of valid entries, which merge must not keep.
 	Poll(ctx context.Context, p Poll, merge func([]revocation.Entry)) (Reply, error)
 	// SignOff says that the sender of p has stopped serving.
 	SignOff(ctx context.Context, p Poll) error
@@ -47,6 +47,8 @@ type Poll struct {
 	Name string
 	// Version is the newest of the feed that the follower knows. Zero is as 1.
 	Version uint16
+	// Packed says that it can read [Batch.Packed].
+	Packed bool
 
 	Cursor string
 	// Unsaved says that Cursor did not reach the disk, and is not acknowledged.
@@ -62,7 +64,9 @@ type Poll struct {
 type Reply struct {
 	// Version is the one to write it in. Zero is as 1.
 	Version uint16
-	Cursor  string
+	// Packed lets it be written with [Batch.Packed].
+	Packed bool
+	Cursor string
 	// Now is a time that has surely come. It may be well behind the feed's clock.
 	Now time.Time
 	// Trust is nil if the follower's own is current.
@@ -81,6 +85,9 @@ func (p Poll) query() string {
 		if value != "" {
 			q.Set(name, value)
 		}
+	}
+	if p.Packed {
+		q.Set("packed", "true")
 	}
 	if p.Unsaved {
 		q.Set("unsaved", "true")
@@ -118,6 +125,7 @@ func ParsePoll(q url.Values) (Poll, error) {
 	}
 	p := Poll{
 		ID: text("id"), Run: text("run"), Name: text("name"), Cursor: text("cursor"), Trust: text("trust"),
+		Packed:       q.Get("packed") == "true",
 		Unsaved:      !slices.Contains([]string{"", "false", "0"}, strings.ToLower(q.Get("unsaved"))),
 		Wait:         min(span("wait_ms", time.Millisecond, MaxWait), MaxWait),
 		MaxStaleness: span("max_staleness", time.Second, time.Hour),

@@ -105,7 +105,7 @@ func TestClient(t *testing.T) {
 }
 
 func TestPollQuery(t *testing.T) {
-	sent := Poll{ID: "i", Run: "r", Name: "käse & co", Version: 2, Cursor: "1-2", Unsaved: true, Trust: "t", Wait: time.Second}
+	sent := Poll{ID: "i", Run: "r", Name: "käse & co", Version: 2, Packed: true, Cursor: "1-2", Unsaved: true, Trust: "t", Wait: time.Second}
 	if got, err := ParsePoll(must(url.ParseQuery(sent.query()))); got != sent || err != nil {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -128,6 +128,7 @@ func TestOnlyAClearNoMeansSaved(t *testing.T) {
 func FuzzReply(f *testing.F) {
 	f.Add(replyText(newTrust(), "c", everyKind()...))
 	f.Add(replyText(nil, "c"))
+	f.Add(packedText(everyKind()...))
 	f.Fuzz(func(t *testing.T, text string) {
 		set := new(revocation.Set)
 		reply, err := readReply(strings.NewReader(text), func(entries []revocation.Entry) { set, _ = set.Merge(entries...) })

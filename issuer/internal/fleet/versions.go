@@ -40,7 +40,7 @@ func (f *Fleet) CanChange(ctx context.Context) error {
 
 // replyTo begins a reply in a poll's version.
 func (f *Fleet) replyTo(p feed.Poll, cursor string) feed.Reply {
-	reply := feed.Reply{Version: p.Version, Cursor: cursor, Now: f.replica.Passed()}
+	reply := feed.Reply{Version: p.Version, Packed: p.Packed, Cursor: cursor, Now: f.replica.Passed()}
 	// Until the first change, both versions have one history, which older replicas serve too.
 	if p.Version < feed.Version && f.replica.Latest().Raised() {
 		reply.Cursor += feed.PartialMark
