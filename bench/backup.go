@@ -35,7 +35,7 @@ func measureBackup(ctx context.Context, l *lab, r *report) (err error) {
 		}
 	}
 	for kind := range storeKinds {
-		if r.costs.stores[kind].backup, err = l.compareSizes(r, "a backup, "+kind.String(), kind, 1, 12, backup); err != nil {
+		if r.costs.stores[kind].backup, err = l.compareSizes(r, "a backup, "+kind.String(), kind, 1, linear, backup); err != nil {
 			return err
 		}
 	}

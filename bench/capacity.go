@@ -3,16 +3,12 @@ package main
 import (
 	"context"
 	"crypto/rand"
-	"fmt"
-	"io"
-	"net/http"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
-	"github.com/mintmark-auth/mintmark/revocation"
 )
 
 // reportTokens is the number of rate-limited tokens in a measured usage report.
@@ -45,7 +41,7 @@ func measureCapacity(ctx context.Context, l *lab, r *report) error {
 			}
 			r.figure(group, "Such reports taken", c.reportRate, perSecond)
 		}
-		return l.snapshotCost(ctx, r)
+		return nil
 	})
 }
 
@@ -125,54 +121,4 @@ func (l *lab) counts(first int) []usage.Count {
 		}
 	}
 	return counts
-}
-
-func (l *lab) snapshotCost(ctx context.Context, r *report) error {
-	f := l.fixtures[shape{embedded, large}]
-	var snapshot countingTransport
-	c, err := feed.NewClient(f.issuer.url(), f.verifySecret, &http.Client{Transport: &snapshot})
-	if err != nil {
-		return err
-	}
-	defer snapshot.CloseIdleConnections()
-	entries := 0
-	cost, err := f.cpuFor(float64(l.rounds), func() (err error) {
-		for n := 0; n < l.rounds && err == nil; n++ {
-			_, err = c.Poll(ctx, feed.Poll{}, func(batch []revocation.Entry) { entries += len(batch) })
-		}
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	if entries < l.rounds*f.revoked {
-		return fmt.Errorf("a snapshot has %d entries of %d", entries/l.rounds, f.revoked)
-	}
-	r.costs.snapshotBytes, r.costs.snapshotCPU = float64(snapshot.read)/float64(l.rounds), cost.issuer
-	group := "A snapshot of " + count.format(float64(f.revoked)) + " revocations"
-	r.figure(group, "Size", r.costs.snapshotBytes, byteCount)
-	r.figure(group, "The issuer's CPU", r.costs.snapshotCPU, seconds)
-	return nil
-}
-
-// A countingTransport counts the bytes of the bodies that it fetches, one at a time.
-type countingTransport struct {
-	http.Transport
-	read int
-}
-
-func (t *countingTransport) RoundTrip(req *http.Request) (*http.Response, error) {
-	resp, err := t.Transport.RoundTrip(req)
-	if err == nil {
-		resp.Body = struct {
-			io.Reader
-			io.Closer
-		}{io.TeeReader(resp.Body, t), resp.Body}
-	}
-	return resp, err
-}
-
-func (t *countingTransport) Write(p []byte) (int, error) {
-	t.read += len(p)
-	return len(p), nil
 }

@@ -105,14 +105,13 @@ func measureChange(ctx context.Context, l *lab, r *report) error {
 		ratios[round] = samples[1][round] / samples[0][round]
 	}
 
-	r.changing.atMost("An unchanged token: time with "+many+" changed ones loaded, against none", median(ratios), 1.05, times)
-	r.changing.atMost("An unchanged token: allocations", allocations[1], 0, count)
-	r.changing.atMost("A changed token: allocations", allocations[2], 0, count)
+	r.atMost("An unchanged token: time with "+many+" changed ones loaded, against none", median(ratios), 1.05, times)
+	r.atMost("A known token, changed or not: allocations", max(allocations[1], allocations[2]), 0, count)
 	for n, c := range contenders {
-		r.changing.figure("Verify, token seen before", c.what, median(samples[n]), seconds)
+		r.figure("Verify, token seen before", c.what, median(samples[n]), seconds)
 	}
-	r.changing.figure("A verifier's memory", "For "+many+" changed tokens", weight, byteCount)
-	r.changing.figure("A verifier's memory", "For each", weight/float64(l.changed), byteCount)
+	r.figure("A verifier's memory", "For "+many+" changed tokens", weight, byteCount)
+	r.figure("A verifier's memory", "For each", weight/float64(l.changed), byteCount)
 	return nil
 }
 

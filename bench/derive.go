@@ -36,19 +36,19 @@ func measureDerive(ctx context.Context, l *lab, r *report) (err error) {
 
 	group := fmt.Sprintf("Deriving, %d clients", connections)
 	show := func(name string, d *load) {
-		r.deriving.figure(group, name, d.rate(), perSecond)
-		r.deriving.figure(group, name+", p99", d.p99(), seconds)
-		r.deriving.figure(group, name+", CPU for each", d.cpuEach(), seconds)
+		r.figure(group, name, d.rate(), perSecond)
+		r.figure(group, name+", p99", d.p99(), seconds)
+		r.figure(group, name+", CPU for each", d.cpuEach(), seconds)
 	}
 	for _, s := range shops {
 		if _, err := s.counted(ctx); err != nil {
 			return err
 		}
-		r.deriving.atLeast(fmt.Sprintf("Deriving, %s: speed against only signing", s.kind), s.load.rate()/signing.rate(), 0.8, share)
+		r.atLeast(fmt.Sprintf("Deriving, %s: speed against only signing", s.kind), s.load.rate()/signing.rate(), 0.8, share)
 		show("Mintmark, "+s.kind.String(), s.load)
 	}
 	show("Echo, only signing", signing)
-	r.deriving.figure(group, "Size of a token", float64(len(shops[embedded].sample)), byteCount)
+	r.figure(group, "Size of a token", float64(len(shops[embedded].sample)), byteCount)
 	return nil
 }
 
@@ -85,10 +85,10 @@ func measureFootprint(ctx context.Context, l *lab, r *report) error {
 	}
 	for kind := range storeKinds {
 		f, group := found[kind], "The store, "+kind.String()
-		r.deriving.atMost(fmt.Sprintf("%s derived tokens, %s: the store's growth", count.format(float64(l.derived)), kind), f.after-f.before, mostGrowth, byteCount)
-		r.deriving.figure(group, "Before", f.before, byteCount)
-		r.deriving.figure(group, "After", f.after, byteCount)
-		r.deriving.figure(group, "Tokens derived between, by the parent's count", float64(f.tokens), count)
+		r.atMost(count.format(float64(l.derived))+" derived tokens: the store's growth, at worst", f.after-f.before, mostGrowth, byteCount)
+		r.figure(group, "Before", f.before, byteCount)
+		r.figure(group, "After", f.after, byteCount)
+		r.figure(group, "Tokens derived between, by the parent's count", float64(f.tokens), count)
 	}
 	return nil
 }

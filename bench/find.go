@@ -51,12 +51,12 @@ func measureFind(ctx context.Context, l *lab, r *report) error {
 				if err != nil {
 					return fmt.Errorf("%s: %w", name, err)
 				}
-				r.finding.atMost(fmt.Sprintf("%s records against %s: %s", count.format(float64(many.revoked)), count.format(float64(few.records)), name),
+				r.atMost(fmt.Sprintf("%s records against %s: a filter's page, at worst", count.format(float64(many.revoked)), count.format(float64(few.records))),
 					median(samples[1])/median(samples[0]), 2, times)
-				r.finding.figure("A page from the large store, "+kind.String(), filter.name, median(samples[1]), seconds)
+				r.figure("A page from the large store, "+kind.String(), filter.name, median(samples[1]), seconds)
 			}
-			r.finding.figure("Size, "+kind.String(), "A record, with its indexes", many.recordBytes, byteCount)
-			r.finding.figure("Size, "+kind.String(), "A mint's audit event, with its indexes", many.eventBytes, byteCount)
+			r.figure("Size, "+kind.String(), "A record, with its indexes", many.recordBytes, byteCount)
+			r.figure("Size, "+kind.String(), "A mint's audit event, with its indexes", many.eventBytes, byteCount)
 		}
 		return nil
 	})

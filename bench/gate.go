@@ -35,22 +35,21 @@ func measureGate(ctx context.Context, l *lab, r *report) error {
 		return err
 	}
 
-	edge := func(name string, ops bool) func(context.Context) (*process, error) {
-		return func(ctx context.Context) (*process, error) { return l.startEdge(ctx, name, f, ops) }
+	edge := func(name string) func(context.Context) (*process, error) {
+		return func(ctx context.Context) (*process, error) { return l.startEdge(ctx, name, f) }
 	}
-	var ours, noOps, allNew, ceiling, usual, haproxy load
+	var ours, allNew, ceiling, usual, haproxy load
 	gates := []struct {
 		name    string
 		load    *load
 		start   func(context.Context) (*process, error)
 		excused []string
 	}{
-		{"Mintmark", &ours, edge("edge", true), nil},
-		{"Mintmark, ops_listen off", &noOps, edge("edge-no-ops", false), nil},
-		{"Mintmark, every token new", &allNew, edge("edge-all-new", true), nil},
 		{"Empty Echo", &ceiling, func(ctx context.Context) (*process, error) { return l.startPeer(ctx, "empty", l.otherCore) }, nil},
-		{"The usual design", &usual, l.startUsual, nil},
+		{"Mintmark", &ours, edge("edge"), nil},
+		{"Mintmark, every token new", &allNew, edge("edge-all-new"), nil},
 		{"HAProxy", &haproxy, l.startHAProxy, []string{"address", "revocation"}},
+		{"Echo, golang-jwt and Redis", &usual, l.startUsual, nil},
 	}
 	var loads []*load
 	for _, g := range gates {
@@ -69,35 +68,38 @@ func measureGate(ctx context.Context, l *lab, r *report) error {
 		return err
 	}
 
-	if err := errors.Join(ours.server.untroubled(), noOps.server.untroubled(), allNew.server.untroubled()); err != nil {
+	if err := errors.Join(ours.server.untroubled(), allNew.server.untroubled()); err != nil {
 		return err
 	}
 
 	// An edge reports its last counts when it stops.
 	ours.server.stop()
-	noOps.server.stop()
 	counted, err := l.usage(ctx, f)
 	if err != nil {
 		return err
 	}
-	if err := matchUsage(counted-countedBefore, &ours, &noOps); err != nil {
+	if err := matchUsage(counted-countedBefore, &ours); err != nil {
 		return err
 	}
 
-	r.atLeast("Gate: speed against the usual design", ours.rate()/usual.rate(), 4, times)
-	r.atLeast("Gate: speed against HAProxy", ours.rate()/haproxy.rate(), 2, times)
-	r.atLeast("Gate: speed against empty Echo", ours.rate()/ceiling.rate(), 0.7, share)
+	few := "The gate, " + count.format(float64(l.rotation)) + " tokens: speed against "
+	r.headline.atLeast(few+"empty Echo", ours.rate()/ceiling.rate(), 0.8, share)
+	r.headline.atLeast("The gate, every token new: speed against HAProxy", allNew.rate()/haproxy.rate(), 0.95, times)
+	r.headline.atMost("The gate, every token new: p99 against HAProxy", allNew.p99()/haproxy.p99(), 2, times)
+	r.atLeast(few+"Echo with golang-jwt and Redis", ours.rate()/usual.rate(), 4, times)
+	r.atLeast(few+"HAProxy", ours.rate()/haproxy.rate(), 2, times)
 	for _, g := range gates {
 		r.figure(groupGate, g.name, g.load.rate(), perSecond)
 	}
 	for _, g := range gates {
 		r.figure("The gate's p99", g.name, g.load.p99(), seconds)
 	}
-	r.figure("The gate's load", "Empty Echo's use of its core", ceiling.median(func(o outcome) float64 { return o.serverBusy }), share)
-	r.figure("The gate's load", "wrk's use of its core against empty Echo", ceiling.median(func(o outcome) float64 { return o.busy }), share)
-	r.figure("The gate's load", "Requests counted as usage, and matched with wrk's", float64(counted-countedBefore), count)
-	r.figure("With every token new", "Speed against HAProxy", allNew.rate()/haproxy.rate(), times)
-	r.figure("With every token new", "p99 against HAProxy", allNew.p99()/haproxy.p99(), times)
+	for _, g := range gates {
+		r.figure("The gate's use of its core", g.name, g.load.median(func(o outcome) float64 { return o.serverBusy }), share)
+	}
+	for _, g := range gates {
+		r.figure("wrk's use of its core", g.name, g.load.median(func(o outcome) float64 { return o.busy }), share)
+	}
 	return nil
 }
 

@@ -32,8 +32,10 @@ type section struct {
 func sections() []section {
 	sized := []shape{{embedded, small}, {embedded, large}, {onRedis, small}, {onRedis, large}}
 	return []section{
-		{"verify", measureVerify, []shape{{embedded, large}}},
+		{"shoppers", measureShoppers, []shape{{embedded, large}}},
 		{"gate", measureGate, []shape{{embedded, large}}},
+		{"verify", measureVerify, []shape{{embedded, large}}},
+		{"snapshot", measureSnapshot, []shape{{embedded, large}}},
 		{"memory", measureMemory, []shape{{embedded, large}}},
 		{"change", measureChange, []shape{{embedded, small}, {embedded, changed}}},
 		{"find", measureFind, []shape{{embedded, tiny}, {embedded, large}, {onRedis, tiny}, {onRedis, large}}},
@@ -46,9 +48,6 @@ func sections() []section {
 		{"footprint", measureFootprint, []shape{{embedded, fresh}, {onRedis, fresh}}},
 	}
 }
-
-// Each of these lists of sections has a part of the page to itself, and can rewrite it alone.
-const derivingSections, changingSections, findingSections = "derive,footprint", "change", "find"
 
 type options struct {
 	only, profile, docs, scratch string
@@ -95,10 +94,8 @@ func sectionNames() (names []string) {
 // choose returns the sections that o asks for.
 func (o options) choose() ([]section, error) {
 	names := strings.Fields(strings.ReplaceAll(o.only, ",", " "))
-	slices.Sort(names)
-	if o.write && (o.profile != "" || o.only != "" && !slices.Contains([]string{derivingSections, changingSections, findingSections}, strings.Join(names, ","))) {
-		return nil, fmt.Errorf("-write publishes a whole run of the real binary, so it goes with neither -only nor -profile, except for -only %s, -only %s and -only %s",
-			derivingSections, changingSections, findingSections)
+	if o.write && (o.profile != "" || o.only != "") {
+		return nil, errors.New("-write publishes a whole run of the real binary, so it goes with neither -only nor -profile")
 	}
 	for _, name := range names {
 		if !slices.Contains(sectionNames(), name) {
@@ -147,5 +144,5 @@ func run(ctx context.Context, o options, out, progress io.Writer) (*report, erro
 	if void != nil || !o.write {
 		return r, void
 	}
-	return r, r.publish(o.docs, o.only == "")
+	return r, r.publish(o.docs)
 }

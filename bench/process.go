@@ -24,6 +24,7 @@ const patience = 2 * time.Minute
 // killed.
 type process struct {
 	name, addr string
+	ops        string // an edge's ops_listen
 	cmd        *exec.Cmd
 	log        string
 	exited     chan struct{}

@@ -8,55 +8,44 @@ import (
 )
 
 const (
-	beginMarker    = "<!-- Begin: written by the benchmark. -->\n"
-	derivingMarker = "<!-- Begin: written by the benchmark, on deriving. -->\n"
-	changingMarker = "<!-- Begin: written by the benchmark, on changes. -->\n"
-	findingMarker  = "<!-- Begin: written by the benchmark, on filters. -->\n"
-	endMarker      = "<!-- End: written by the benchmark. -->\n"
+	beginMarker = "<!-- Begin: %s, written by the benchmark. -->\n"
+	endMarker   = "<!-- End -->\n"
 )
 
-// publish rewrites the marked parts of performance.md that r has findings for and, after
-// a whole run, the main part and the chart.
-func (r *report) publish(dir string, whole bool) error {
+// publish rewrites the marked parts of performance.md, and the chart.
+func (r *report) publish(dir string) error {
 	path := filepath.Join(dir, "performance.md")
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
 	page := string(text)
-	for marker, part := range map[string]findings{derivingMarker: r.deriving, changingMarker: r.changing, findingMarker: r.finding} {
-		if err == nil && (whole || len(part.goals) > 0) {
-			page, err = rewrite(page, marker, r.conditions+"\n", part.goalTable(), part.figureTable())
+	for part, text := range map[string]string{
+		"headline": r.headline.table() + "\n" + r.conditions, "targets": r.table(), "sizing": r.costs.needs(),
+	} {
+		if page, err = rewrite(page, fmt.Sprintf(beginMarker, part), text); err != nil {
+			return fmt.Errorf("%s: %w", path, err)
 		}
 	}
-	if err == nil && whole {
-		page, err = rewrite(page, beginMarker, r.conditions+"\n",
-			"![Mintmark beside its peers, and against each target](performance.svg)\n",
-			"## Targets\n", r.goalTable(), "## Figures\n", r.figureTable(),
-			"## 1,000 edges and 100 million tokens\n", r.costs.needs())
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	if err := os.WriteFile(path, []byte(page), 0o644); err != nil || !whole {
+	if err := os.WriteFile(path, []byte(page), 0o644); err != nil {
 		return err
 	}
 	return os.WriteFile(filepath.Join(dir, "performance.svg"), []byte(r.chart()), 0o644)
 }
 
-// rewrite puts paragraphs in place of what stands between begin and its end.
-func rewrite(page, begin string, paragraphs ...string) (string, error) {
+// rewrite puts text in place of what stands between begin and its end.
+func rewrite(page, begin, text string) (string, error) {
 	before, rest, _ := strings.Cut(page, begin)
 	old, after, ok := strings.Cut(rest, endMarker)
 	if !ok || strings.Contains(old, "<!-- Begin") {
 		return "", fmt.Errorf("it needs the line %q, and later %q", begin, endMarker)
 	}
-	return before + begin + "\n" + strings.TrimSpace(strings.Join(paragraphs, "\n")) + "\n\n" + endMarker + after, nil
+	return before + begin + "\n" + strings.TrimSpace(text) + "\n\n" + endMarker + after, nil
 }
 
-func (r *findings) goalTable() string {
+func (l *goals) table() string {
 	var rows [][]string
-	for _, g := range r.goals {
+	for _, g := range *l {
 		verdict := g.verdict()
 		if !g.met() {
 			verdict = "**" + verdict + "**"
@@ -65,8 +54,6 @@ func (r *findings) goalTable() string {
 	}
 	return table([]string{"What", "Measured", "Target", "Result"}, rows)
 }
-
-func (r *findings) figureTable() string { return table([]string{"What", "Of", "Measured"}, r.rows()) }
 
 func table(head []string, rows [][]string) string {
 	var b strings.Builder

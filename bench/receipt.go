@@ -103,7 +103,7 @@ func (l *lab) edgeReceipts(ctx context.Context, r *report) error {
 	const edges = 3
 	f := l.fixtures[shape{embedded, large}]
 	for n := range edges {
-		if _, err := l.startEdge(ctx, fmt.Sprint("edge-receipt-", n), f, true); err != nil {
+		if _, err := l.startEdge(ctx, fmt.Sprint("edge-receipt-", n), f); err != nil {
 			return err
 		}
 	}

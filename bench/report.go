@@ -12,17 +12,15 @@ import (
 // A report is what a run found.
 type report struct {
 	conditions string
-	findings
-	costs costs
-	// These hold the findings of [derivingSections], [changingSections] and [findingSections].
-	deriving, changing, finding findings
+	// headline holds the goals that the page begins with, and goals the others.
+	headline goals
+	goals
+	// figures are printed, and the page has only those in its chart.
+	figures []figure
+	costs   costs
 }
 
-// findings are what one part of the page shows.
-type findings struct {
-	goals   []goal
-	figures []figure
-}
+type goals []goal
 
 // A figure is an absolute measurement.
 type figure struct {
@@ -40,16 +38,26 @@ type goal struct {
 	floor bool
 }
 
-func (r *findings) figure(group, name string, value float64, u unit) {
+func (r *report) figure(group, name string, value float64, u unit) {
 	r.figures = append(r.figures, figure{group, name, value, u})
 }
 
-func (r *findings) atLeast(name string, value, bound float64, u unit) {
-	r.goals = append(r.goals, goal{name, value, bound, u, true})
+func (l *goals) atLeast(name string, value, bound float64, u unit) {
+	l.add(goal{name, value, bound, u, true})
 }
 
-func (r *findings) atMost(name string, value, bound float64, u unit) {
-	r.goals = append(r.goals, goal{name, value, bound, u, false})
+func (l *goals) atMost(name string, value, bound float64, u unit) {
+	l.add(goal{name, value, bound, u, false})
+}
+
+// add keeps the worst of the goals with one name.
+func (l *goals) add(g goal) {
+	switch n := slices.IndexFunc(*l, func(held goal) bool { return held.name == g.name }); {
+	case n < 0:
+		*l = append(*l, g)
+	case g.floor == (g.value < (*l)[n].value):
+		(*l)[n] = g
+	}
 }
 
 func (g goal) met() bool { return g.floor && g.value >= g.bound || !g.floor && g.value <= g.bound }
@@ -68,39 +76,17 @@ func (g goal) target() string {
 	return "≤ " + g.unit.format(g.bound)
 }
 
-// margin is how many times better than its target g is. Under 1 is a miss.
-func (g goal) margin() float64 {
-	switch {
-	case g.value == g.bound:
-		return 1
-	case g.floor:
-		return g.value / g.bound
-	}
-	return g.bound / g.value
-}
-
-// rows returns the figures as group, name and value, with each group named once.
-func (r *findings) rows() (rows [][]string) {
-	for n, f := range r.figures {
-		if n > 0 && f.group == r.figures[n-1].group {
-			f.group = ""
-		}
-		rows = append(rows, []string{f.group, f.name, f.unit.format(f.value)})
-	}
-	return rows
-}
-
 func (r *report) print(out io.Writer) {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	defer w.Flush()
-	for _, row := range slices.Concat(r.rows(), r.deriving.rows(), r.changing.rows(), r.finding.rows()) {
-		if row[0] != "" {
-			fmt.Fprintf(w, "\n%s\n", row[0])
+	for n, f := range r.figures {
+		if n == 0 || f.group != r.figures[n-1].group {
+			fmt.Fprintf(w, "\n%s\n", f.group)
 		}
-		fmt.Fprintf(w, "  %s\t%s\n", row[1], row[2])
+		fmt.Fprintf(w, "  %s\t%s\n", f.name, f.unit.format(f.value))
 	}
 	fmt.Fprint(w, "\nWhat\tMeasured\tTarget\n")
-	for _, g := range slices.Concat(r.goals, r.deriving.goals, r.changing.goals, r.finding.goals) {
+	for _, g := range slices.Concat(r.headline, r.goals) {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", g.name, g.unit.format(g.value), g.target(), g.verdict())
 	}
 	fmt.Fprintf(w, "\n%s\n", r.conditions)

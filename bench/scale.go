@@ -27,7 +27,7 @@ func measureScale(ctx context.Context, l *lab, r *report) error {
 	return l.onOtherCore(func() error {
 		for kind := range storeKinds {
 			for _, c := range calls {
-				if _, err := l.compareSizes(r, fmt.Sprintf("%s, %s", c.name, kind), kind, l.rounds, 2, c.trial); err != nil {
+				if _, err := l.compareSizes(r, fmt.Sprintf("%s, %s", c.name, kind), kind, l.rounds, flat, c.trial); err != nil {
 					return err
 				}
 			}
@@ -36,8 +36,16 @@ func measureScale(ctx context.Context, l *lab, r *report) error {
 	})
 }
 
+// A growth is how much longer some kinds of work may take with ten times the records.
+type growth struct {
+	what  string
+	bound float64
+}
+
+var flat, linear = growth{"a page, a mint or a revocation", 2}, growth{"an edge's start or a backup", 12}
+
 // compareSizes reports a trial on both sizes, and returns the large one's time.
-func (l *lab) compareSizes(r *report, name string, kind storeKind, rounds int, bound float64, trialOn func(*fixture) trial) (float64, error) {
+func (l *lab) compareSizes(r *report, name string, kind storeKind, rounds int, g growth, trialOn func(*fixture) trial) (float64, error) {
 	sizes := []*fixture{l.fixtures[shape{kind, small}], l.fixtures[shape{kind, large}]}
 	samples, err := interleave(rounds, trialOn(sizes[0]), trialOn(sizes[1]))
 	if err != nil {
@@ -46,7 +54,7 @@ func (l *lab) compareSizes(r *report, name string, kind storeKind, rounds int, b
 	for n, f := range sizes {
 		r.figure("Growth: "+name, count.format(float64(f.revoked))+" records", median(samples[n]), seconds)
 	}
-	r.atMost("Ten times the records: "+name, median(samples[1])/median(samples[0]), bound, times)
+	r.atMost("Ten times the records: "+g.what+", at worst", median(samples[1])/median(samples[0]), g.bound, times)
 	return median(samples[1]), nil
 }
 
@@ -90,7 +98,7 @@ func (l *lab) compareStarts(ctx context.Context, r *report) (err error) {
 				}
 				var edge *process
 				took, err := timeEach(1, func() (err error) {
-					edge, err = l.startEdgeAt(ctx, last[f].name, last[f].addr, f, true)
+					edge, err = l.startEdgeAt(ctx, last[f].name, last[f].addr, f)
 					return err
 				})()
 				if err != nil {
@@ -103,10 +111,10 @@ func (l *lab) compareStarts(ctx context.Context, r *report) (err error) {
 			}
 		}
 	}
-	if r.costs.edgeStart, err = l.compareSizes(r, "a new edge's start", embedded, l.rounds, 12, starts(true)); err != nil {
+	if r.costs.edgeStart, err = l.compareSizes(r, "a new edge's start", embedded, l.rounds, linear, starts(true)); err != nil {
 		return err
 	}
-	if _, err = l.compareSizes(r, "an edge's start from its file", embedded, l.rounds, 12, starts(false)); err != nil {
+	if _, err = l.compareSizes(r, "an edge's start from its file", embedded, l.rounds, linear, starts(false)); err != nil {
 		return err
 	}
 	few, many := l.fixtures[shape{embedded, small}], l.fixtures[shape{embedded, large}]

@@ -26,26 +26,30 @@ func (l *lab) startMintmark(ctx context.Context, name, command, addr string, cor
 	return p, p.awaitHTTP(ctx, addr)
 }
 
-// startEdge runs a new edge that follows f, with ops_listen on if asked.
-func (l *lab) startEdge(ctx context.Context, name string, f *fixture, ops bool) (*process, error) {
+// startEdge runs a new edge that follows f.
+func (l *lab) startEdge(ctx context.Context, name string, f *fixture) (*process, error) {
 	addr, err := freeAddr()
 	if err != nil {
 		return nil, err
 	}
-	return l.startEdgeAt(ctx, name, addr, f, ops)
+	return l.startEdgeAt(ctx, name, addr, f)
 }
 
 // startEdgeAt runs an edge, which finds the state file of any earlier one with
 // its name and address.
-func (l *lab) startEdgeAt(ctx context.Context, name, addr string, f *fixture, ops bool) (*process, error) {
-	env := []string{
-		"MINTMARK_SERVER=" + f.issuer.url(), "MINTMARK_SECRET=" + f.verifySecret,
-		`MINTMARK_GATE_ROUTES=[{"path": "/cart/*", "scope": "` + neededScope + `"}]`,
+func (l *lab) startEdgeAt(ctx context.Context, name, addr string, f *fixture) (*process, error) {
+	ops, err := freeAddr()
+	if err != nil {
+		return nil, err
 	}
-	if ops {
-		env = append(env, "MINTMARK_OPS_LISTEN=127.0.0.1:0")
+	p, err := l.startMintmark(ctx, name, "edge", addr, l.otherCore,
+		"MINTMARK_SERVER="+f.issuer.url(), "MINTMARK_SECRET="+f.verifySecret, "MINTMARK_OPS_LISTEN="+ops,
+		`MINTMARK_GATE_ROUTES=[{"path": "/cart/*", "scope": "`+neededScope+`"}]`)
+	if err != nil {
+		return nil, err
 	}
-	return l.startMintmark(ctx, name, "edge", addr, l.otherCore, env...)
+	p.ops = ops
+	return p, nil
 }
 
 // startPeer runs one of the servers of [peerHandler].

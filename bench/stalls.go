@@ -3,9 +3,7 @@ package main
 import (
 	"context"
 	"log/slog"
-	"math/rand/v2"
 	"runtime"
-	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -19,23 +17,24 @@ import (
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
-// stall is the longest that a check may take. Go's scheduler lets any goroutine
-// run for this long, so a shorter wait cannot be laid at the verifier's door.
-const stall = 10 * time.Millisecond
+// A delivery hands a reply's entries to merge.
+type delivery func(merge func([]revocation.Entry)) error
 
 // A scriptedFeed is a feed whose news and clock the benchmark sets, since no
 // issuer lets a million entries lapse on demand.
 type scriptedFeed struct {
 	trust *feed.Trust
-	news  chan []revocation.Entry
+	news  chan delivery
 	now   atomic.Int64 // Unix seconds
 	polls int
 }
 
 func (s *scriptedFeed) Poll(ctx context.Context, p feed.Poll, merge func([]revocation.Entry)) (feed.Reply, error) {
 	select {
-	case entries := <-s.news:
-		merge(entries)
+	case deliver := <-s.news:
+		if err := deliver(merge); err != nil {
+			return feed.Reply{}, err
+		}
 	case <-time.After(p.Wait):
 	case <-ctx.Done():
 		return feed.Reply{}, ctx.Err()
@@ -46,45 +45,53 @@ func (s *scriptedFeed) Poll(ctx context.Context, p feed.Poll, merge func([]revoc
 
 func (*scriptedFeed) SignOff(context.Context, feed.Poll) error { return nil }
 
-func (s *scriptedFeed) send(ctx context.Context, entries []revocation.Entry) error {
+func (s *scriptedFeed) send(ctx context.Context, d delivery) error {
 	select {
-	case s.news <- entries:
+	case s.news <- d:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-// watchStalls times every check while a large set arrives, rests and lapses.
-func (l *lab) watchStalls(ctx context.Context, r *report) error {
+// watchStalls times every check while a snapshot merges, for as long again while
+// nothing changes, and while its entries lapse.
+func (l *lab) watchStalls(ctx context.Context, r *report, snapshot delivery) error {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
-	var arriving, resting, lapsing []float64
-	for range min(l.rounds, 3) {
-		longest, err := l.stallRound(ctx)
+	var merging, resting, lapsing []float64
+	for range l.briefRounds {
+		longest, err := l.stallRound(ctx, snapshot)
 		if err != nil {
 			return err
 		}
-		arriving, resting, lapsing = append(arriving, longest[0]), append(resting, longest[1]), append(lapsing, longest[2])
+		merging, resting, lapsing = append(merging, longest[0]), append(resting, longest[1]), append(lapsing, longest[2])
 	}
-	r.atMost("A round's longest check while entries arrive", median(arriving), stall.Seconds(), seconds)
-	r.atMost("A round's longest check while entries lapse", median(lapsing), stall.Seconds(), seconds)
-	r.figure(groupMemory, "A round's longest check while nothing changes", median(resting), seconds)
+	const group = "A round's longest check"
+	r.headline.atMost("The longest check while it merges, against the longest with nothing changing", median(merging)/median(resting), 2, times)
+	// Go's scheduler lets any goroutine run for this long.
+	r.atMost("The longest check while its entries lapse", median(lapsing), 0.01, seconds)
+	r.figure(group, "While a snapshot merges", median(merging), seconds)
+	r.figure(group, "While nothing changes", median(resting), seconds)
 	return nil
 }
 
 // stallRound returns the longest check of each phase.
-func (l *lab) stallRound(ctx context.Context) (longest []float64, err error) {
-	tokens, err := l.tokens.inUse()
+func (l *lab) stallRound(ctx context.Context, snapshot delivery) (longest []float64, err error) {
+	// The tokens outlive the entries, and so the horizon that takes their place.
+	lapsed := l.tokens.entry(2 * l.revoked).Lapse
+	tokens, err := signAll(l.tokens.es256, l.rotation, func(n int) verifier.Claims {
+		c := l.tokens.claims(l.tokens.liveRecord(n), 0)
+		c.Expires = lapsed + int64(lifetime/time.Second)
+		return c
+	})
 	if err != nil {
 		return nil, err
 	}
-	// The entries lapse in steps, all past by the verifier's clock, so the feed's decides.
-	const steps = 4
-	past := l.tokens.epoch.Unix()
-	source := &scriptedFeed{trust: feed.NewTrust([]*keys.Checker{l.tokens.es256.Checker()}, []string{issuerName}), news: make(chan []revocation.Entry)}
-	source.now.Store(past - 1)
+	source := &scriptedFeed{trust: feed.NewTrust([]*keys.Checker{l.tokens.es256.Checker()}, []string{issuerName}), news: make(chan delivery)}
+	// By the follower's clock all has lapsed, so the feed's decides.
 	follower, err := follow.New(follow.Options{
-		Source: source, Name: "bench", MaxBackoff: time.Second, PruneEvery: 100 * time.Millisecond, Now: time.Now, Log: slog.Default(),
+		Source: source, Name: "bench", MaxBackoff: time.Second, PruneEvery: 100 * time.Millisecond,
+		Now: func() time.Time { return time.Unix(lapsed, 0) }, Log: slog.Default(),
 	})
 	if err != nil {
 		return nil, err
@@ -99,40 +106,23 @@ func (l *lab) stallRound(ctx context.Context) (longest []float64, err error) {
 		return nil, err
 	}
 
-	holds := func(least, most int) error {
-		return eventually(ctx, "the set has changed", func() (bool, error) {
-			n := v.Status().Revocations
-			return least <= n && n <= most, nil
-		})
-	}
-	order := rand.Perm(l.revoked)
-	arrive := func() error {
-		for batch := range slices.Chunk(order, 1000) {
-			entries := make([]revocation.Entry, len(batch))
-			for i, n := range batch {
-				entries[i] = revocation.Entry{Kind: revocation.KindToken, ID: l.tokens.id(n) + 1, Lapse: past + 2*int64(n%steps)}
-			}
-			if err := source.send(ctx, entries); err != nil {
-				return err
-			}
+	deliver := func(d delivery, done func(held int) bool) error {
+		if err := source.send(ctx, d); err != nil {
+			return err
 		}
-		return holds(l.revoked, l.revoked)
+		return eventually(ctx, "the set has changed", func() (bool, error) { return done(v.Status().Revocations), follower.Err() })
 	}
-	rest := func() error { return pause(ctx, time.Second/2) }
+	var took time.Duration
+	merge := func() error {
+		defer func(start time.Time) { took = time.Since(start) }(time.Now())
+		return deliver(snapshot, func(held int) bool { return held >= l.revoked })
+	}
+	rest := func() error { return pause(ctx, took) }
 	lapse := func() error {
-		for step := range steps {
-			source.now.Store(past + 2*int64(step) + 1)
-			if err := source.send(ctx, nil); err != nil {
-				return err
-			}
-			// One entry, the horizon, stands in for those that have gone.
-			if err := holds(0, l.revoked/steps*(steps-1-step)+1); err != nil {
-				return err
-			}
-		}
-		return nil
+		source.now.Store(lapsed)
+		return deliver(func(func([]revocation.Entry)) error { return nil }, func(held int) bool { return held < l.revoked/2 })
 	}
-	for _, phase := range []func() error{arrive, rest, lapse} {
+	for _, phase := range []func() error{merge, rest, lapse} {
 		took, err := longestCheck(ours, tokens, phase)
 		if err != nil {
 			return nil, err

@@ -16,11 +16,11 @@ import (
 	"github.com/mintmark-auth/mintmark/verifier"
 )
 
-// The groups of figures that are also charted.
+// Groups of figures.
 const (
-	groupES256 = "Verify, token never seen, ES256"
-	groupHS256 = "Verify, token never seen, HS256"
-	groupGate  = "The gate over HTTP"
+	groupES256 = "In process, a new ES256 token"
+	groupHS256 = "In process, a new HS256 token"
+	groupGate  = "The gate, a thousand tokens"
 )
 
 // measureVerify compares Verify with the libraries, in this process.
@@ -116,9 +116,9 @@ func (l *lab) verifySeen(ctx context.Context, r *report, tokens []string, peer l
 
 	const group = "Verify, token seen before"
 	one, two, theirs := median(samples[0]), median(samples[1]), median(samples[2])
-	r.atLeast("Verify, seen before: speed against golang-jwt", theirs/one, 150, times)
-	r.atMost("Verify, seen before: allocations", allocations, 0, count)
-	r.atLeast("Verify, seen before: two cores against one", one/two, 1.7, times)
+	r.headline.atLeast("In process, a known token: speed against golang-jwt", theirs/one, 202, times)
+	r.atMost("A known token, changed or not: allocations", allocations, 0, count)
+	r.atLeast("A known token: two cores against one", one/two, 1.7, times)
 	r.figure(group, "Mintmark", one, seconds)
 	r.figure(group, "Mintmark, on two cores", two, seconds)
 	r.figure(group, peer.name, theirs, seconds)
@@ -162,7 +162,7 @@ func (l *lab) verifyUnseen(ctx context.Context, r *report, group string, key *ke
 	for _, peer := range peers {
 		err = errors.Join(err, l.tokens.proveChecks(peer.name, key, peer.accepts, "revocation"))
 	}
-	// The cache starts full, so that an insertion also evicts.
+	// Only the first tokens are kept parsed at first sight, so those are left out.
 	filling := l.distinct / 10
 	if err := errors.Join(err, ours.run(tokens, 0, filling)); err != nil {
 		return err
@@ -194,6 +194,6 @@ func (l *lab) verifyUnseen(ctx context.Context, r *report, group string, key *ke
 		medians[n] = median(samples[n])
 		r.figure(group, b.name, medians[n], seconds)
 	}
-	r.atMost("Verify, never seen, "+alg+": time against the fastest library", medians[0]/slices.Min(medians[1:]), 1.05, times)
+	r.atMost("A new "+alg+" token: time against the fastest library", medians[0]/slices.Min(medians[1:]), 1.05, times)
 	return nil
 }

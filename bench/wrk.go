@@ -14,12 +14,13 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"golang.org/x/sync/errgroup"
 )
 
 const (
 	connections = 64
-	// mostNewPerRound is more ES256 signatures than a core can check in a round.
-	mostNewPerRound = 40_000
+	// mostPerRound is more tokens than a gate can check in a round.
+	mostPerRound = 40_000
 	// serialMark in a body stands for a number of as many digits, new in each request.
 	serialMark = "NNNNNNNNN"
 )
@@ -33,11 +34,15 @@ type load struct {
 	server            *process // may be nil
 	url, method, body string
 	bearers           []string
+	// draw, if set, gives each round new bearers.
+	draw func() ([]string, error)
 	// once says that no bearer may be sent twice, in this round or a later one.
 	once bool
 	want int
 	// settle is a pause after each round of a race, for work that it leaves behind.
 	settle time.Duration
+	// beside, if set, runs from before each round of a race until after it.
+	beside *load
 
 	// rounds starts with so many warmUps.
 	rounds  []outcome
@@ -63,8 +68,10 @@ func (l *lab) checks(gate *process, bearers []string) *load {
 }
 
 // wrk runs a load for one second, and adds the round to it.
-func (l *lab) wrk(ctx context.Context, d *load) error {
-	bearers := d.bearers[:min(len(d.bearers), mostNewPerRound)]
+func (l *lab) wrk(ctx context.Context, d *load) error { return l.wrkFor(ctx, d, "1s") }
+
+func (l *lab) wrkFor(ctx context.Context, d *load, length string) error {
+	bearers := d.bearers[:min(len(d.bearers), mostPerRound)]
 	dir, err := os.MkdirTemp(l.dir, "wrk-") // of its own, as loads may run at once
 	if err != nil {
 		return err
@@ -79,7 +86,7 @@ func (l *lab) wrk(ctx context.Context, d *load) error {
 		return err
 	}
 	_, sent := d.totals()
-	p, err := l.start("wrk", d.core, nil, "wrk", "-t1", "-c"+strconv.Itoa(connections), "-d1s", "--timeout", "10s", "-s", script, d.url,
+	p, err := l.start("wrk", d.core, nil, "wrk", "-t1", "-c"+strconv.Itoa(connections), "-d"+length, "--timeout", "10s", "-s", script, d.url,
 		"--", list, strconv.Itoa(d.want), shopOrigin, d.method, d.body, serialMark, strconv.Itoa(sent))
 	if err != nil {
 		return err
@@ -126,13 +133,29 @@ func (d *load) serverCPU() (float64, error) {
 func (l *lab) race(ctx context.Context, loads ...*load) error {
 	trials := make([]trial, len(loads))
 	for n, d := range loads {
-		trials[n] = func() ([]float64, error) { return nil, errors.Join(l.wrk(ctx, d), pause(ctx, d.settle)) }
+		trials[n] = func() ([]float64, error) { return nil, errors.Join(l.round(ctx, d), pause(ctx, d.settle)) }
 	}
 	_, err := interleave(l.warmUps+l.rounds, trials...)
 	for _, d := range loads {
 		d.warmUps = l.warmUps
 	}
 	return err
+}
+
+func (l *lab) round(ctx context.Context, d *load) (err error) {
+	for _, d := range []*load{d, d.beside} {
+		if d != nil && d.draw != nil {
+			if d.bearers, err = d.draw(); err != nil {
+				return err
+			}
+		}
+	}
+	if d.beside == nil {
+		return l.wrk(ctx, d)
+	}
+	var group errgroup.Group
+	group.Go(func() error { return l.wrkFor(ctx, d.beside, "2s") })
+	return errors.Join(pause(ctx, 400*time.Millisecond), l.wrk(ctx, d), group.Wait())
 }
 
 func (d *load) median(of func(outcome) float64) float64 {
