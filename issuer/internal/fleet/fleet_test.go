@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -25,14 +26,27 @@ type fixture struct {
 	*Fleet
 	t       *testing.T
 	revoked uint64
+	lists   *atomic.Int64
+}
+
+// A watchedStore counts the reads of the list of verifiers.
+type watchedStore struct {
+	store.Store
+	lists atomic.Int64
+}
+
+func (s *watchedStore) Verifiers(ctx context.Context) ([]store.Verifier, time.Time, error) {
+	s.lists.Add(1)
+	return s.Store.Verifiers(ctx)
 }
 
 func run(t *testing.T, test func(*testing.T, *fixture)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		log := slog.New(slog.DiscardHandler)
-		s, err := bolt.Open(filepath.Join(t.TempDir(), "mintmark.db"), time.Now)
+		file, err := bolt.Open(filepath.Join(t.TempDir(), "mintmark.db"), time.Now)
 		want(t, err, nil)
+		s := &watchedStore{Store: file}
 		vault, err := keys.NewVault("")
 		want(t, err, nil)
 		r, err := replica.Open(t.Context(), replica.Options{
@@ -46,7 +60,7 @@ func run(t *testing.T, test func(*testing.T, *fixture)) {
 			want(t, errors.Join(closed, s.Close()), nil)
 		}()
 		want(t, f.Ready(t.Context()), nil)
-		test(t, &fixture{Fleet: f, t: t})
+		test(t, &fixture{Fleet: f, t: t, lists: &s.lists})
 	})
 }
 
@@ -95,6 +109,46 @@ func TestReceiptWaitsForAnAcknowledgement(t *testing.T) {
 		if synctest.Wait(); len(snapshot) != 1 || len(news) != 1 || news[0].ID != 2 {
 			t.Errorf("the edge got %v and then %v, want one entry each time", snapshot, news)
 		}
+	})
+}
+
+func TestReceiptRereadsTheListOnlyWhenAcknowledgementsStop(t *testing.T) {
+	const edges = 100
+	run(t, func(t *testing.T, f *fixture) {
+		var cursor string
+		for n := range edges {
+			_, cursor = f.poll(feed.Poll{ID: fmt.Sprint(n)})
+		}
+		go func() {
+			_, cursor := f.poll(feed.Poll{Cursor: cursor, Wait: feed.MaxWait})
+			for n := range edges {
+				time.Sleep(100 * time.Microsecond)
+				f.poll(feed.Poll{ID: fmt.Sprint(n), Cursor: cursor})
+			}
+		}()
+		before := f.lists.Load()
+		f.revoke("{101 []}", 2*atOnce, 0)
+		// The replica's own chores may read it once.
+		if reads := f.lists.Load() - before; reads > 3 {
+			t.Errorf("the list was read %d times", reads)
+		}
+	})
+}
+
+func TestReceiptGoesByTheStore(t *testing.T) {
+	run(t, func(t *testing.T, f *fixture) {
+		_, cursor := f.poll(feed.Poll{ID: "edge"})
+		go func() {
+			_, cursor := f.poll(feed.Poll{Cursor: cursor, Wait: feed.MaxWait})
+			time.Sleep(100 * time.Millisecond)
+			f.poll(feed.Poll{ID: "edge", Cursor: "9007199254740991-1"}) // no event of the log
+			time.Sleep(700 * time.Millisecond)
+			// As another replica would.
+			if err := f.store.Ack(t.Context(), replica.Sender(feed.Poll{ID: "edge", Cursor: cursor})); err != nil {
+				t.Error(err)
+			}
+		}()
+		f.revoke("{2 []}", time.Second, 800*time.Millisecond)
 	})
 }
 

@@ -13,6 +13,9 @@ import (
 // for the last look and the answer.
 const receiptWait = 1950 * time.Millisecond
 
+// quickestAck is about the least time that a replica spends on an acknowledgement.
+const quickestAck = 10 * time.Microsecond
+
 // Publish commits a change that verifiers must learn of, and waits for them.
 func (f *Fleet) Publish(ctx context.Context, c store.Change) (Receipt, error) {
 	w, err := f.replica.Commit(ctx, c)
@@ -57,23 +60,41 @@ func (f *Fleet) await(ctx context.Context, w replica.Written, who Group, patienc
 	// Our own replica goes first: what it holds outlives a store that loses it.
 	f.replica.Reach(ctx, w, patience)
 	for {
+		advances := f.replica.Advances()
 		verifiers, now, err := f.replica.Verifiers(ctx)
 		if err != nil {
 			return Receipt{}, err
 		}
-		receipt, waiting := tally(verifiers, who, w.At, now)
-		waited := time.Since(start)
-		if !waiting || waited >= patience {
+		receipt, awaited := tally(verifiers, who, w.At, now)
+		if awaited == 0 || time.Since(start) >= patience {
 			if _, err := f.store.Read(ctx, w.At); err != nil {
 				return Receipt{}, err
 			}
 			return receipt, nil
 		}
-		// Looking at growing intervals adds an eighth to the wait at most.
+		if err := f.pause(ctx, advances+awaited, start, patience); err != nil {
+			return Receipt{}, err
+		}
+	}
+}
+
+// pause returns when the store's list is worth reading again, which takes time from the
+// acknowledgements: once [replica.Replica.Advances] has reached goal, or has stopped
+// rising, as the rest may go to other replicas. Its intervals grow with the wait.
+func (f *Fleet) pause(ctx context.Context, goal int64, start time.Time, patience time.Duration) error {
+	waited, missing := time.Since(start), goal-f.replica.Advances()
+	for rose := waited; ; {
 		select {
-		case <-time.After(min(max(waited/8, 200*time.Microsecond), patience-waited)):
+		case <-time.After(min(max(waited/16, 200*time.Microsecond), patience-waited)):
 		case <-ctx.Done():
-			return Receipt{}, ctx.Err()
+			return ctx.Err()
+		}
+		waited = time.Since(start)
+		if now := goal - f.replica.Advances(); now < missing {
+			missing, rose = now, waited
+		}
+		if missing <= 0 || waited >= patience || waited-rose >= max(rose/8, time.Duration(missing)*quickestAck) {
+			return nil
 		}
 	}
 }

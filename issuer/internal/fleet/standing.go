@@ -27,14 +27,16 @@ const (
 	Changeable
 )
 
-// tally makes the receipt for an event, and says whether waiting could improve it.
-func tally(verifiers []store.Verifier, who Group, event store.Cursor, now time.Time) (r Receipt, waiting bool) {
+// tally makes the receipt for an event, and counts the pending that are worth waiting for.
+func tally(verifiers []store.Verifier, who Group, event store.Cursor, now time.Time) (r Receipt, awaited int64) {
 	for n := range verifiers {
 		switch v := &verifiers[n]; {
 		case !v.MayServe(now) || who == Replicas && !v.Replica:
 		case v.Cursor.Position < event.Position:
 			r.Pending = append(r.Pending, v.Name)
-			waiting = waiting || !v.Silent(now)
+			if !v.Silent(now) {
+				awaited++
+			}
 		case who == Changeable && v.TooOld():
 			r.Pending = append(r.Pending, v.Name)
 		default:
@@ -42,7 +44,7 @@ func tally(verifiers []store.Verifier, who Group, event store.Cursor, now time.T
 		}
 	}
 	slices.Sort(r.Pending)
-	return r, waiting
+	return r, awaited
 }
 
 // sharesID reports whether another process is listed under v's id.

@@ -38,7 +38,8 @@ func TestTally(t *testing.T) {
 		"a replica that's behind": {store.Verifier{Cursor: before, Heard: now, Replica: true}, Replicas, Receipt{Pending: []string{"v"}}, true},
 	} {
 		c.verifier.Name = "v"
-		got, waiting := tally([]store.Verifier{c.verifier}, c.who, event, now)
+		got, awaited := tally([]store.Verifier{c.verifier}, c.who, event, now)
+		waiting := awaited > 0
 		if got.Confirmed != c.want.Confirmed || !slices.Equal(got.Pending, c.want.Pending) || waiting != c.waiting {
 			t.Errorf("%s: got %+v and waiting %t, want %+v and %t", name, got, waiting, c.want, c.waiting)
 		}

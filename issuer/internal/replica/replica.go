@@ -85,6 +85,7 @@ type Replica struct {
 	uses        uses
 	lastStep    atomic.Pointer[step]
 	lastLook    atomic.Pointer[look]
+	advances    atomic.Int64
 	joined      chan Written
 
 	mu sync.Mutex

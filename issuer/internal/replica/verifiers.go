@@ -32,11 +32,18 @@ func (r *Replica) Ack(ctx context.Context, v store.Verifier) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	was, known := r.verifiers[v.ID]
+	if v.Cursor != was.Cursor && !v.Replica {
+		r.advances.Add(1)
+	}
 	if r.verifiers[v.ID] = v; (known && was.TooOld() && !was.Left) != (v.TooOld() && !v.Left) {
 		r.noteTooOld(v.Heard)
 	}
 	return nil
 }
+
+// Advances counts the polls that have brought this replica a verifier's new cursor.
+// It hints that the store's list has changed, and proves nothing.
+func (r *Replica) Advances() int64 { return r.advances.Load() }
 
 // TooOld names the verifiers that could be serving and may refuse a token with a ver,
 // as of a moment ago. The caller must not modify the list.
@@ -101,7 +108,7 @@ func (r *Replica) remember(verifiers []store.Verifier) {
 func (r *Replica) knownVerifiers() []store.Verifier {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return slices.Collect(maps.Values(r.verifiers))
+	return slices.AppendSeq(make([]store.Verifier, 0, len(r.verifiers)), maps.Values(r.verifiers))
 }
 
 // A listing is the store's list of verifiers, set against ours.
