@@ -1,7 +1,6 @@
 // Package batch lets concurrent calls share one disk sync or round trip.
 //
-// There is no timer: a lone call runs at once, and whoever arrives while a
-// batch runs goes into the next.
+// A lone call runs at once, and whoever arrives while a batch runs goes into the next.
 package batch
 
 import (
@@ -9,6 +8,7 @@ import (
 	"errors"
 	"runtime"
 	"sync"
+	"time"
 )
 
 // ErrClosed means that the store was closed before the call could run.
@@ -17,6 +17,7 @@ var ErrClosed = errors.New("the store is closed")
 // A Batcher runs calls in the order of their arrival, one batch at a time.
 type Batcher[In, Out any] struct {
 	limit  int
+	rest   time.Duration
 	run    func([]In) ([]Out, error)
 	worker sync.WaitGroup
 
@@ -39,6 +40,15 @@ type call[In, Out any] struct {
 // returns one result for each input, or an error for them all.
 func New[In, Out any](limit int, run func([]In) ([]Out, error)) *Batcher[In, Out] {
 	return &Batcher[In, Out]{limit: limit, run: run}
+}
+
+// burst is the number of calls in a batch that shows more to be on their way.
+const burst = 8
+
+// NewPaced is [New] for calls that come in bursts. During one, it rests between
+// batches that are not full, which makes them fewer.
+func NewPaced[In, Out any](limit int, rest time.Duration, run func([]In) ([]Out, error)) *Batcher[In, Out] {
+	return &Batcher[In, Out]{limit: limit, rest: rest, run: run}
 }
 
 // Do runs in as part of a batch. If ctx ends first, Do returns at once, and in
@@ -94,6 +104,9 @@ func (b *Batcher[In, Out]) work() {
 				c.out = outs[i]
 			}
 			close(c.done)
+		}
+		if len(calls) >= burst && len(calls) < b.limit {
+			time.Sleep(b.rest)
 		}
 	}
 }

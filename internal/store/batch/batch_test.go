@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"testing"
 	"testing/synctest"
+	"time"
 )
 
 func TestBatches(t *testing.T) {
@@ -42,4 +43,32 @@ func TestBatches(t *testing.T) {
 			t.Errorf("got %v after Close", err)
 		}
 	})
+}
+
+func TestOnlyABurstIsPaced(t *testing.T) {
+	const limit = 2 * burst
+	for size, rests := range map[int]bool{1: false, burst - 1: false, burst: true, limit: false} {
+		synctest.Test(t, func(t *testing.T) {
+			release, ran := make(chan struct{}), 0
+			b := NewPaced(limit, time.Hour, func(ins []int) ([]int, error) {
+				<-release
+				ran += len(ins)
+				return ins, nil
+			})
+			defer b.Close()
+			send := func(calls int) {
+				for range calls {
+					go func() { _, _ = b.Do(t.Context(), 0, 1) }()
+				}
+				synctest.Wait()
+			}
+			send(1) // holds the worker while the batch gathers
+			send(size)
+			close(release)
+			synctest.Wait()
+			if send(1); (ran < size+2) != rests {
+				t.Errorf("after a batch of %d, %d calls have run; want a rest: %t", size, ran, rests)
+			}
+		})
+	}
 }

@@ -58,7 +58,7 @@ func Open(o Options) (*Store, error) {
 	s.scripts = newScripts(sources, s.keys)
 	s.link, s.scans = newLink(settings, s.keys.meta), newLink(settings, s.keys.meta)
 	s.reserves, s.commits = batch.New(step, s.reserveAll), batch.New(step, s.commitAll)
-	s.acks, s.durableAcks = batch.New(step, s.ackAll), batch.New(step, s.ackDurably)
+	s.acks, s.durableAcks = batch.NewPaced(step, ackRest, s.ackAll), batch.New(step, s.ackDurably)
 	s.verifierLists, s.counts = batch.New(step, s.listVerifiers), batch.New(step, s.countAll)
 	s.close = sync.OnceValue(s.shut)
 	return s, nil

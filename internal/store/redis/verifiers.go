@@ -22,6 +22,9 @@ const (
 	notable       // it has just started or stopped
 )
 
+// ackRest spares Redis a script and a sync for every few of a fleet's acknowledgements.
+const ackRest = 4 * time.Millisecond
+
 // Ack implements [store.Verifiers]. Routine ones do not wait for replicas, or a
 // missing one would stall every poll.
 func (s *Store) Ack(ctx context.Context, v store.Verifier) error {
