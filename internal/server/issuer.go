@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"time"
@@ -76,7 +77,9 @@ func (r Reloads) Issuer(ctx context.Context, cfg *config.Config, log *slog.Logge
 		return err
 	}
 	router := routes(iss, cfg, log, sso)
-	router.Pre(echo.WrapMiddleware(front)) // again, once the router has cut off the path of the issuer's URL
+	if public, err := url.Parse(cfg.Issuer); err == nil && public.Path != "" {
+		router.Pre(echo.WrapMiddleware(front)) // again, once the router has cut off that path
+	}
 	handler := front(router)
 	log.Info("serving", "listen", p.main.Addr().String(), "issuer", cfg.Issuer)
 	ready()

@@ -31,9 +31,8 @@ type server struct {
 // New returns a router with the routes, to which other APIs may add theirs.
 func New(iss *issuer.Issuer, o Options) *echo.Echo {
 	e := echo.New()
-	// By the time an error gets here, middleware has answered and logged it.
-	e.HTTPErrorHandler = func(error, echo.Context) {}
-	e.Use(logRequests(o.Log), safeHeaders, adapter.Errors(adapter.WriteNative))
+	e.HTTPErrorHandler = adapter.Unclaimed
+	e.Use(logRequests(o.Log), safeHeaders, adapter.Errors(adapter.WriteClaimed))
 
 	s := &server{iss: iss, env: o.Env, prefix: adapter.Prefix(iss)}
 	if s.prefix != "" {

@@ -22,16 +22,32 @@ const Milliseconds = "2006-01-02T15:04:05.000Z"
 // failure there, unknown paths and wrong methods included. An Echo group would
 // turn the wrong methods into 404s.
 func Claim(e *echo.Echo, write func(echo.Context, *Problem) error, roots ...string) {
-	e.Use(func(next echo.HandlerFunc) echo.HandlerFunc {
-		return func(c echo.Context) error {
-			for _, root := range roots {
-				if rest, ok := strings.CutPrefix(c.Request().URL.Path, root); ok && (rest == "" || rest[0] == '/') {
-					return Errors(write)(next)(c)
-				}
-			}
-			return next(c)
+	// Middleware would cost every request of every API a call.
+	others := e.HTTPErrorHandler
+	e.HTTPErrorHandler = func(err error, c echo.Context) {
+		path := c.Request().URL.Path
+		if slices.ContainsFunc(roots, func(root string) bool { return path == root || strings.HasPrefix(path, root+"/") }) {
+			answer(c, err, write)
+		} else {
+			others(err, c)
 		}
-	})
+	}
+}
+
+// Unclaimed is a router's error handler before any [Claim].
+func Unclaimed(err error, c echo.Context) { answer(c, err, WriteNative) }
+
+// answer writes once, though Echo reports an error again after the middleware.
+func answer(c echo.Context, err error, write func(echo.Context, *Problem) error) {
+	if !c.Response().Committed {
+		_ = write(c, Classify(err)) // fails only if the client has gone
+	}
+}
+
+// WriteClaimed writes a problem in the shape of the API that has a [Claim] on its path.
+func WriteClaimed(c echo.Context, p *Problem) error {
+	c.Error(p)
+	return nil
 }
 
 // Require notes a blank value as a bad field, unless it is bad already.
