@@ -23,7 +23,7 @@ const (
 func (s *server) backup(c echo.Context, caller issuer.Caller) error {
 	r := c.Response()
 	r.Header().Set("Content-Type", "application/gzip")
-	err := s.iss.Backup(c.Request().Context(), caller, streamWriter{r})
+	err := s.iss.Backup(c.Request().Context(), caller, &streamWriter{response: r})
 	if err != nil && r.Committed {
 		// Only a broken connection tells a plain HTTP client that its file is not whole.
 		panic(http.ErrAbortHandler)
@@ -45,7 +45,7 @@ func (s *server) restore(c echo.Context, caller issuer.Caller) error {
 		}
 		// A client that has gone ends the restore through the request's context.
 		text, _ := json.Marshal(&step)
-		_, _ = streamWriter{r}.Write(append(text, '\n'))
+		_, _ = (&streamWriter{response: r}).Write(append(text, '\n'))
 		_ = body.control.Flush()
 		sent = time.Now()
 	}

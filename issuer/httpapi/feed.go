@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"bufio"
 	"net/http"
 	"net/url"
 	"time"
@@ -40,19 +39,21 @@ func (s *server) poll(c echo.Context, caller issuer.Caller) error {
 		return err
 	}
 	c.Response().Header().Set("Content-Type", "application/x-ndjson")
-	w := bufio.NewWriterSize(streamWriter{c.Response()}, 1024)
-	if err := feed.WriteReply(w, entries, reply); err != nil {
-		return err
-	}
-	return w.Flush()
+	return feed.WriteReply(&streamWriter{response: c.Response()}, entries, reply)
 }
 
 // A streamWriter limits the time for each write rather than for the whole reply.
-type streamWriter struct{ response *echo.Response }
+type streamWriter struct {
+	response *echo.Response
+	extended time.Time
+}
 
-func (w streamWriter) Write(p []byte) (int, error) {
-	// Not every ResponseWriter has deadlines, and one without needs none lifted.
-	_ = http.NewResponseController(w.response.Writer).SetWriteDeadline(time.Now().Add(30 * time.Second))
+func (w *streamWriter) Write(p []byte) (int, error) {
+	if time.Since(w.extended) > time.Second {
+		w.extended = time.Now()
+		// Not every ResponseWriter has deadlines, and one without needs none lifted.
+		_ = http.NewResponseController(w.response.Writer).SetWriteDeadline(w.extended.Add(30 * time.Second))
+	}
 	return w.response.Write(p)
 }
 

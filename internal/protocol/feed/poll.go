@@ -73,26 +73,30 @@ type Reply struct {
 	Trust *Trust
 }
 
+// query spares the map of [url.Values], as every verifier makes one for each event.
 func (p Poll) query() string {
 	// An issuer that knows only version 1 refuses a higher version, and passes over max_version.
-	q := url.Values{
-		"version":       {"1"},
-		"max_version":   {strconv.Itoa(int(max(p.Version, 1)))},
-		"wait_ms":       {strconv.FormatInt(p.Wait.Milliseconds(), 10)},
-		"max_staleness": {strconv.FormatInt(int64((p.MaxStaleness+time.Second-1)/time.Second), 10)},
-	}
-	for name, value := range map[string]string{"id": p.ID, "run": p.Run, "name": p.Name, "cursor": p.Cursor, "trust": p.Trust} {
+	q := append(make([]byte, 0, 256), "version=1"...)
+	add := func(name, value string) {
 		if value != "" {
-			q.Set(name, value)
+			q = append(append(append(append(q, '&'), name...), '='), url.QueryEscape(value)...)
 		}
 	}
+	add("max_version", strconv.Itoa(int(max(p.Version, 1))))
+	add("wait_ms", strconv.FormatInt(p.Wait.Milliseconds(), 10))
+	add("max_staleness", strconv.FormatInt(int64((p.MaxStaleness+time.Second-1)/time.Second), 10))
+	add("id", p.ID)
+	add("run", p.Run)
+	add("name", p.Name)
+	add("cursor", p.Cursor)
+	add("trust", p.Trust)
 	if p.Packed {
-		q.Set("packed", "true")
+		add("packed", "true")
 	}
 	if p.Unsaved {
-		q.Set("unsaved", "true")
+		add("unsaved", "true")
 	}
-	return q.Encode()
+	return string(q)
 }
 
 // ParsePoll reads a poll from a request's query. It makes no guess that could

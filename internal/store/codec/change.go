@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
 
@@ -135,8 +136,9 @@ func CheckName(what, name string) error {
 
 // CheckVerifier refuses a verifier that cannot be stored.
 func CheckVerifier(p store.Verifier) error {
-	if _, err := json.Marshal(&p); err != nil {
-		return fmt.Errorf("cannot store this verifier: %w", err)
+	// This is what JSON would refuse, which is too slow to try for each poll.
+	if year := p.Heard.Year(); year < 0 || year > 9999 || !utf8.ValidString(p.ID) || !utf8.ValidString(p.Name) || !utf8.ValidString(p.Run) {
+		return errors.New("cannot store this verifier: its id, name and run must be UTF-8, and its year from 0 to 9999")
 	}
 	return CheckName("a verifier's id", p.ID)
 }
