@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -253,7 +254,7 @@ func fileSize(path string) (float64, error) {
 func (f *fixture) follow(ctx context.Context, o verifier.Options) (*verifier.Verifier, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	o.Server, o.Secret, o.HTTPClient = f.issuer.url(), f.verifySecret, newHTTPClient()
+	o.Server, o.Secret, o.HTTPClient = f.issuer.url(), f.verifySecret, cmp.Or(o.HTTPClient, newHTTPClient())
 	v, err := verifier.New(ctx, o)
 	if err != nil {
 		return nil, err

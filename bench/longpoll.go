@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"net/http"
+	"runtime"
 	"sync"
 	"time"
 
@@ -63,9 +64,16 @@ func (c *crowd) close() {
 	}
 }
 
-// wakes is a trial that times so many calls of [crowd.wake].
-func (c *crowd) wakes(ctx context.Context, calls int) trial {
+// wakes is a trial that gathers a crowd, and times so many calls of [crowd.wake].
+func wakes(ctx context.Context, url string, size, calls int) trial {
 	return func() (samples []float64, err error) {
+		c := newCrowd(url, size)
+		defer c.close()
+		// The first waking opens the connections.
+		if _, err := c.wake(ctx); err != nil {
+			return nil, err
+		}
+		runtime.GC() // of the contender before
 		for range calls {
 			took, err := c.wake(ctx)
 			if err != nil {

@@ -33,7 +33,7 @@ type plan struct {
 	calls    int
 	pageSize int
 
-	verifiers, fleet int
+	fleet int
 	// idle is how long a fleet is watched doing nothing.
 	idle time.Duration
 }
@@ -42,7 +42,7 @@ func fullPlan() plan {
 	return plan{
 		revoked: 1_000_000, rotation: 1000, distinct: 250_000, shoppers: 1_000_000, derived: 1_000_000, changed: 100_000,
 		rounds: 7, warmUps: 1, briefRounds: 21, hits: 500_000, signatures: 1000, macs: 10_000, calls: 100, pageSize: 50,
-		verifiers: 100, fleet: 1000, idle: feed.MaxWait,
+		fleet: 1000, idle: feed.MaxWait,
 	}
 }
 
@@ -50,7 +50,7 @@ func quickPlan() plan {
 	return plan{
 		revoked: 10_000, rotation: 100, distinct: 40_000, shoppers: 2000, derived: 1000, changed: 1000,
 		rounds: 1, briefRounds: 3, hits: 10_000, signatures: 50, macs: 500, calls: 10, pageSize: 5,
-		verifiers: 10, fleet: 30, idle: 200 * time.Millisecond,
+		fleet: 30, idle: 200 * time.Millisecond,
 	}
 }
 

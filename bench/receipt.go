@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"fmt"
+	"net/http"
+	"runtime"
 
 	"golang.org/x/sync/errgroup"
 
@@ -17,51 +19,64 @@ func measureReceipt(ctx context.Context, l *lab, r *report) error {
 		return err
 	}
 	return l.onOtherCore(func() error {
-		var few, many [][]float64
+		var samples [][]float64
 		if err := l.profiled("receipt-verifiers", func() (err error) {
-			if few, err = l.receipts(ctx, bare, l.verifiers, l.calls); err == nil {
-				many, err = l.receipts(ctx, bare, l.fleet, max(l.calls/6, 1))
-			}
+			samples, err = l.receipts(ctx, bare)
 			return err
 		}); err != nil {
 			return err
 		}
 		for kind := range storeKinds {
-			r.atMost(fmt.Sprintf("Receipt, %d verifiers, %s: p99 against bare long-polls", l.verifiers, kind),
-				percentile(few[kind], 99)/percentile(few[storeKinds], 99), 5, times)
-			r.costs.stores[kind].fleetReceipt = percentile(many[kind], 99)
+			p99 := percentile(samples[kind], 99)
+			r.atMost(fmt.Sprintf("Receipt, %s verifiers, %s: p99 against bare long-polls", count.format(float64(l.fleet)), kind),
+				p99/percentile(samples[storeKinds], 99), 4, times)
+			r.costs.stores[kind].fleetReceipt = p99
 		}
-		reportReceipts(r, l.verifiers, few)
-		reportReceipts(r, l.fleet, many)
+		reportReceipts(r, l.fleet, samples)
 		return l.edgeReceipts(ctx, r)
 	})
 }
 
 // receipts returns the samples of each store, and then those of bare long-polls.
-// The stores are empty: a thousand copies of a large set fit no small machine.
-func (l *lab) receipts(ctx context.Context, bare *process, verifiers, calls int) ([][]float64, error) {
-	var trials []trial
+// Only one contender is in this process at a time, or each would pay for the others'
+// timers and heaps. The bare ones run before, between and after the stores.
+func (l *lab) receipts(ctx context.Context, bare *process) ([][]float64, error) {
+	calls := l.rounds * max(l.calls/9, 1)
+	wakes := wakes(ctx, bare.url(), l.fleet, calls)
+	bareSamples, err := wakes()
+	if err != nil {
+		return nil, err
+	}
+	var samples [][]float64
 	for kind := range storeKinds {
-		f := l.fixtures[shape{kind, empty}]
-		leave, err := f.gather(ctx, verifiers)
-		defer leave()
+		// The store is empty: a thousand copies of a large set fit no small machine.
+		receipts, err := l.fixtures[shape{kind, empty}].receipts(ctx, l.fleet, 3*calls)
 		if err != nil {
 			return nil, err
 		}
-		trials = append(trials, f.root.revocations(ctx, calls, verifiers))
+		more, err := wakes()
+		if err != nil {
+			return nil, err
+		}
+		samples, bareSamples = append(samples, receipts), append(bareSamples, more...)
 	}
-	c := newCrowd(bare.url(), verifiers)
-	defer c.close()
-	// The first waking opens the connections.
-	if _, err := c.wake(ctx); err != nil {
+	return append(samples, bareSamples), nil
+}
+
+// receipts times so many revocations, with a fleet that it starts and stops.
+func (f *fixture) receipts(ctx context.Context, verifiers, calls int) ([]float64, error) {
+	leave, err := f.gather(ctx, verifiers)
+	defer leave()
+	if err != nil {
 		return nil, err
 	}
-	return interleave(l.rounds, append(trials, c.wakes(ctx, calls))...)
+	runtime.GC() // of the contender before
+	return f.root.revocations(ctx, calls, verifiers)()
 }
 
 // gather starts verifiers of f. The caller must call leave, also after an error.
 func (f *fixture) gather(ctx context.Context, verifiers int) (leave func(), err error) {
-	fleet := make([]*verifier.Verifier, verifiers)
+	fleet, clients := make([]*verifier.Verifier, verifiers), make([]*http.Client, verifiers)
 	each := func(do func(n int) error) error {
 		var group errgroup.Group
 		group.SetLimit(connections)
@@ -76,11 +91,13 @@ func (f *fixture) gather(ctx context.Context, verifiers int) (leave func(), err 
 			if fleet[n] == nil {
 				return nil
 			}
+			defer clients[n].CloseIdleConnections()
 			return fleet[n].Close()
 		})
 	}
 	return leave, each(func(n int) (err error) {
-		fleet[n], err = f.follow(ctx, verifier.Options{Name: fmt.Sprint("verifier-", n)})
+		clients[n] = newHTTPClient()
+		fleet[n], err = f.follow(ctx, verifier.Options{Name: fmt.Sprint("verifier-", n), HTTPClient: clients[n]})
 		return err
 	})
 }
