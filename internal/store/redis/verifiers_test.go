@@ -12,8 +12,11 @@ func TestAcksOfOneBatchSeeEachOther(t *testing.T) {
 	t.Parallel()
 	s := open(t, Options{URL: testenv.StartRedis(t).URL()})
 	acks := []store.Verifier{
-		{ID: "left", Run: "1"}, {ID: "left", Run: "1", Left: true}, {ID: "left", Run: "1"},
-		{ID: "restarted", Run: "2"}, {ID: "restarted", Run: "1", Left: true},
+		{ID: "left", Run: "1"},
+		{ID: "left", Run: "1", Left: true},
+		{ID: "left", Run: "1"},
+		{ID: "restarted", Run: "2"},
+		{ID: "restarted", Run: "1", Left: true},
 	}
 	for len(acks) < step {
 		acks = append(acks, store.Verifier{ID: strconv.Itoa(len(acks))})
