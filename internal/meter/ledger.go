@@ -1,7 +1,6 @@
 package meter
 
 import (
-	"hash/maphash"
 	"maps"
 	"slices"
 	"sync"
@@ -27,7 +26,7 @@ type Ledger struct {
 
 	makeCallers sync.Once // at the first token that limits them
 	callers     callers
-	origins     *origins
+	origins     atomic.Pointer[origins] // nil until one is refused
 
 	// Locks are taken in the order a group of callers', mu, a meter's, asideMu.
 	mu     sync.Mutex
@@ -40,7 +39,7 @@ type Ledger struct {
 
 // NewLedger returns an empty ledger.
 func NewLedger() *Ledger {
-	return &Ledger{hurry: make(chan struct{}, 1), origins: &origins{seed: maphash.MakeSeed()}, meters: map[uint64]*meter{}}
+	return &Ledger{hurry: make(chan struct{}, 1), meters: map[uint64]*meter{}}
 }
 
 // Lost is how many requests went uncounted for want of room.
@@ -126,7 +125,10 @@ func (l *Ledger) collect(now time.Time, all bool, take func(usage.Count)) {
 			refused[c.ID] = true
 		}
 	}
-	origins := l.origins.cut(func(id uint64) bool { return all || refused[id] })
+	var origins map[uint64][]usage.Origin
+	if table := l.origins.Load(); table != nil {
+		origins = table.cut(func(id uint64) bool { return all || refused[id] })
+	}
 	for _, c := range counts {
 		c.RefusedOrigins = origins[c.ID]
 		delete(origins, c.ID)

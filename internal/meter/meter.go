@@ -4,6 +4,7 @@
 package meter
 
 import (
+	"hash/maphash"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -50,7 +51,10 @@ type meter struct {
 // Refuse counts a request from an origin as refused, with one of [usage.Codes].
 func (l *Ledger) Refuse(a *Account, code, from string, now time.Time) {
 	if code == usage.OriginNotAllowed {
-		l.origins.add(a.ID, origin.Normal(from))
+		if l.origins.Load() == nil {
+			l.origins.CompareAndSwap(nil, &origins{seed: maphash.MakeSeed()})
+		}
+		l.origins.Load().add(a.ID, origin.Normal(from))
 	}
 	m := l.lock(a, now.Unix())
 	m.refuse(code)
