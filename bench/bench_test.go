@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"net/http"
@@ -36,11 +37,13 @@ func needMachine(t *testing.T, programs ...string) {
 	}
 }
 
+func part(name string) string { return fmt.Sprintf(beginMarker, name) + "outdated\n" + endMarker }
+
 func TestQuickRunHasEveryRow(t *testing.T) {
 	needMachine(t, "wrk", "haproxy", "redis-server")
 	docs, scratch := t.TempDir(), t.TempDir()
 	page := filepath.Join(docs, "performance.md")
-	if err := os.WriteFile(page, []byte("above\n"+beginMarker+"outdated\n"+endMarker+derivingMarker+"outdated\n"+endMarker+changingMarker+"outdated\n"+endMarker+findingMarker+"outdated\n"+endMarker+"below\n"), 0o600); err != nil {
+	if err := os.WriteFile(page, []byte("above\n"+part("headline")+part("targets")+part("sizing")+"below\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	var out strings.Builder
@@ -50,57 +53,48 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 	}
 
 	want := []string{
-		"Verify, seen before: speed against golang-jwt",
-		"Verify, seen before: allocations",
-		"Verify, seen before: two cores against one",
-		"Verify, never seen, ES256: time against the fastest library",
-		"Verify, never seen, HS256: time against the fastest library",
-		"Gate: speed against the usual design",
-		"Gate: speed against HAProxy",
-		"Gate: speed against empty Echo",
+		"The gate, 2,000 shoppers' tokens, uniform: speed against HAProxy",
+		"The same at the gate, Zipf",
+		"That edge's peak resident memory",
+		"Known shoppers during a flood of forged tokens: speed against their usual",
+		"Their cache entries that the flood displaced",
+		"In process, 2,000 shoppers' tokens, uniform: speed against golang-jwt",
+		"The same in process, Zipf",
+		"The gate, 100 tokens: speed against empty Echo",
+		"The gate, every token new: speed against HAProxy",
+		"The gate, every token new: p99 against HAProxy",
+		"In process, a known token: speed against golang-jwt",
+		"A snapshot of 10,000 revocations, on the wire",
+		"The longest check while it merges, against the longest with nothing changing",
+		"From revoke to receipt, 30 verifiers, embedded: p99 against bare long-polls",
+		"From revoke to receipt, 30 verifiers, Redis: p99 against bare long-polls",
+
+		"The gate, 100 tokens: speed against Echo with golang-jwt and Redis",
+		"The gate, 100 tokens: speed against HAProxy",
+		"A known token, changed or not: allocations",
+		"A known token: two cores against one",
+		"A new ES256 token: time against the fastest library",
+		"A new HS256 token: time against the fastest library",
+		"The longest check while a snapshot's entries lapse",
 		"Memory per revoked token",
-		"A round's longest check while entries arrive",
-		"A round's longest check while entries lapse",
-		"An edge's peak resident memory, loaded",
-		"An edge's peak resident memory, under a flood",
-		"Ten times the records: a page of a list, embedded",
-		"Ten times the records: a mint, embedded",
-		"Ten times the records: a revocation, embedded",
-		"Ten times the records: a page of a list, Redis",
-		"Ten times the records: a mint, Redis",
-		"Ten times the records: a revocation, Redis",
-		"Ten times the records: a new edge's start",
-		"Ten times the records: an edge's start from its file",
-		"Ten times the records: a backup, embedded",
-		"Ten times the records: a backup, Redis",
-		"Receipt, 30 verifiers, embedded: p99 against bare long-polls",
-		"Receipt, 30 verifiers, Redis: p99 against bare long-polls",
+		"An unchanged token: time with 1,000 changed ones loaded, against none",
+		"10,000 records against 100: a filter's page, at worst",
+		"Ten times the records: a page, a mint or a revocation, at worst",
+		"Ten times the records: an edge's start or a backup, at worst",
 		"Durable mints, embedded: speed against only signing",
 		"Durable mints, Redis: speed against only signing",
 		"Deriving, embedded: speed against only signing",
 		"Deriving, Redis: speed against only signing",
-		"1,000 derived tokens, embedded: the store's growth",
-		"1,000 derived tokens, Redis: the store's growth",
-		"An unchanged token: time with 1,000 changed ones loaded, against none",
-		"An unchanged token: allocations",
-		"A changed token: allocations",
-	}
-	for kind := range storeKinds {
-		for _, filter := range []string{
-			"tokens by subject", "tokens by creator", "tokens by creator and store",
-			"events by target", "a mint's event by target", "events by actor", "events by time",
-		} {
-			want = append(want, "10,000 records against 100: "+filter+", "+kind.String())
-		}
+		"1,000 derived tokens: the store's growth, at worst",
 	}
 	var got []string
-	for _, g := range slices.Concat(r.goals, r.deriving.goals, r.changing.goals, r.finding.goals) {
+	for _, g := range slices.Concat(r.headline, r.goals) {
 		got = append(got, g.name)
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("the goals are\n%s", strings.Join(got, "\n"))
 	}
-	for _, f := range slices.Concat(r.figures, r.deriving.figures, r.changing.figures, r.finding.figures) {
+	for _, f := range r.figures {
 		// At these sizes, a difference in memory is mostly noise.
 		if math.IsNaN(f.value) || math.IsInf(f.value, 0) || f.value < 0 && f.unit != byteCount {
 			t.Errorf("%s: %s is %v", f.group, f.name, f.value)
@@ -111,10 +105,14 @@ func TestQuickRunHasEveryRow(t *testing.T) {
 	if !strings.HasPrefix(text, "above\n") || !strings.HasSuffix(text, "below\n") {
 		t.Error("the prose around the figures has changed")
 	}
-	for _, part := range append(want, "golang-jwt", "jwx", "go-jose", "go-oidc", "every token new", "ops_listen off",
-		"The gate's p99", "30 verifiers", "three edges", "idle verifier", "usage report", "A snapshot") {
-		if !strings.Contains(text, part) || !strings.Contains(out.String(), part) {
-			t.Errorf("the page or the output lacks %q", part)
+	for _, goal := range want {
+		if strings.Count(text, "| "+goal+" |") != 1 || !strings.Contains(out.String(), goal) {
+			t.Errorf("the page or the output does not have %q once", goal)
+		}
+	}
+	for _, figure := range []string{"jwx", "go-jose", "go-oidc", "The gate's p99", "Forgeries refused", "three edges", "idle verifier", "usage report"} {
+		if !strings.Contains(out.String(), figure) {
+			t.Errorf("the output lacks %q", figure)
 		}
 	}
 	chart := readFile(t, filepath.Join(docs, "performance.svg"))
@@ -223,9 +221,8 @@ func TestLaxContenderIsCaught(t *testing.T) {
 
 func TestWrongOptions(t *testing.T) {
 	for want, o := range map[string]options{
-		`no section "gates"`:     {only: "verify, gates"},
-		"neither -only":          {only: "gate", write: true},
-		"-only derive,footprint": {only: "derive", write: true},
+		`no section "gates"`: {only: "verify, gates"},
+		"neither -only":      {only: "gate", write: true},
 	} {
 		if _, err := run(t.Context(), o, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -235,72 +232,57 @@ func TestWrongOptions(t *testing.T) {
 
 func TestPageWithoutMarkersIsKept(t *testing.T) {
 	for _, text := range []string{
-		beginMarker + "prose",
-		beginMarker + "prose" + endMarker,
-		derivingMarker + "prose" + endMarker,
-		beginMarker + endMarker + derivingMarker + endMarker,
-		beginMarker + "prose" + derivingMarker + endMarker,
+		part("headline") + part("targets"),
+		part("headline") + part("targets") + strings.TrimSuffix(part("sizing"), endMarker),
+		strings.TrimSuffix(part("headline"), endMarker) + part("targets") + part("sizing"),
 	} {
 		dir := t.TempDir()
 		page := filepath.Join(dir, "performance.md")
 		if err := os.WriteFile(page, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if err := new(report).publish(dir, true); err == nil || errors.Is(err, os.ErrNotExist) || readFile(t, page) != text {
+		if err := new(report).publish(dir); err == nil || errors.Is(err, os.ErrNotExist) || readFile(t, page) != text {
 			t.Errorf("got %v, and the page %q", err, readFile(t, page))
 		}
 	}
 }
 
-func TestPartIsPublishedAlone(t *testing.T) {
-	var row findings
-	row.atLeast("A new row", 0.5, 0.8, share)
-	for only, c := range map[string]struct {
-		marker string
-		report report
-	}{
-		"footprint, derive": {derivingMarker, report{deriving: row}},
-		"change":            {changingMarker, report{changing: row}},
-		"find":              {findingMarker, report{finding: row}},
-	} {
-		if _, err := (options{only: only, write: true}).choose(); err != nil {
-			t.Error(err)
-		}
-		dir, old := t.TempDir(), readFile(t, filepath.Join(testenv.Root(), "docs", "performance.md"))
-		page := filepath.Join(dir, "performance.md")
-		if err := os.WriteFile(page, []byte(old), 0o600); err != nil {
-			t.Fatal(err)
-		}
-		if err := c.report.publish(dir, false); err != nil {
-			t.Fatal(err)
-		}
-		before, rest, _ := strings.Cut(old, c.marker)
-		_, after, _ := strings.Cut(rest, endMarker)
-		if text := readFile(t, page); !strings.HasPrefix(text, before) || !strings.HasSuffix(text, after) || !strings.Contains(text, "| A new row | 50% | ≥ 80% | **missed** |") {
-			t.Errorf("after -only %s, the page is\n%s", only, text)
-		}
-		if _, err := os.Stat(filepath.Join(dir, "performance.svg")); err == nil {
-			t.Error("the chart was drawn without its figures")
-		}
+func TestThePageTakesTheFigures(t *testing.T) {
+	dir := t.TempDir()
+	page := filepath.Join(dir, "performance.md")
+	if err := os.WriteFile(page, []byte(readFile(t, filepath.Join(testenv.Root(), "docs", "performance.md"))), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var r report
+	for _, value := range []float64{0.9, 0.5, 0.7} {
+		r.atLeast("A floor", value, 0.8, share)
+		r.headline.atMost("A ceiling", value, 1, times)
+	}
+	if err := r.publish(dir); err != nil {
+		t.Fatal(err)
+	}
+	// Of rows with one name, the worst is shown.
+	if text := readFile(t, page); !strings.Contains(text, "| A floor | 50% | ≥ 80% | **missed** |\n\n") || !strings.Contains(text, "| A ceiling | 0.9× | ≤ 1× | met |\n\n") {
+		t.Errorf("the page is\n%s", text)
 	}
 }
 
 func TestVerdictsAndUnits(t *testing.T) {
 	var r report
-	r.atLeast("", 3.99, 4, times)
-	r.atLeast("", 4, 4, times)
-	r.atMost("", 0, 0, count)
-	r.atMost("", 101e6, 100e6, byteCount)
-	r.atLeast("", 123456, 1000, perSecond)
-	r.atMost("", 0.0123456, 0.01, seconds)
-	r.atLeast("", 0.5, 1.0/3, share)
+	r.atLeast("a", 3.99, 4, times)
+	r.atLeast("b", 4, 4, times)
+	r.atMost("c", 0, 0, count)
+	r.atMost("d", 101e6, 100e6, byteCount)
+	r.atLeast("e", 123456, 1000, perSecond)
+	r.atMost("f", 0.0123456, 0.01, seconds)
+	r.atLeast("g", 0.5, 1.0/3, share)
 	want := []string{
 		"3.99× ≥ 4× missed", "4× ≥ 4× met", "0 ≤ 0 met", "101 MB ≤ 100 MB missed",
 		"123,000/s ≥ 1,000/s met", "12.3 ms ≤ 10 ms missed", "50% ≥ 33.3% met",
 	}
 	for n, g := range r.goals {
-		if got := g.unit.format(g.value) + " " + g.target() + " " + g.verdict(); got != want[n] || g.met() != (g.margin() >= 1) {
-			t.Errorf("got %q with a margin of %v, want %q", got, g.margin(), want[n])
+		if got := g.unit.format(g.value) + " " + g.target() + " " + g.verdict(); got != want[n] {
+			t.Errorf("got %q, want %q", got, want[n])
 		}
 	}
 }

@@ -28,7 +28,7 @@ func measureReceipt(ctx context.Context, l *lab, r *report) error {
 		}
 		for kind := range storeKinds {
 			p99 := percentile(samples[kind], 99)
-			r.atMost(fmt.Sprintf("Receipt, %s verifiers, %s: p99 against bare long-polls", count.format(float64(l.fleet)), kind),
+			r.headline.atMost(fmt.Sprintf("From revoke to receipt, %s verifiers, %s: p99 against bare long-polls", count.format(float64(l.fleet)), kind),
 				p99/percentile(samples[storeKinds], 99), 4, times)
 			r.costs.stores[kind].fleetReceipt = p99
 		}

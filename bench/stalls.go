@@ -69,7 +69,7 @@ func (l *lab) watchStalls(ctx context.Context, r *report, snapshot delivery) err
 	const group = "A round's longest check"
 	r.headline.atMost("The longest check while it merges, against the longest with nothing changing", median(merging)/median(resting), 2, times)
 	// Go's scheduler lets any goroutine run for this long.
-	r.atMost("The longest check while its entries lapse", median(lapsing), 0.01, seconds)
+	r.atMost("The longest check while a snapshot's entries lapse", median(lapsing), 0.01, seconds)
 	r.figure(group, "While a snapshot merges", median(merging), seconds)
 	r.figure(group, "While nothing changes", median(resting), seconds)
 	return nil
