@@ -32,6 +32,8 @@ var (
 	// ErrUncopied means that a write took effect, but has not reached as many of the
 	// store's own replicas as it must. The other results are as after a success.
 	ErrUncopied = errors.New("too few of the store's replicas have the write")
+	// ErrShard means that some usage is out of reach, while the rest of the store may be well.
+	ErrShard = errors.New("a shard that holds usage is unavailable")
 )
 
 // Limits on what a store keeps. [Store.Sweep] enforces them.
@@ -153,7 +155,8 @@ type Counters interface {
 	// number, and in either case answers with the fleet's hits for each count
 	// that has Since. Usage of a token with no record is dropped, but its hits are
 	// not. Usage is durable on return. Hits need not be, and those more than
-	// [usage.Memory] seconds from the store's clock are dropped.
+	// [usage.Memory] seconds from the store's clock are dropped. After [ErrShard]
+	// a part of the report may have been added, and a repeat adds the rest.
 	//
 	// A wrong date wipes no history. By the store's clock, a day is ahead if it comes
 	// after tomorrow, and a LastUsed if it is more than 24 hours away in the future.
@@ -166,7 +169,8 @@ type Counters interface {
 	// The last rule alone also holds for a [Change]'s Usage.
 	Count(ctx context.Context, r usage.Report) (usage.Reply, error)
 
-	// Usage returns the usage of each id, which is zero for an unknown one.
+	// Usage returns the usage of each id, which is zero for an unknown one. It gives
+	// [ErrShard] rather than a count that is too low.
 	Usage(ctx context.Context, ids ...uint64) ([]Usage, error)
 	// BriefUsage is Usage that reads no more than [Usage.Brief].
 	BriefUsage(ctx context.Context, ids ...uint64) ([]Usage, error)

@@ -94,6 +94,35 @@ func (u Usage) JoinAt(other Usage, now int64) Usage {
 	return u.combine(other, now, func(a, b int64) int64 { return max(a, b) })
 }
 
+// Beyond returns what must be added to held, for each counter to reach u's. The latest times stay u's.
+func (u Usage) Beyond(held Usage) Usage {
+	less := func(a, b int64) int64 { return max(a-b, 0) }
+	rest := Usage{
+		Accepted: less(u.Accepted, held.Accepted), Refused: less(u.Refused, held.Refused), Derived: less(u.Derived, held.Derived),
+		LastUsed: u.LastUsed, DerivedDay: u.DerivedDay, RefusedBy: map[string]int64{},
+	}
+	for _, d := range u.Days {
+		if i := slices.IndexFunc(held.Days, func(h Day) bool { return h.Day == d.Day }); i >= 0 {
+			d.Accepted, d.Refused = less(d.Accepted, held.Days[i].Accepted), less(d.Refused, held.Days[i].Refused)
+		}
+		rest.Days = append(rest.Days, d)
+	}
+	for code, n := range u.RefusedBy {
+		if n > held.RefusedBy[code] {
+			rest.RefusedBy[code] = n - held.RefusedBy[code]
+		}
+	}
+	for _, o := range u.RefusedOrigins {
+		if i := slices.IndexFunc(held.RefusedOrigins, func(h usage.Origin) bool { return h.Origin == o.Origin }); i >= 0 {
+			o.Count -= held.RefusedOrigins[i].Count
+		}
+		if o.Count > 0 {
+			rest.RefusedOrigins = append(rest.RefusedOrigins, o)
+		}
+	}
+	return rest
+}
+
 func (u Usage) combine(other Usage, now int64, op func(a, b int64) int64) Usage {
 	days := slices.Clone(u.Days)
 	for _, d := range other.Days {

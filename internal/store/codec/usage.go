@@ -34,7 +34,7 @@ func Mark(part int) string { return [AllParts]string{"", DerivedMark, CodesMark,
 // PackParts encodes u. Counters saturate at [MaxNumber].
 func PackParts(u store.Usage) Parts {
 	var derived []byte
-	if u.Derived > 0 {
+	if u.Derived > 0 || u.DerivedDay > 0 {
 		derived = AppendInts(nil, min(u.Derived, MaxNumber), min(u.DerivedDay, MaxNumber))
 	}
 	var codes []usage.Origin

@@ -44,7 +44,7 @@ func (s *Store) Check(ctx context.Context) (warnings []string, err error) {
 	}
 	// A command that is denied halfway through a script would leave half a change.
 	if len(denied) > 0 {
-		return nil, fmt.Errorf("the Redis user lacks a permission that docs/storage.md lists: it may not run %s", strings.Join(denied, ", "))
+		return nil, fmt.Errorf("%w: it may not run %s", errDenied, strings.Join(denied, ", "))
 	}
 
 	facts := map[string]string{}

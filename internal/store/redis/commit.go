@@ -27,6 +27,9 @@ func (s *Store) Commit(ctx context.Context, change store.Change) (store.Cursor, 
 	if err != nil {
 		return store.Cursor{}, err
 	}
+	if c.Usage, err = s.beyondParts(ctx, c.Usage); err != nil {
+		return store.Cursor{}, err
+	}
 	out, err := share(ctx, s, s.commits, commit{c, changeArgs(c), s.waitEnd()}, c.Weight())
 	return out.value, cmp.Or(err, out.err)
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"flag"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -40,11 +41,12 @@ func open(t testing.TB, o Options) *Store {
 }
 
 // conform gives each test its own prefix, so prefixes are shown to be apart too.
-func conform(t *testing.T, o Options) {
+func conform(t *testing.T, o Options, except ...string) {
+	o.Log = slog.New(slog.DiscardHandler)
 	storetest.Run(t, func(t *testing.T) storetest.Place {
 		o.Prefix = rand.Text()
 		return func() store.Store { return open(t, o) }
-	})
+	}, except...)
 }
 
 func TestStandalone(t *testing.T) {
@@ -60,7 +62,8 @@ func TestSentinel(t *testing.T) {
 
 func TestCluster(t *testing.T) {
 	t.Parallel()
-	conform(t, Options{URL: testenv.StartCluster(t).URL(), Cluster: true})
+	// Restored origins and counted ones are two lists here, so others may give way than in one.
+	conform(t, Options{URL: testenv.StartCluster(t).URL(), Cluster: true}, "RestoredRefusalsModel")
 }
 
 // allow makes the user that the manual describes.

@@ -22,51 +22,105 @@ type report struct {
 	waitUntil time.Time
 }
 
+// rows are some of a report's counts, as the scripts take them.
+type rows struct {
+	usages, hits args
+	asking       []int // positions in the report, of the counts that have Since
+	weight       int
+}
+
+func (r *rows) add(c *usage.Count) {
+	id := idField(c.ID)
+	r.weight++
+	if u := codec.UsageOf(*c); !u.Empty() {
+		r.weight += len(u.RefusedOrigins)
+		r.usages.addUsage(id, u)
+	}
+	for _, h := range c.Hits {
+		if h.N > 0 {
+			r.hits.add(id, h.Second, h.N)
+		}
+	}
+}
+
+// load is what the rows weigh in a batch.
+func (r *rows) load() int { return max(r.weight, len(r.asking)) }
+
+// args ends with the number of questions, which must follow.
+func (r *rows) args() args {
+	return slices.Concat(args{len(r.usages) / (1 + codec.AllParts)}, r.usages, args{len(r.hits) / 3}, r.hits, args{len(r.asking)})
+}
+
+// answers holds the fleet's hits for each count of a report, oldest first.
+type answers [][]usage.Hit
+
+func (a answers) add(i int, h usage.Hit) {
+	at, found := slices.BinarySearchFunc(a[i], h.Second, func(held usage.Hit, second int64) int { return cmp.Compare(held.Second, second) })
+	if found {
+		a[i][at].N = usage.Sum(a[i][at].N, h.N)
+	} else {
+		a[i] = slices.Insert(a[i], at, h)
+	}
+}
+
 // Count implements [store.Counters]. It goes on when Redis is full, since rate
 // limits depend on it, and only tokens that have a record can add usage.
+//
+// Every report goes home first, which settles for good whether it is counted
+// there or in the parts. So replicas need not agree on the layout.
 func (s *Store) Count(ctx context.Context, r usage.Report) (reply usage.Reply, err error) {
 	if err := r.Validate(); err != nil {
 		return reply, err
 	}
-	var usages, hits, questions args
-	var asking []int // positions in r.Counts
-	weight := 1 + len(r.Counts)
-	for i, c := range r.Counts {
-		id := idField(c.ID)
-		if u := codec.UsageOf(c); !u.Empty() {
-			weight += len(u.RefusedOrigins)
-			usages.addUsage(id, u)
-		}
-		for _, h := range c.Hits {
-			if h.N > 0 {
-				hits.add(id, h.Second, h.N)
-			}
-		}
-		if c.Since != 0 {
-			asking = append(asking, i)
-		}
-	}
-	slices.SortFunc(asking, func(a, b int) int { return cmp.Compare(r.Counts[a].Since, r.Counts[b].Since) })
-	for _, i := range asking {
-		questions.add(idField(r.Counts[i].ID), r.Counts[i].Since)
-	}
-	a := slices.Concat(args{r.Stream, r.Sequence, len(usages) / (1 + codec.AllParts)}, usages, args{len(hits) / 3}, hits, args{len(asking)}, questions)
-	out, err := share(ctx, s, s.counts, report{a, len(hits)+len(asking) > 0, s.waitEnd()}, weight)
+	l, err := s.presentLayout(ctx)
 	if err != nil {
 		return reply, err
 	}
-
-	totals := make([]usage.Total, len(r.Counts))
-	for t := range slices.Chunk(out.value, 3) {
-		i := asking[t[0]]
-		totals[i] = usage.Total{ID: r.Counts[i].ID, Hits: append(totals[i].Hits, usage.Hit{Second: t[1], N: t[2]})}
+	fleet := make(answers, len(r.Counts))
+	inParts, err := s.countAtHome(ctx, &r, &l, fleet)
+	switch {
+	case failed(err):
+	case inParts:
+		err = worse(err, s.countInParts(ctx, &r, &l, fleet))
+	case l.partsHaveHits:
+		s.askParts(ctx, &r, &l, fleet)
 	}
-	for _, total := range totals {
-		if total.Hits != nil {
-			reply.Totals = append(reply.Totals, total)
+	if failed(err) {
+		return reply, err
+	}
+	for i, hits := range fleet {
+		if hits != nil {
+			reply.Totals = append(reply.Totals, usage.Total{ID: r.Counts[i].ID, Hits: hits})
 		}
 	}
-	return reply, out.err
+	return reply, err
+}
+
+// countAtHome reports whether r is left to the parts.
+func (s *Store) countAtHome(ctx context.Context, r *usage.Report, l *layout, fleet answers) (inParts bool, _ error) {
+	var home rows
+	for i := range r.Counts {
+		if !l.spread {
+			home.add(&r.Counts[i])
+		}
+		if r.Counts[i].Since != 0 && (!l.spread || l.homeHasHits) {
+			home.asking = append(home.asking, i)
+		}
+	}
+	slices.SortFunc(home.asking, func(a, b int) int { return cmp.Compare(r.Counts[a].Since, r.Counts[b].Since) })
+	a := append(args{r.Stream, r.Sequence, l.spread}, home.args()...)
+	for _, i := range home.asking {
+		a.add(idField(r.Counts[i].ID), r.Counts[i].Since)
+	}
+	out, err := share(ctx, s, s.counts, report{a, len(home.hits)+len(home.asking) > 0, s.waitEnd()}, 1+home.load())
+	if err != nil {
+		return false, err
+	}
+	last := len(out.value) - 1
+	for t := range slices.Chunk(out.value[:last], 3) {
+		fleet.add(home.asking[t[0]], usage.Hit{Second: t[1], N: t[2]})
+	}
+	return out.value[last] == 1, out.err
 }
 
 func (s *Store) countAll(reports []report) ([]outcome[[]int64], error) {
@@ -108,43 +162,4 @@ func (s *Store) hitKeys() (firstSecond int64, keys []string) {
 func (a *args) addUsage(id string, u store.Usage) {
 	parts := codec.PackParts(u)
 	a.add(id, parts[0], parts[1], parts[2], parts[3])
-}
-
-// Usage implements [store.Counters].
-func (s *Store) Usage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
-	return s.usage(ctx, codec.AllParts, ids)
-}
-
-// BriefUsage implements [store.Counters].
-func (s *Store) BriefUsage(ctx context.Context, ids ...uint64) ([]store.Usage, error) {
-	return s.usage(ctx, codec.BriefParts, ids)
-}
-
-// usage reads the first few parts of each token's usage.
-func (s *Store) usage(ctx context.Context, parts int, ids []uint64) ([]store.Usage, error) {
-	all := make([]store.Usage, 0, len(ids))
-	for chunk := range slices.Chunk(ids, step) {
-		fields := make([]string, 0, parts*len(chunk))
-		for _, id := range chunk {
-			for part := range parts {
-				fields = append(fields, idField(id)+codec.Mark(part))
-			}
-		}
-		var cmd *goredis.SliceCmd
-		if err := s.read(ctx, func(p goredis.Pipeliner) { cmd = p.HMGet(ctx, s.keys.usage, fields...) }); err != nil {
-			return nil, err
-		}
-		for i := range chunk {
-			var packed codec.Parts
-			for part := range parts {
-				packed[part] = []byte(field(cmd, parts*i+part))
-			}
-			u, err := packed.Usage()
-			if err != nil {
-				return nil, err
-			}
-			all = append(all, u)
-		}
-	}
-	return all, nil
 }

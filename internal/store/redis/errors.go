@@ -21,14 +21,26 @@ var ErrUnreachable = errors.New("cannot reach Redis")
 
 var (
 	errFull       = fmt.Errorf("%w: Redis is at or near its maxmemory, so minting has stopped; raise maxmemory or free memory", store.ErrFull)
+	errDenied     = errors.New("the Redis user lacks a permission that docs/storage.md lists")
 	errRebuilding = errors.New("an index that Redis lost is being rebuilt; try again shortly")
 )
 
-// These start a script's refusals, as in prelude.lua and list.lua.
+// These start a script's refusals, as in home.lua and list.lua.
 const formatReply, rebuildingReply = "MINTMARKFORMAT ", "MINTMARKREBUILDING "
 
 func (s settings) uncopied() error {
 	return fmt.Errorf("%w: redis.wait_replicas is %d, and fewer answered in time; check Redis's replicas", store.ErrUncopied, s.WaitReplicas)
+}
+
+// failed tells a call that may not have taken effect from one that only lacks copies.
+func failed(err error) bool { return err != nil && !errors.Is(err, store.ErrUncopied) }
+
+// worse returns the first error that [failed], or else the first of any kind.
+func worse(a, b error) error {
+	if a == nil || !failed(a) && failed(b) {
+		return b
+	}
+	return a
 }
 
 func formatError(found string) error {
@@ -97,7 +109,7 @@ func (s settings) explain(err error) error {
 	case replied(err, "NOAUTH", "WRONGPASS", "ERR AUTH", "ERR Protocol error: unauthenticated"):
 		return fmt.Errorf("the user name or password for Redis at %s is missing or wrong: %s", at, detail)
 	case replied(err, "NOPERM", "ERR The user executing the script", "ERR ACL failure"):
-		return fmt.Errorf("the Redis user lacks a permission that docs/storage.md lists: %s", detail)
+		return fmt.Errorf("%w: %s", errDenied, detail)
 	case s.SentinelMaster != "" && errors.Is(err, goredis.Nil):
 		return fmt.Errorf("the Sentinels at %s know no master named %q", at, s.SentinelMaster)
 	case misdirected(err) && !s.Cluster:

@@ -23,7 +23,7 @@ const (
 	retryPause = 10 * time.Millisecond
 )
 
-// A link leads to the one node that holds the data, whatever the topology. So a
+// A link leads to the one node that holds a key, whatever the topology. So a
 // pipeline is always one connection to that node, as WAIT and TIME need.
 type link struct {
 	key  string
@@ -77,18 +77,21 @@ func newPool(s settings) *pool {
 	return &pool{node: goredis.NewClient(o.Simple())}
 }
 
-// do calls op with the node, and again after a failure that may pass.
+// do is [link.doAt] for the home keys.
 func (l *link) do(ctx context.Context, op func(*goredis.Client) error) error {
+	return l.doAt(ctx, l.key, op)
+}
+
+// doAt calls op with the node that holds key, and again after a failure that may pass.
+func (l *link) doAt(ctx context.Context, key string, op func(*goredis.Client) error) error {
 	for attempt, pause := 1, retryPause; ; attempt, pause = attempt+1, 2*pause {
 		p := l.pool.Load()
-		err := p.try(ctx, l.key, op)
+		err := p.try(ctx, key, op)
 		replaced := errors.Is(err, goredis.ErrClosed) && p != l.pool.Load()
 		if err == nil || !passing(err) && !misdirected(err) && !replaced {
 			return err
 		}
-		if p.cluster != nil {
-			p.cluster.ReloadState(ctx)
-		}
+		p.relearn(ctx, err)
 		if attempt == attempts {
 			return err
 		}
@@ -111,6 +114,18 @@ func (p *pool) try(ctx context.Context, key string, op func(*goredis.Client) err
 		return err
 	}
 	return op(node)
+}
+
+// relearn asks a cluster anew where its slots are. After a failure that is done in
+// the background, and may be put off. A slot that has moved can be found at once.
+func (p *pool) relearn(ctx context.Context, failure error) {
+	switch {
+	case p.cluster == nil:
+	case misdirected(failure):
+		_ = p.cluster.ForEachMaster(ctx, func(context.Context, *goredis.Client) error { return nil }) // it reloads first
+	default:
+		p.cluster.ReloadState(ctx)
+	}
 }
 
 func (p *pool) close() error {

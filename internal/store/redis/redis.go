@@ -1,5 +1,6 @@
 // Package redis is the store that several replicas share: standalone Redis,
-// Sentinel or Cluster. Every write is a Lua script, and so atomic.
+// Sentinel or Cluster. Every write is a Lua script, and so atomic. In a cluster,
+// usage and hits are spread over the shards, and all else is on one.
 package redis
 
 import (
@@ -38,11 +39,15 @@ type Store struct {
 	durableAcks   *batch.Batcher[durableAck, struct{}]
 	verifierLists *batch.Batcher[struct{}, verifierList]
 	counts        *batch.Batcher[report, outcome[[]int64]]
+	pieces        *batch.Batcher[pieces, pieceReplies]
+	layouts       *batch.Batcher[struct{}, layout]
 	waits         singleflight.Group
 
-	crowded atomic.Bool  // at the last Raise, Redis was close to evicting keys
-	skew    atomic.Int64 // about how many seconds Redis's clock is ahead of ours
-	mending sync.Mutex   // held by the goroutine that rebuilds keys
+	crowded  atomic.Bool  // at the last Raise, Redis was close to evicting keys
+	skew     atomic.Int64 // about how many seconds Redis's clock is ahead of ours
+	outdated atomic.Bool  // a part has failed since layout was found
+	layout   layout       // the latest, which only the batches of layouts touch
+	mending  sync.Mutex   // held by the goroutine that rebuilds keys
 }
 
 var _ store.Store = (*Store)(nil)
@@ -60,6 +65,7 @@ func Open(o Options) (*Store, error) {
 	s.reserves, s.commits = batch.New(step, s.reserveAll), batch.New(step, s.commitAll)
 	s.acks, s.durableAcks = batch.NewPaced(step, ackRest, s.ackAll), batch.New(step, s.ackDurably)
 	s.verifierLists, s.counts = batch.New(step, s.listVerifiers), batch.New(step, s.countAll)
+	s.pieces, s.layouts = batch.New(4*step, s.countPieces), batch.New(step, s.findLayouts)
 	s.close = sync.OnceValue(s.shut)
 	return s, nil
 }
@@ -75,6 +81,8 @@ func (s *Store) shut() error {
 	s.durableAcks.Close()
 	s.verifierLists.Close()
 	s.counts.Close()
+	s.pieces.Close()
+	s.layouts.Close()
 	s.mending.Lock() // for good
 	return err
 }

@@ -16,14 +16,17 @@ import (
 	"github.com/mintmark-auth/mintmark/revocation"
 )
 
-// keys are the names of the keys. They share a hash tag, and so a cluster node.
+// keys are the names of the keys. All but the parts' share a hash tag, and so one shard
+// of a cluster: the home.
 type keys struct {
 	meta, set, log, credentials, records, usage, audit, verifiers string
 	// hits, followed by a second, names the hits in that second.
 	hits string
-	// all is given to every script, in the order of prelude.lua. So a cluster
+	// all is given to every script at home, in the order of home.lua. So a cluster
 	// refuses a script whole while it is moving the keys.
 	all []string
+	// parts holds the same for each part, in the order of part.lua.
+	parts [partCount][]string
 }
 
 func newKeys(prefix string) keys {
@@ -31,6 +34,7 @@ func newKeys(prefix string) keys {
 	k := keys{
 		meta: key("meta"), set: key("set"), log: key("log"), credentials: key("credentials"),
 		records: key("records"), usage: key("usage"), audit: key("audit"), verifiers: key("peers"), hits: key("hits:"),
+		parts: partKeys(prefix),
 	}
 	k.all = []string{
 		k.meta, key("key-marks"), k.set, key("lapses"), k.log, k.credentials, k.records, key("index"), key("purges"), k.usage,
@@ -58,14 +62,16 @@ type scripts struct {
 	reserve, commit                                                                         guarded
 	raise, list, purges, expiry, ack, copied, addMissing, forget, count, sweep, mend, check script
 	take, lastUsed, gaps, indexed                                                           script
+	countPart, probePart, sweepPart                                                         script
 }
 
 func newScripts(sources fs.FS, k keys) scripts {
-	load := func(flags string, names ...string) script {
+	join := func(flags string, names ...string) script {
 		source := fmt.Appendf(nil, "#!lua flags=%s\nlocal FORMAT, FIXED_KEYS, LINGER, MEMORY, USAGE_DAYS, DAY = '%s', %d, %d, %d, %d, 86400\n",
 			flags, format, len(k.all), revocation.Linger, usage.Memory, store.UsageDays)
 		source = fmt.Appendf(source, "local DERIVED, CODES, ORIGINS, MAX_ORIGINS, SAFE_ORIGINS, CREDIT_DECAY = '%s', '%s', '%s', %d, %d, %d\n",
 			codec.DerivedMark, codec.CodesMark, codec.OriginsMark, usage.MaxOrigins, usage.SafeOrigins, usage.CreditDecay)
+		source = fmt.Appendf(source, "local SPREAD, STREAM_AGE = '%s', %.0f\n", spreadField, store.StreamAge.Seconds())
 		for _, name := range append([]string{"prelude"}, names...) {
 			text, err := fs.ReadFile(sources, "lua/"+name+".lua")
 			if err != nil {
@@ -76,6 +82,7 @@ func newScripts(sources fs.FS, k keys) scripts {
 		return script{string(source), goredis.NewScript(string(source)).Hash()}
 	}
 	const ifRoom, always, reads = "", "allow-oom", "no-writes"
+	load := func(flags string, names ...string) script { return join(flags, append([]string{"home"}, names...)...) }
 	watchful := func(flags string, names ...string) script {
 		return load(flags, append([]string{"data", "seals", "latest", "loss"}, names...)...)
 	}
@@ -90,6 +97,8 @@ func newScripts(sources fs.FS, k keys) scripts {
 		check: load(reads, "check"), expiry: load(always, "expiry"),
 		take: load(always, "take"), lastUsed: load(always, "last-used"),
 		gaps: load(reads, "latest", "gaps"), indexed: load(always, "latest", "indexed"),
+		countPart: join(always, "part", "usage", "part-count"),
+		probePart: join(always, "part", "part-probe"), sweepPart: join(always, "part", "part-sweep"),
 	}
 }
 
@@ -134,32 +143,47 @@ func (s *Store) invoke(ctx context.Context, in invocation) (result *goredis.Cmd,
 	if err != nil {
 		return goredis.NewCmdResult(nil, err), nil
 	}
-	if wait != nil {
-		if n, _ := wait.Int(); n < s.settings.WaitReplicas {
-			return result, s.settings.uncopied()
-		}
-	}
-	return result, nil
+	return result, s.judgeWait(wait)
 }
 
 func (s *Store) eval(ctx context.Context, node *goredis.Client, command, script string, in invocation) (result, wait *goredis.Cmd, err error) {
-	declared := len(s.keys.all) + len(in.moreKeys)
-	words := append(make(args, 0, 3+declared+len(in.args)), command, script, declared)
-	for _, keys := range [][]string{s.keys.all, in.moreKeys} {
-		for _, key := range keys {
-			words.add(key)
-		}
-	}
-	words.add(in.args...)
+	words := evalWords(command, script, in.args, s.keys.all, in.moreKeys)
 	if s.settings.WaitReplicas == 0 || in.waitUntil.IsZero() {
 		result = node.Do(ctx, words...)
 		return result, nil, result.Err()
 	}
 	p := node.Pipeline()
-	result = p.Do(ctx, words...)
-	wait = p.Do(ctx, "wait", s.settings.WaitReplicas, max(1, min(time.Until(in.waitUntil), s.settings.Timeout/2).Milliseconds()))
+	result, wait = p.Do(ctx, words...), s.queueWait(ctx, p, in.waitUntil)
 	_, err = p.Exec(ctx)
 	return result, wait, err
+}
+
+func evalWords(command, script string, a args, keys, moreKeys []string) args {
+	declared := len(keys) + len(moreKeys)
+	words := append(make(args, 0, 3+declared+len(a)), command, script, declared)
+	for _, keys := range [][]string{keys, moreKeys} {
+		for _, key := range keys {
+			words.add(key)
+		}
+	}
+	return append(words, a...)
+}
+
+// queueWait returns nil if there is nothing to wait for.
+func (s *Store) queueWait(ctx context.Context, p goredis.Pipeliner, until time.Time) *goredis.Cmd {
+	if s.settings.WaitReplicas == 0 || until.IsZero() {
+		return nil
+	}
+	return p.Do(ctx, "wait", s.settings.WaitReplicas, max(1, min(time.Until(until), s.settings.Timeout/2).Milliseconds()))
+}
+
+func (s *Store) judgeWait(wait *goredis.Cmd) (uncopied error) {
+	if wait != nil {
+		if n, _ := wait.Int(); n < s.settings.WaitReplicas {
+			return s.settings.uncopied()
+		}
+	}
+	return nil
 }
 
 // waitEnd is when a call that starts now stops waiting for replicas. A batch goes

@@ -1,7 +1,9 @@
 package redis
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/mintmark-auth/mintmark/internal/store"
@@ -19,7 +21,24 @@ func (s *Store) Sweep(ctx context.Context, now time.Time) error {
 	if err := s.inSteps(ctx, s.scripts.sweep, a); err != nil {
 		return err
 	}
-	return s.forgetVerifiers(ctx, now)
+	if err := s.forgetVerifiers(ctx, now); err != nil || !s.settings.Cluster {
+		return err
+	}
+	return s.ifSpread(ctx, s.sweepParts(ctx, now))
+}
+
+// sweepParts needs nothing from home, as each part knows when its usage is due.
+// A part that fails holds up no other.
+func (s *Store) sweepParts(ctx context.Context, now time.Time) (err error) {
+	for parts := allParts(); len(parts) > 0; {
+		outs := s.runParts(ctx, s.scripts.sweepPart, parts, func(int) args { return args{sweepStep, now.Unix()} }, time.Time{})
+		parts = slices.DeleteFunc(parts, func(part int) bool {
+			unfinished, failure := outs[part].value.Bool()
+			err = cmp.Or(err, failure)
+			return !unfinished
+		})
+	}
+	return err
 }
 
 // inSteps runs a script for as long as it says that there may be more to do.

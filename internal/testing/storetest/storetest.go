@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -19,8 +20,8 @@ import (
 // after the store from the previous call was closed. Its clock is the real one.
 type Place func() store.Store
 
-// Run runs the suite. newPlace returns an empty place.
-func Run(t *testing.T, newPlace func(*testing.T) Place) {
+// Run runs the suite, except for the tests that are named. newPlace returns an empty place.
+func Run(t *testing.T, newPlace func(*testing.T) Place, except ...string) {
 	for name, test := range map[string]func(*fixture){
 		"Empty": testEmpty, "Reserve": testReserve, "Latest": testLatest, "Durable": testDurable, "Closed": testClosed,
 		"Bounds": testBounds, "CutoffLapse": testCutoffLapse, "MintAndCutoff": testMintAndCutoff, "SweepExpiries": testSweepExpiries,
@@ -33,9 +34,13 @@ func Run(t *testing.T, newPlace func(*testing.T) Place) {
 		"Records": testRecords, "Audit": testAudit, "Filters": testFilters, "Events": testEvents, "Indexed": testIndexed,
 		"Ack": testAck, "AddMissing": testAddMissing, "ManyAcks": testManyAcks,
 		"Count": testCount, "UsageModel": testUsageModel, "WrongDates": testWrongDates, "Hits": testHits, "FullReports": testFullReports,
-		"Refusals": testRefusals, "RefusalsModel": testRefusalsModel, "FalseRefusals": testFalseRefusals, "Used": testUsed,
+		"Refusals": testRefusals, "FalseRefusals": testFalseRefusals, "Used": testUsed,
+		"RefusalsModel": func(f *fixture) { testRefusalsModel(f, false) }, "RestoredRefusalsModel": func(f *fixture) { testRefusalsModel(f, true) },
 		"SweepRecords": testSweepRecords, "SweepEntries": testSweepEntries, "SweepRest": testSweepRest, "SweepLog": testSweepLog,
 	} {
+		if slices.Contains(except, name) {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			place := newPlace(t)
 			f := wrap(t, place())

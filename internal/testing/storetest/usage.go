@@ -46,7 +46,7 @@ func testRefusals(f *fixture) {
 }
 
 // testRefusalsModel holds a store's list of origins to the rule in Go, with more origins than places.
-func testRefusalsModel(f *fixture) {
+func testRefusalsModel(f *fixture, restores bool) {
 	f.commit(store.Change{Records: []store.Record{record(0, "s")}})
 	random := rand.New(rand.NewPCG(3, 4))
 	var want store.Usage
@@ -56,11 +56,11 @@ func testRefusalsModel(f *fixture) {
 			origin := fmt.Sprintf("https://%d.example", random.IntN(1+random.IntN(60)))
 			u.RefusedOrigins = usage.AddOrigin(u.RefusedOrigins, origin, 1+random.Int64N(1<<random.IntN(2+int(i)/4)), usage.Sum)
 		}
-		if i%5 == 0 {
+		if restores && i%5 == 0 {
 			f.commit(store.Change{Usage: map[uint64]store.Usage{base: u}})
 			want = want.Join(u)
 		} else {
-			f.count("s", i, usage.Count{ID: base, RefusedBy: u.RefusedBy, RefusedOrigins: u.RefusedOrigins})
+			f.count("s", 1+i, usage.Count{ID: base, RefusedBy: u.RefusedBy, RefusedOrigins: u.RefusedOrigins})
 			want = want.Add(u)
 		}
 		got := f.usage()

@@ -46,7 +46,9 @@ func startCluster(t testing.TB, cert *Certificate, extraArgs []string) *Cluster 
 	}
 	for _, node := range c.Nodes {
 		Eventually(t, "the cluster has formed", func() bool {
-			return strings.Contains(node.Client().ClusterInfo(context.Background()).Val(), "cluster_state:ok")
+			// Where full coverage is not required, a node is ok before it knows the others.
+			info := node.Client().ClusterInfo(context.Background()).Val()
+			return strings.Contains(info, "cluster_state:ok") && strings.Contains(info, "cluster_slots_ok:16384")
 		})
 	}
 	return c
@@ -79,15 +81,21 @@ func (c *Cluster) Addrs() (addrs []string) {
 	return addrs
 }
 
-// NodeFor is the master that was given the slot of key at the start.
-func (c *Cluster) NodeFor(key string) *Redis {
+// Slot is the hash slot of key.
+func (c *Cluster) Slot(key string) int {
 	c.t.Helper()
 	slot, err := c.Nodes[0].Client().ClusterKeySlot(context.Background(), key).Result()
 	if err != nil {
 		c.t.Fatal(err)
 	}
-	i := 0
-	for int(slot) >= (i+1)*clusterSlots/len(c.Nodes) {
+	return int(slot)
+}
+
+// NodeFor is the master that was given the slot of key at the start.
+func (c *Cluster) NodeFor(key string) *Redis {
+	c.t.Helper()
+	slot, i := c.Slot(key), 0
+	for slot >= (i+1)*clusterSlots/len(c.Nodes) {
 		i++
 	}
 	return c.Nodes[i]
@@ -110,4 +118,25 @@ func (c *Cluster) StartReplica(master *Redis) *Redis {
 		})
 	}
 	return replica
+}
+
+// StartMove begins to move the slot of key from one master to another, and moves that
+// key alone. The slot stays half moved until finish is called.
+func (c *Cluster) StartMove(key string, from, to *Redis) (finish func()) {
+	c.t.Helper()
+	ctx, slot := context.Background(), c.Slot(key)
+	id := func(node *Redis) string { return node.Client().ClusterMyID(ctx).Val() }
+	migrate := func(key string) { from.Do("migrate", "127.0.0.1", to.port(), key, 0, 30_000) }
+	to.Do("cluster", "setslot", slot, "importing", id(from))
+	from.Do("cluster", "setslot", slot, "migrating", id(to))
+	migrate(key)
+	return func() {
+		c.t.Helper()
+		for _, key := range from.Client().ClusterGetKeysInSlot(ctx, slot, 1000).Val() {
+			migrate(key)
+		}
+		for _, node := range append([]*Redis{to, from}, c.Nodes...) {
+			node.Do("cluster", "setslot", slot, "node", id(to))
+		}
+	}
 }

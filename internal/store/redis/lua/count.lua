@@ -1,5 +1,6 @@
--- Takes the second of the first key of hits, and adds reports. Returns for each a
--- list of triples: the number of a question, a second, and the hits in it. If the
+-- Takes the second of the first key of hits, and adds reports, or notes that they go
+-- to the parts. Returns for each a list of triples: the number of a question, a second,
+-- and the hits in it. Last comes 1 if the report is the parts' to count, or 0. If the
 -- keys, one a second, do not span the memory, it returns the time and does nothing.
 
 local first, spanned = number(), #KEYS - FIXED_KEYS
@@ -48,13 +49,19 @@ end
 claim()
 local replies = {}
 while more() do
-  local stream, sequence = take(), take()
+  local stream, sequence, spread = take(), take(), flag()
   local usages, hits, questions = rows(5), rows(3), rows(2)
-  if tonumber(sequence) > (tonumber(call('HGET', STREAMS, stream)) or 0) then
-    call('HSET', STREAMS, stream, sequence)
+  -- Release 0.1.0 reads either spelling as counted, and so counts no report again.
+  local mark, inParts = call('HGET', STREAMS, stream) or '0', sequence .. '.0'
+  if tonumber(sequence) > tonumber(mark) then
+    mark = spread and inParts or sequence
+    call('HSET', STREAMS, stream, mark)
     call('ZADD', STREAM_TIMES, int(now), stream)
     add(usages, hits)
   end
-  replies[#replies + 1] = answer(questions)
+  if mark == inParts then call('HSET', USAGE, SPREAD, int(now)) end
+  local reply = answer(questions)
+  reply[#reply + 1] = mark == inParts and 1 or 0
+  replies[#replies + 1] = reply
 end
 return replies

@@ -2,14 +2,7 @@
 -- A script that fails is not rolled back, so all input is checked beforehand.
 
 local call = redis.call
-local META, KEY_EXPIRIES, SET, LAPSES, LOG, CREDENTIALS, RECORDS, INDEX, PURGES, USAGE,
-  AUDIT, AUDIT_INDEX, VERIFIERS, STREAMS, STREAM_TIMES, EXPIRIES = unpack(KEYS, 1, FIXED_KEYS)
 local TRIPLE = '>i8i8i8'
-
-local format = call('HGET', META, 'format') or '1'
-if format ~= '1' and format ~= FORMAT then
-  return redis.error_reply('MINTMARKFORMAT ' .. format)
-end
 
 local time = call('TIME')
 local now, micros = tonumber(time[1]), time[1] * 1e6 + time[2]
@@ -36,18 +29,3 @@ local function rows(width)
     if at < last then return ARGV[at + 1], ARGV[at + 2], ARGV[at + 3], ARGV[at + 4], ARGV[at + 5] end
   end
 end
-
--- WAIT covers a repeat only if that writes something.
-local function claim() call('HSET', META, 'format', format) end
-
--- The latest expiry that is kept under a key, or zero.
--- Adding nothing reads a score, where the ACL lacks ZSCORE.
-local function kept(key) return tonumber(call('ZADD', EXPIRIES, 'XX', 'INCR', 0, key)) or 0 end
-
--- A section of INFO, which is empty if Redis refuses the command.
-local function info(section)
-  local text = redis.pcall('INFO', section)
-  return type(text) == 'string' and text or ''
-end
-
-local function runID() return string.match(info('server'), 'run_id:(%x+)') end

@@ -62,11 +62,8 @@ end
 
 -- Newly counted usage is added, and its dates are judged. Any other is joined.
 local function combineUsage(id, usage, derived, codes, origins, counted)
-  local held = call('HGET', USAGE, id)
-  if not held then
-    if call('HEXISTS', RECORDS, id) == 0 then return end
-    held = struct.pack(TRIPLE, 0, 0, 0)
-  end
+  local held = usageOf(id)
+  if not held then return end
   local op, days = counted and sum or math.max, string.sub(held, 25)
   for from = 25, #usage, 24 do
     local day, accepted, refused = struct.unpack(TRIPLE, usage, from)
