@@ -53,6 +53,8 @@ type Record struct {
 	// DerivedCount is their number. All three lag a little.
 	UsageCount, DerivedCount int64
 	LastUsedAt               time.Time
+	// UsageUnknown says that the issuer could not read those three, which are then zero.
+	UsageUnknown bool
 
 	// Receipt, from [Client.Change], is for the change. From [Client.Rotate] it is for the
 	// end of the old token, or nil if the issuer could not tell which verifiers know.
@@ -82,6 +84,7 @@ func (r *Record) UnmarshalJSON(data []byte) error {
 		Scopes: t.Scopes, Origins: t.Origins, IPs: t.IPs, RateLimit: orZero(t.RateLimit), CallerLimit: orZero(t.CallerLimit),
 		NotBefore: orZero(t.NotBefore), ExpiresAt: t.ExpiresAt, KeyID: t.KeyID, Suffix: t.Suffix, API: t.API, CreatedAt: t.CreatedAt, EndsAt: t.EndsAt,
 		UsageCount: t.UsageCount, DerivedCount: t.DerivedCount, LastUsedAt: orZero(t.LastUsedAt), Warnings: t.Warnings, CreatedBy: orZero(t.CreatedBy),
+		UsageUnknown: t.UsageUnknown,
 	}
 	if t.Config.Kind() != 'n' {
 		r.Config = stdjson.RawMessage(t.Config)
@@ -106,6 +109,7 @@ func (r Record) MarshalJSON() (_ []byte, err error) {
 		Scopes: r.Scopes, Origins: r.Origins, IPs: r.IPs, RateLimit: orNil(r.RateLimit), CallerLimit: orNil(r.CallerLimit), Config: jsontext.Value(r.Config),
 		NotBefore: timeOrNil(r.NotBefore), ExpiresAt: r.ExpiresAt, KeyID: r.KeyID, Suffix: r.Suffix, API: r.API, CreatedAt: r.CreatedAt, EndsAt: r.EndsAt,
 		UsageCount: r.UsageCount, DerivedCount: r.DerivedCount, LastUsedAt: timeOrNil(r.LastUsedAt), Warnings: r.Warnings, CreatedBy: orNil(r.CreatedBy),
+		UsageUnknown: r.UsageUnknown,
 	}
 	if t.RotatedFrom, err = strconv.ParseUint(cmp.Or(r.RotatedFrom, "0"), 10, 64); err != nil {
 		return nil, err

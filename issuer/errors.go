@@ -93,6 +93,9 @@ func (i *Issuer) outage(ctx context.Context, err error) error {
 	case errors.Is(err, store.ErrFull):
 		i.log.Error("the store is full", "error", err, requestid.Attr(ctx))
 		return fail(ErrUnavailable, "the store is full (on Redis, see maxmemory); minting has stopped, and revoking still works")
+	case errors.Is(err, store.ErrShard):
+		i.log.Error("usage is out of reach", "error", err, requestid.Attr(ctx))
+		return fail(ErrUnavailable, "a Redis shard that holds usage is unavailable, and the issuer's log says which; minting and revoking still work")
 	case errors.Is(err, store.ErrUncopied):
 		i.log.Error("a write is not safe", "error", err, requestid.Attr(ctx))
 		return fail(ErrUnavailable, "fewer of Redis's replicas than redis.wait_replicas have this write, so it may not last; try again")

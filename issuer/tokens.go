@@ -37,6 +37,8 @@ type Token struct {
 	// EndsAt is when a rotated token's grace period ends, while it lasts.
 	EndsAt time.Time
 	Usage  store.Usage
+	// UsageErr says why Usage is unknown, and so zero. The token can still be found and revoked.
+	UsageErr error
 	// ReplacedBy is the id of the token that a rotation made of it. Lists leave it out.
 	ReplacedBy uint64
 	// DerivedID is the id of the derived token for which [Issuer.Lookup] gave this parent.
@@ -175,10 +177,11 @@ func (i *Issuer) Token(ctx context.Context, c Caller, id string) (Token, error) 
 // complete adds what only an answer about one token has.
 func (i *Issuer) complete(ctx context.Context, t *Token) error {
 	usages, err := i.store.Usage(ctx, t.ID)
-	if err != nil {
-		return i.outage(ctx, err)
+	if err == nil {
+		t.Usage = usages[0]
+	} else if t.UsageErr = i.outage(ctx, err); !errors.Is(err, store.ErrShard) {
+		return t.UsageErr
 	}
-	t.Usage = usages[0]
 	t.ReplacedBy, _, err = i.replacement(ctx, t)
 	return err
 }
@@ -233,13 +236,16 @@ func (i *Issuer) addUsage(ctx context.Context, tokens []Token) error {
 		ids[n] = tokens[n].ID
 	}
 	usages, err := i.store.BriefUsage(ctx, ids...)
-	if err != nil {
-		return i.outage(ctx, err)
-	}
+	failure := i.outage(ctx, err)
 	for n := range tokens {
-		tokens[n].Usage = usages[n]
+		if tokens[n].UsageErr = failure; err == nil {
+			tokens[n].Usage = usages[n]
+		}
 	}
-	return nil
+	if errors.Is(err, store.ErrShard) {
+		return nil
+	}
+	return failure
 }
 
 // Days returns the token's usage on each of the 30 days up to now, oldest first.

@@ -57,7 +57,7 @@ func listTokensCommand() *cobra.Command {
 			return all, err
 		}, func(p *printer, all records) {
 			list(p, "tokens", "ID,STATUS,STORE,SUFFIX,EXPIRES,USES,NAME", all.Tokens, all.NextCursor, func(t client.Record) []string {
-				return []string{t.ID, t.Status, t.StoreID, t.Suffix, cmp.Or(when(t.EndsAt), when(t.ExpiresAt)), strconv.FormatInt(t.UsageCount, 10), t.Name}
+				return []string{t.ID, t.Status, t.StoreID, t.Suffix, cmp.Or(when(t.EndsAt), when(t.ExpiresAt)), uses(t), t.Name}
 			})
 		}),
 	}
@@ -108,6 +108,13 @@ record. This counts as no use of the token.`,
 	return cmd
 }
 
+func uses(t client.Record) string {
+	if t.UsageUnknown {
+		return "unknown"
+	}
+	return strconv.FormatInt(t.UsageCount, 10)
+}
+
 func showToken(p *printer, t client.Record) {
 	p.fields([][2]string{
 		{"ID", t.ID},
@@ -134,7 +141,7 @@ func showToken(p *printer, t client.Record) {
 		{"Not before", when(t.NotBefore)},
 		{"Expires", when(t.ExpiresAt)},
 		{"Grace ends", when(t.EndsAt)},
-		{"Uses", strconv.FormatInt(t.UsageCount, 10)},
+		{"Uses", uses(t)},
 		{"Last used", when(t.LastUsedAt)},
 		{"Derived", number(t.DerivedCount)},
 		{"ETag", t.ETag},

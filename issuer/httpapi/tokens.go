@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"net/http"
 	"strconv"
 	"strings"
@@ -24,6 +25,7 @@ func record(t issuer.Token) api.Token {
 		CreatedAt: adapter.Time(t.Created), NotBefore: adapter.OptionalTime(t.NotBefore),
 		ExpiresAt: adapter.Time(t.Expires), EndsAt: t.EndsAt.Truncate(time.Second),
 		UsageCount: t.Usage.Accepted, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed), DerivedCount: t.Usage.Derived,
+		UsageUnknown: t.UsageErr != nil,
 	}
 }
 
@@ -131,7 +133,7 @@ func (s *server) lookup(c echo.Context, caller issuer.Caller) error {
 
 func (s *server) showUsage(c echo.Context, caller issuer.Caller) error {
 	t, err := s.iss.Token(c.Request().Context(), caller, c.Param("id"))
-	if err != nil {
+	if err := cmp.Or(err, t.UsageErr); err != nil {
 		return err
 	}
 	body := api.Usage{Count: t.Usage.Accepted, Refused: t.Usage.Refused, LastUsedAt: adapter.OptionalTime(t.Usage.LastUsed), RefusedBy: t.Usage.RefusedBy}

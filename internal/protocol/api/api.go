@@ -83,8 +83,10 @@ type Token struct {
 	UsageCount   int64      `json:"usage_count"`
 	LastUsedAt   *time.Time `json:"last_used_at"`
 	DerivedCount int64      `json:"derived_count"`
-	API          string     `json:"api,omitzero"`
-	RotatedFrom  uint64     `json:"rotated_from,string,omitzero"`
+	// UsageUnknown says that the three fields above could not be read, and are empty.
+	UsageUnknown bool   `json:"usage_unknown,omitzero"`
+	API          string `json:"api,omitzero"`
+	RotatedFrom  uint64 `json:"rotated_from,string,omitzero"`
 	// ReplacedBy is the token that a rotation made of it. Lists leave it out.
 	ReplacedBy uint64 `json:"replaced_by,string,omitzero"`
 	// Receipt is for a change, or in the answer to a rotation for the end of the old token.

@@ -1,6 +1,7 @@
 package rmz
 
 import (
+	"cmp"
 	"github.com/labstack/echo/v4"
 
 	"github.com/mintmark-auth/mintmark/issuer"
@@ -45,6 +46,9 @@ func (s server) list(c echo.Context, caller issuer.Caller) error {
 	}
 	entries := make([]entry, len(tokens))
 	for n := range tokens {
+		if err := tokens[n].UsageErr; err != nil {
+			return err // this API has no way to say that a count is unknown
+		}
 		entries[n] = entry{grantOf(&tokens[n]), standingOf(&tokens[n])}
 	}
 	return succeed(c, "", entries)
@@ -52,7 +56,7 @@ func (s server) list(c echo.Context, caller issuer.Caller) error {
 
 func (s server) stats(c echo.Context, caller issuer.Caller) error {
 	t, err := s.iss.Token(c.Request().Context(), caller, c.Param("id"))
-	if err != nil {
+	if err := cmp.Or(err, t.UsageErr); err != nil {
 		return err
 	}
 	left := max(adapter.Time(t.Expires).Sub(s.iss.Now()), 0)

@@ -70,11 +70,16 @@ func (b *Backups) Save(ctx context.Context, event store.AuditEvent, to io.Writer
 	if err != nil {
 		return err
 	}
+	// Once the output has begun, a failure can no longer say that usage is out of reach.
+	first, err := b.recordsBefore(ctx, event.ID+1)
+	if err != nil {
+		return err
+	}
 	w := backupfile.NewWriter(output{to}, backupfile.Header{Created: event.Time, Issuer: b.Issuer, Latest: latest, LastUsed: uses})
 	if err := b.saveMemory(w, s.Set, event.ID); err != nil {
 		return err
 	}
-	if err := b.saveRecords(ctx, w, event.ID); err != nil {
+	if err := b.saveRecords(ctx, w, first); err != nil {
 		return err
 	}
 	if err := b.saveAudit(ctx, w, event.ID); err != nil {
@@ -115,28 +120,32 @@ func (b *Backups) saveMemory(w *backupfile.Writer, set *revocation.Set, upTo uin
 	return w.Write(store.Change{Ring: &ring, Credentials: credentials})
 }
 
-func (b *Backups) saveRecords(ctx context.Context, w *backupfile.Writer, upTo uint64) error {
-	for before := upTo + 1; ; {
-		records, err := b.Store.Records(ctx, store.IndexOf("", ""), before, page)
-		if err != nil || len(records) == 0 {
-			return err
-		}
-		ids := make([]uint64, len(records))
-		for n := range records {
-			ids[n] = records[n].ID
-		}
-		usages, err := b.Store.Usage(ctx, ids...)
-		if err != nil {
-			return err
-		}
-		batch := store.Change{Records: records, Usage: make(map[uint64]store.Usage, len(ids))}
-		for n, id := range ids {
-			batch.Usage[id], before = usages[n], id
-		}
-		if err := w.Write(batch); err != nil {
-			return err
+// saveRecords writes a page of records, and all the older ones.
+func (b *Backups) saveRecords(ctx context.Context, w *backupfile.Writer, batch store.Change) (err error) {
+	for err == nil && len(batch.Records) > 0 {
+		if err = w.Write(batch); err == nil {
+			batch, err = b.recordsBefore(ctx, batch.Records[len(batch.Records)-1].ID)
 		}
 	}
+	return err
+}
+
+// recordsBefore returns a page of records with their usage.
+func (b *Backups) recordsBefore(ctx context.Context, before uint64) (store.Change, error) {
+	records, err := b.Store.Records(ctx, store.IndexOf("", ""), before, page)
+	if err != nil || len(records) == 0 {
+		return store.Change{}, err
+	}
+	ids := make([]uint64, len(records))
+	for n := range records {
+		ids[n] = records[n].ID
+	}
+	usages, err := b.Store.Usage(ctx, ids...)
+	batch := store.Change{Records: records, Usage: make(map[uint64]store.Usage, len(ids))}
+	for n, u := range usages {
+		batch.Usage[ids[n]] = u
+	}
+	return batch, err
 }
 
 func (b *Backups) saveAudit(ctx context.Context, w *backupfile.Writer, upTo uint64) error {
