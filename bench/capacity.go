@@ -11,8 +11,8 @@ import (
 	"github.com/mintmark-auth/mintmark/internal/protocol/usage"
 )
 
-// reportTokens is the number of rate-limited tokens in a measured usage report.
-const reportTokens = 100
+// So many edges send the usage reports that are measured, each of so many rate-limited tokens.
+const reportingEdges, reportTokens = 16, 100
 
 // cpuTime is processor time, in seconds, by who used it.
 type cpuTime struct{ issuer, redis float64 }
@@ -47,21 +47,35 @@ func measureCapacity(ctx context.Context, l *lab, r *report) error {
 
 // cpuFor returns the processor time that f uses during work, for each of its units.
 func (f *fixture) cpuFor(units float64, work func() error) (cpuTime, error) {
-	read := func() (t cpuTime, err error) {
-		if t.issuer, err = f.issuer.cpu(); err == nil && f.redis != nil {
-			t.redis, err = f.redis.cpu()
-		}
-		return t, err
+	processes := []*process{f.issuer}
+	if f.redis != nil {
+		processes = append(processes, f.redis)
 	}
-	before, err := read()
-	if err != nil {
-		return cpuTime{}, err
+	used, err := cpuOf(processes, units, work)
+	used = append(used, 0, 0) // for what is missing
+	return cpuTime{used[0], used[1]}, err
+}
+
+// cpuOf is the same for each of some processes.
+func cpuOf(processes []*process, units float64, work func() error) ([]float64, error) {
+	used := make([]float64, len(processes))
+	read := func(sign float64) error {
+		for n, p := range processes {
+			t, err := p.cpu()
+			if err != nil {
+				return err
+			}
+			used[n] += sign * t / units
+		}
+		return nil
+	}
+	if err := read(-1); err != nil {
+		return nil, err
 	}
 	if err := work(); err != nil {
-		return cpuTime{}, err
+		return nil, err
 	}
-	after, err := read()
-	return cpuTime{(after.issuer - before.issuer) / units, (after.redis - before.redis) / units}, err
+	return used, read(1)
 }
 
 // idleCost is that of one verifier for one second.
@@ -82,41 +96,44 @@ func (l *lab) idleCost(ctx context.Context, f *fixture) (cpuTime, error) {
 	return f.cpuFor(float64(l.fleet)*l.idle.Seconds(), func() error { return pause(ctx, l.idle) })
 }
 
-// reportCost sends usage reports as many edges would, and returns the cost of
-// one and how many were taken a second.
+// reportCost returns the cost of a usage report of tokens in rotation, and how many were taken a second.
 func (l *lab) reportCost(ctx context.Context, f *fixture) (cost cpuTime, rate float64, err error) {
-	h := newHTTPClient()
-	defer h.CloseIdleConnections()
-	c, err := feed.NewClient(f.issuer.url(), f.verifySecret, h)
-	if err != nil {
-		return cost, 0, err
-	}
-	const edges = 16
-	reports, start := float64(edges*l.calls), time.Now()
+	reports, start := float64(reportingEdges*l.calls), time.Now()
 	cost, err = f.cpuFor(reports, func() error {
-		var group errgroup.Group
-		for edge := range edges {
-			group.Go(func() (err error) {
-				report := usage.Report{Stream: rand.Text()}
-				for n := 0; n < l.calls && err == nil; n++ {
-					report.Sequence, report.Counts = report.Sequence+1, l.counts(edge*reportTokens)
-					_, err = c.Count(ctx, report)
-				}
-				return err
-			})
-		}
-		return group.Wait()
+		return f.sendReports(ctx, l.calls, func(n int) uint64 { return l.tokens.id(l.tokens.liveRecord(n % l.rotation)) })
 	})
 	return cost, reports / time.Since(start).Seconds(), err
 }
 
-// counts says that tokens in rotation, from the first on, have just been used.
-func (l *lab) counts(first int) []usage.Count {
+// sendReports has each edge report its own range of the tokens that id numbers, so many times.
+func (f *fixture) sendReports(ctx context.Context, calls int, id func(n int) uint64) error {
+	h := newHTTPClient()
+	defer h.CloseIdleConnections()
+	c, err := feed.NewClient(f.issuer.url(), f.verifySecret, h)
+	if err != nil {
+		return err
+	}
+	var group errgroup.Group
+	for edge := range reportingEdges {
+		group.Go(func() (err error) {
+			report := usage.Report{Stream: rand.Text()}
+			for n := 0; n < calls && err == nil; n++ {
+				report.Sequence, report.Counts = report.Sequence+1, justUsed(edge*reportTokens, id)
+				_, err = c.Count(ctx, report)
+			}
+			return err
+		})
+	}
+	return group.Wait()
+}
+
+// justUsed says that a report's tokens, from the first on, have just been used.
+func justUsed(first int, id func(n int) uint64) []usage.Count {
 	now := time.Now().Unix()
 	counts := make([]usage.Count, reportTokens)
 	for n := range counts {
 		counts[n] = usage.Count{
-			ID: l.tokens.id(l.tokens.liveRecord((first + n) % l.rotation)), Day: now / (24 * 60 * 60),
+			ID: id(first + n), Day: now / (24 * 60 * 60),
 			Accepted: 1, LastUsed: now, Hits: []usage.Hit{{Second: now, N: 1}}, Since: now - 2,
 		}
 	}

@@ -44,6 +44,7 @@ func sections() []section {
 		{"receipt", measureReceipt, []shape{{embedded, empty}, {onRedis, empty}, {embedded, large}}},
 		{"mint", measureMint, []shape{{embedded, large}, {onRedis, large}}},
 		{"capacity", measureCapacity, []shape{{embedded, empty}, {onRedis, empty}, {embedded, large}, {onRedis, large}}},
+		{"shards", measureShards, nil},
 		{"derive", measureDerive, []shape{{embedded, small}, {onRedis, small}}},
 		{"footprint", measureFootprint, []shape{{embedded, fresh}, {onRedis, fresh}}},
 	}

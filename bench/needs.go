@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -17,6 +16,7 @@ type costs struct {
 	// edgeResident is a flooded edge's peak, and residentBytes what an entry adds to it.
 	edgeResident, residentBytes float64
 	stores                      [storeKinds]storeCosts
+	oneShard, threeShards       shardCosts
 }
 
 type storeCosts struct {
@@ -42,61 +42,73 @@ const (
 
 // needs works out the installation, in Markdown.
 func (c *costs) needs() string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "These scale the measured costs linearly, and were not run. A tenth of the tokens are revoked, and every edge reports\n"+
+		"%d rate-limited tokens each 0.9 s.\n\n", reportTokens)
+	b.WriteString(c.needsTable())
+	b.WriteString("\nWhat gives out first, by the share that is used of each limit. More shards share the counting, but the records\n" +
+		"still live on one.\n\n")
+	b.WriteString(c.limitsTable())
+	return b.String() + "\n"
+}
+
+func (c *costs) needsTable() string {
 	growth := manyRevoked / c.revoked
-	stored := func(s storeCosts) float64 { return manyTokens*s.recordBytes + manyRevoked*s.revocationBytes }
-	receipt := func(s storeCosts) float64 { return s.fleetReceipt * manyEdges / c.fleet }
 	perStore := func(name string, u unit, of func(storeCosts) float64) []string {
 		return []string{name, u.format(of(c.stores[embedded])), u.format(of(c.stores[onRedis]))}
 	}
 	either := func(name string, u unit, v float64) []string { return []string{name, u.format(v), u.format(v)} }
-	redis, resident := c.stores[onRedis], c.edgeResident+(manyRevoked-c.revoked)*c.residentBytes
-	redisCores := manyEdges*redis.idle.redis + reportsPerSecond*redis.report.redis
-
-	var b strings.Builder
-	fmt.Fprintf(&b, "These scale the figures above linearly, and were not run. A tenth of the tokens are revoked, and every edge reports\n"+
-		"%d rate-limited tokens each 0.9 s. An edge that keeps meeting new ones reports more often, in smaller batches.\n\n", reportTokens)
-	b.WriteString(table([]string{"Need", "Embedded", "Redis"}, [][]string{
-		perStore("The store, on disk or in Redis's memory, without usage and audit", byteCount, stored),
-		perStore("Minting them all, on one issuer core", seconds, func(s storeCosts) float64 { return manyTokens / s.mintRate }),
+	return table([]string{"Need", "Embedded", "Redis"}, [][]string{
+		perStore("The store, without usage and audit", byteCount, storeCosts.stored),
+		perStore("Issuer cores for polls and usage reports", count, func(s storeCosts) float64 {
+			return manyEdges*s.idle.issuer + reportsPerSecond*s.report.issuer
+		}),
 		perStore("A backup", seconds, func(s storeCosts) float64 { return s.backup * manyTokens / c.revoked }),
-		perStore("Issuer cores for the edges' polls", count, func(s storeCosts) float64 { return manyEdges * s.idle.issuer }),
-		perStore("Issuer cores for their usage reports", count, func(s storeCosts) float64 { return reportsPerSecond * s.report.issuer }),
-		{"Redis cores for both", "", count.format(redisCores)},
-		perStore("A receipt's p99", seconds, receipt),
-		either("The set, in each edge and replica", byteCount, manyRevoked*c.entryBytes),
-		either("An edge's peak resident memory", byteCount, resident),
+		perStore("A receipt's p99", seconds, c.receipt),
+		either("An edge's peak memory", byteCount, c.resident()),
 		either("A new edge's start", seconds, c.edgeStart*growth),
-		either("Snapshots, if every edge needs one: traffic", byteCount, manyEdges*c.snapshotBytes*growth),
-		either("The same: time of one issuer core", seconds, manyEdges*c.snapshotCPU*growth),
-	}))
-
-	set := limit{"an edge's memory, against " + byteCount.format(edgeMemory), resident / edgeMemory}
-	wait := func(s storeCosts) limit { return limit{"a receipt, against its wait of 2 s", receipt(s) / receiptWait} }
-	reports := func(s storeCosts) limit {
-		return limit{"usage reports, against the rate at which they were taken", reportsPerSecond / s.reportRate}
-	}
-	file := c.stores[embedded]
-	b.WriteString("\nWhat gives out first, by the share that is used of each limit:\n\n")
-	b.WriteString(rank(embedded, set, wait(file), reports(file),
-		limit{"the file, against a disk of " + byteCount.format(diskSpace), stored(file) / diskSpace}))
-	b.WriteString(rank(onRedis, set, wait(redis), reports(redis),
-		limit{"polls and usage reports, against Redis's one core", redisCores},
-		limit{"the data, against one shard of " + byteCount.format(redisMemory), stored(redis) / redisMemory}))
-	return b.String()
+		either("Traffic, if every edge needs a snapshot", byteCount, manyEdges*c.snapshotBytes*growth),
+	})
 }
 
-// A limit is something that can run out, and the share of it that is used.
-type limit struct {
-	what string
-	used float64
+// limitsTable has the highest share of each column in bold.
+func (c *costs) limitsTable() string {
+	file, redis, memory := c.stores[embedded], c.stores[onRedis], c.resident()/edgeMemory
+	onShards := func(shards shardCosts) []float64 {
+		return []float64{redis.stored() / redisMemory, shards.busiest(manyEdges * redis.idle.redis), c.receipt(redis) / receiptWait, memory}
+	}
+	rows := [][]string{
+		{"Records, against a disk of " + byteCount.format(diskSpace) + " or a shard of " + byteCount.format(redisMemory)},
+		{"Counting, against the most that one issuer took, or the busiest shard's core"},
+		{"A receipt, against its wait of 2 s"},
+		{"An edge's memory, against " + byteCount.format(edgeMemory)},
+	}
+	for _, column := range [][]float64{
+		{file.stored() / diskSpace, reportsPerSecond / file.reportRate, c.receipt(file) / receiptWait, memory},
+		onShards(c.oneShard), onShards(c.threeShards),
+	} {
+		for n, used := range column {
+			text := share.format(used)
+			if used == slices.Max(column) {
+				text = "**" + text + "**"
+			}
+			rows[n] = append(rows[n], text)
+		}
+	}
+	return table([]string{"Limit", "Embedded", "Redis, one shard", "Redis, three shards"}, rows)
 }
 
-func rank(kind storeKind, limits ...limit) string {
-	slices.SortStableFunc(limits, func(a, b limit) int { return cmp.Compare(b.used, a.used) })
-	var rows [][]string
-	for _, l := range limits {
-		rows = append(rows, []string{l.what, share.format(l.used)})
+func (s storeCosts) stored() float64 { return manyTokens*s.recordBytes + manyRevoked*s.revocationBytes }
+
+func (c *costs) receipt(s storeCosts) float64 { return s.fleetReceipt * manyEdges / c.fleet }
+
+func (c *costs) resident() float64 { return c.edgeResident + (manyRevoked-c.revoked)*c.residentBytes }
+
+// busiest is the most of a core that any shard needs for the edges' reports. The one with
+// the log needs so much more for their polls.
+func (c shardCosts) busiest(polls float64) (cores float64) {
+	for _, cost := range c {
+		cores, polls = max(cores, polls+reportsPerSecond*cost), 0
 	}
-	rows[0][0] = "**" + rows[0][0] + "**"
-	return table([]string{"Limit, " + kind.String(), "Used"}, rows) + "\n"
+	return cores
 }
