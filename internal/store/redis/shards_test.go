@@ -228,6 +228,21 @@ func TestHitsInParts(t *testing.T) {
 		want[h.Second-x.second+30] = usage.Hit{Second: h.Second, N: 2 * h.N}
 	}
 	equal(t, "totals", reply.Totals, []usage.Total{{ID: 1, Hits: want}})
+
+	// The largest report may all fall into one part.
+	var c store.Change
+	for id := uint64(1000); len(c.Records) < usage.MaxCounts; id++ {
+		if partOf(idField(id)) == 0 {
+			c.Records = append(c.Records, record(id))
+		}
+	}
+	x.commit(c)
+	x.ids = nil
+	for _, r := range c.Records {
+		x.ids = append(x.ids, r.ID)
+	}
+	x.count("b", 1, 1)
+	x.wantUses(1)
 }
 
 func TestSlotsMove(t *testing.T) {

@@ -23,8 +23,8 @@ end
 
 local function runID() return string.match(info('server'), 'run_id:(%x+)') end
 
--- A token's usage, for usage.lua. Only one with a record has any.
+-- These read and write a token's usage, for usage.lua. Only one with a record has any.
 local function usageOf(id)
   return call('HGET', USAGE, id) or call('HEXISTS', RECORDS, id) == 1 and struct.pack(TRIPLE, 0, 0, 0)
 end
-
+local function keepUsage(id, packed) call('HSET', USAGE, id, packed) end

@@ -3,15 +3,30 @@
 
 local USAGE, PURGES, HITS = KEYS[1], KEYS[2], { unpack(KEYS, 3) }
 
--- The usage that has just been read, and when the records of tokens with none are purged.
-local fetched, purges = {}, {}
+-- A call costs more than the work on one token, so a piece's fields are read
+-- together into a table, and those that it changes are written together.
+local function readAll(key, ids)
+  local fields = {}
+  if #ids == 0 then return fields end
+  for i, value in ipairs(call('HMGET', key, unpack(ids))) do fields[ids[i]] = value or '' end
+  return fields
+end
 
--- A token's usage, for usage.lua. Only one with a record has any.
+local function writeAll(key, fields)
+  local list, size = {}, 0
+  for field, value in pairs(fields) do list[size + 1], list[size + 2], size = field, value, size + 2 end
+  call('HSET', key, unpack(list))
+end
+
+-- The usage of a piece's tokens, and when the records of those with none are purged.
+local stored, changed, purges = {}, {}, {}
+
+-- These read and write a token's usage, for usage.lua. Only one with a record has any.
 local function usageOf(id)
-  local held = fetched[id] or call('HGET', USAGE, id)
-  fetched[id] = nil
-  if held or purges[id] == '' then return held end
+  local held = changed[id] or stored[id]
+  if held ~= '' then return held end
+  if purges[id] == '' then return end
   call('ZADD', PURGES, purges[id], id)
   return struct.pack(TRIPLE, 0, 0, 0)
 end
-
+local function keepUsage(id, packed) changed[id] = packed end

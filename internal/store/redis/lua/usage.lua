@@ -84,7 +84,7 @@ local function combineUsage(id, usage, derived, codes, origins, counted)
   if counted and lastUsed > now + DAY then lastUsed = now end
   if counted and lastUsed > 0 and heldLastUsed > now + DAY then heldLastUsed = 0 end
   local totals = struct.pack(TRIPLE, op(accepted, heldAccepted), op(refused, heldRefused), math.max(lastUsed, heldLastUsed))
-  call('HSET', USAGE, id, totals .. trimDays(days))
+  keepUsage(id, totals .. trimDays(days))
   if derived ~= '' then
     local count, day = struct.unpack('>i8i8', derived)
     local heldCount, heldDay = struct.unpack('>i8i8', (call('HGET', USAGE, id .. DERIVED) or '') .. string.rep('\0', 16))
