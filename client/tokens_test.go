@@ -54,7 +54,7 @@ func TestRecordIsTheAPIsInJSON(t *testing.T) {
 	full := api.Token{
 		ID: "1", Token: "t", Status: "active", Suspended: true, StoreSuspended: true, StoreID: "s", Name: "n", Subject: "u", Audience: "a", Env: "e", Alg: "x", KeyID: "k", Suffix: "f", API: "i",
 		Scopes: []string{"c"}, Origins: []string{"o"}, IPs: []string{"p"}, RateLimit: new(int64(2)), CallerLimit: new(int64(3)), Config: []byte(`{"b":1,"a":2}`),
-		CreatedAt: at, NotBefore: new(at.Add(1)), ExpiresAt: at.Add(2), EndsAt: at.Add(3), LastUsedAt: new(at.Add(4)), UsageCount: 4, DerivedCount: 5,
+		CreatedAt: at, NotBefore: new(at.Add(1)), ExpiresAt: at.Add(2), EndsAt: at.Add(3), LastUsedAt: new(at.Add(4)), UsageCount: 4, DerivedCount: 5, UsageUnknown: true,
 		RotatedFrom: 6, ReplacedBy: 8, CreatedBy: new("b"), Receipt: &api.Receipt{Confirmed: 7, Pending: []string{"v"}}, Warnings: []string{"w"},
 	}
 	for field, value := range reflect.ValueOf(full).Fields() {

@@ -335,6 +335,8 @@ func TestShardDiesAndReturns(t *testing.T) {
 	more()
 	x.away.Kill()
 	x.away.Start()
+	x.awaitLayout(true)
+	more()
 	x.wantUses(3 + stop())
 }
 
