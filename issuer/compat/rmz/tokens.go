@@ -2,6 +2,7 @@ package rmz
 
 import (
 	"cmp"
+
 	"github.com/labstack/echo/v4"
 
 	"github.com/mintmark-auth/mintmark/issuer"
