@@ -45,8 +45,7 @@ func measureMemory(ctx context.Context, l *lab, r *report) error {
 	grown := (liveHeap() - before) / float64(set.Len())
 	runtime.KeepAlive(order)
 
-	r.costs.entryBytes = max(fromSnapshot, grown)
-	r.atMost("Memory per revoked token", r.costs.entryBytes, 24, byteCount)
+	r.atMost("Memory per revoked token", max(fromSnapshot, grown), 24, byteCount)
 	r.figure(groupMemory, "Per revoked token, in a verifier that took a snapshot", fromSnapshot, byteCount)
 	r.figure(groupMemory, "Per revoked token, in a set that grew in random order", grown, byteCount)
 	return nil

@@ -35,7 +35,6 @@ func measureMint(ctx context.Context, l *lab, r *report) error {
 		r.atLeast(fmt.Sprintf("Durable mints, %s: speed against only signing", kind), rate/signing.rate(), 1.0/3, share)
 		r.figure(group, "Mintmark, "+kind.String(), rate, perSecond)
 		r.figure(group, "Mintmark, "+kind.String()+", p99", loads[kind].p99(), seconds)
-		r.costs.stores[kind].mintRate = rate
 	}
 	r.figure(group, "Echo, only signing", signing.rate(), perSecond)
 	return nil

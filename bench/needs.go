@@ -10,10 +10,9 @@ import (
 // Times are in seconds.
 type costs struct {
 	// revoked and fleet are the sizes that they were measured at.
-	revoked, fleet             float64
-	entryBytes, edgeStart      float64
-	snapshotBytes, snapshotCPU float64
-	// edgeResident is a flooded edge's peak, and residentBytes what an entry adds to it.
+	revoked, fleet           float64
+	edgeStart, snapshotBytes float64
+	// edgeResident is the peak of an edge with many shoppers, and residentBytes what an entry adds to it.
 	edgeResident, residentBytes float64
 	stores                      [storeKinds]storeCosts
 	oneShard, threeShards       shardCosts
@@ -22,7 +21,7 @@ type costs struct {
 type storeCosts struct {
 	recordBytes, revocationBytes float64
 	idle, report                 cpuTime
-	reportRate, mintRate         float64
+	reportRate                   float64
 	fleetReceipt, backup         float64
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net/http"
 
 	"github.com/mintmark-auth/mintmark/internal/protocol/feed"
@@ -38,11 +39,26 @@ func measureSnapshot(ctx context.Context, l *lab, r *report) error {
 	if entries < f.revoked {
 		return fmt.Errorf("a snapshot has %d entries of %d", entries, f.revoked)
 	}
-	r.costs.snapshotBytes, r.costs.snapshotCPU = float64(len(recorded.body)), cost.issuer
+	r.costs.snapshotBytes = float64(len(recorded.body))
 	name := "A snapshot of " + count.format(float64(f.revoked)) + " revocations"
 	r.headline.atMost(name+", on the wire", r.costs.snapshotBytes, 6e6, byteCount)
-	r.figure(name, "The issuer's CPU", r.costs.snapshotCPU, seconds)
+	r.figure(name, "The issuer's CPU", cost.issuer, seconds)
+	var mixed bytes.Buffer
+	if err := feed.WriteReply(&mixed, l.mixedLifetimes, feed.Reply{Packed: true}); err != nil {
+		return err
+	}
+	r.figure(name, "Its size, if every token had its own lifetime", float64(mixed.Len()), byteCount)
 	return l.profiled("stalls", func() error { return l.watchStalls(ctx, r, snapshot) })
+}
+
+// mixedLifetimes yields a large store's entries, each with a random lifetime of up to twice the usual.
+func (l *lab) mixedLifetimes(yield func(revocation.Entry) bool) {
+	for n := range l.revoked {
+		e := l.tokens.entry(n)
+		if e.Lapse += int64((rand.N(2*lifetime) - lifetime).Seconds()); !yield(e) {
+			return
+		}
+	}
 }
 
 // A recording fetches one body as it crosses the wire, and then answers with that.
