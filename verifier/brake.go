@@ -7,18 +7,20 @@ import (
 )
 
 const (
+	// knownCost is a generous guess at the work of a request with a known token.
+	knownCost = 75 * time.Microsecond
 	// restsPerForgery is the most that one forgery adds to the rest, in times its own length.
 	restsPerForgery = 4
-	maxCredit       = 1024
-	// A rest below minRest is put off, since timers are no finer.
+	// A rest below minRest is put off, since timers are no finer. Nobody waits beyond maxRest,
+	// so a flood that does not slow down cannot pile up here.
 	minRest, maxRest = time.Millisecond, 100 * time.Millisecond
 )
 
 // A brake keeps a flood of forgeries from crowding out the tokens that are known. Only
 // checking a signature tells a forgery from a newcomer, so after forgeries both must rest.
 //
-// Each check of a known token earns one credit, which pays for a rest as long as one
-// signature takes. So where few known tokens come, newcomers are hardly held up.
+// A rest is paid for with credit, which is time that known tokens have used. So where
+// few of those come, newcomers are hardly held up.
 type brake struct {
 	credit atomic.Int64
 	// until is when the rest ends, counted from start.
@@ -32,8 +34,8 @@ func newBrake() *brake { return &brake{start: time.Now(), turn: make(chan struct
 
 // earn notes a check of a known token. Without forgeries it only reads.
 func (b *brake) earn() {
-	if b.credit.Load() < maxCredit {
-		b.credit.Add(1)
+	if b.credit.Load() < int64(maxRest) {
+		b.credit.Add(int64(knownCost))
 	}
 }
 
@@ -42,7 +44,8 @@ func (b *brake) check(signed func() bool) bool {
 	began := b.now()
 	if len(b.turn) > 0 || b.rest(began) > 0 {
 		b.turn <- struct{}{}
-		time.Sleep(b.rest(b.now()))
+		now := b.now()
+		time.Sleep(min(b.rest(now), began+maxRest-now))
 		<-b.turn
 		began = b.now()
 	}
@@ -64,11 +67,11 @@ func (b *brake) rest(now time.Duration) time.Duration {
 
 // charge lengthens the rest for a forgery. Callers that race may lose a part, which is harmless.
 func (b *brake) charge(began, took time.Duration) {
-	spent := min(max(b.credit.Load(), 0), restsPerForgery)
-	if spent == 0 {
+	spent := min(time.Duration(b.credit.Load()), restsPerForgery*took)
+	if spent <= 0 {
 		return
 	}
-	b.credit.Add(-spent)
-	share := took * time.Duration(1+spent) / time.Duration(runtime.GOMAXPROCS(0))
+	b.credit.Add(-int64(spent))
+	share := (took + spent) / time.Duration(runtime.GOMAXPROCS(0))
 	b.until.Store(int64(min(max(time.Duration(b.until.Load()), began)+share, began+maxRest)))
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"runtime"
+	"slices"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -67,7 +68,7 @@ func TestTheBrakeRestsOnlyAfterForgeriesAndForKnownTokens(t *testing.T) {
 	}{
 		"newcomers among known tokens":     {true, 10, signatureTime},
 		"forgeries alone":                  {false, 0, signatureTime},
-		"forgeries and a few known tokens": {false, 1, 2 * signatureTime},
+		"forgeries and a few known tokens": {false, 1, signatureTime + knownCost},
 		"forgeries and many known tokens":  {false, 10, (1 + restsPerForgery) * signatureTime},
 	} {
 		synctest.Test(t, func(t *testing.T) {
@@ -88,17 +89,26 @@ func TestTheBrakeRestsOnlyAfterForgeriesAndForKnownTokens(t *testing.T) {
 	}
 }
 
-func TestARestIsShort(t *testing.T) {
+// Behind a proxy, forgeries keep coming however long the earlier ones wait.
+func TestNobodyWaitsLongInASteadyFlood(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	synctest.Test(t, func(t *testing.T) {
-		b, start := newBrake(), time.Now()
-		b.earn()
-		b.charge(b.now(), time.Hour) // as when the process was frozen during a check
+		b := newBrake()
 		var waiting sync.WaitGroup
-		for range 5 {
-			waiting.Go(func() { b.check(slowly(true)) })
+		took := make([]time.Duration, 2000)
+		for n := range took {
+			for range 10 {
+				b.earn()
+			}
+			waiting.Go(func() {
+				start := time.Now()
+				b.check(slowly(false))
+				took[n] = time.Since(start)
+			})
+			time.Sleep(2 * signatureTime)
 		}
-		if waiting.Wait(); time.Since(start) != maxRest+signatureTime {
-			t.Errorf("the newcomers were through after %v", time.Since(start))
+		if waiting.Wait(); slices.Max(took) > maxRest+signatureTime || slices.Max(took) < maxRest/2 {
+			t.Errorf("the longest check took %v", slices.Max(took))
 		}
 	})
 }

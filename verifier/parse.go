@@ -49,10 +49,10 @@ func (v *Verifier) parse(s *follow.State, raw string) (_ *Token, seen sighting, 
 	defer v.scratch.Put(room)
 
 	// A prefix ends in an underscore, which our encoded headers never hold.
-	first, _, _ := strings.Cut(raw, ".")
+	first, rest, _ := strings.Cut(raw, ".")
 	prefix := first[:strings.LastIndexByte(first, '_')+1]
 	j := jwt{text: raw[len(prefix):], header: first[len(prefix):], scratch: room.text[:0]}
-	claims, signature, whole := strings.Cut(raw[min(len(first)+len("."), len(raw)):], ".")
+	claims, signature, whole := strings.Cut(rest, ".")
 	var ok bool
 	if j.signature, ok = decode(room.signature[:0], signature); !whole || !ok {
 		return nil, seen, invalid("is not a JWT")

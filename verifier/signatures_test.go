@@ -61,7 +61,9 @@ func TestAKnownSignatureIsOnlyThat(t *testing.T) {
 		end  func(f *forge, parent verifiertest.Token, clock *stoppedClock)
 		want error
 	}{
-		"its key is revoked":      {func(f *forge, _ verifiertest.Token, _ *stoppedClock) { f.admin(http.MethodDelete, "/v1/keys/"+f.kid, "") }, verifier.ErrRevoked},
+		"its key is revoked": {func(f *forge, _ verifiertest.Token, _ *stoppedClock) {
+			f.admin(http.MethodDelete, "/v1/keys/"+f.kid, "")
+		}, verifier.ErrRevoked},
 		"its parent is revoked":   {func(f *forge, parent verifiertest.Token, _ *stoppedClock) { f.Revoke(parent) }, verifier.ErrRevoked},
 		"its parent is suspended": {func(f *forge, parent verifiertest.Token, _ *stoppedClock) { f.Suspend(parent) }, verifier.ErrSuspended},
 		"it expires":              {func(_ *forge, _ verifiertest.Token, clock *stoppedClock) { clock.seconds.Add(1800) }, verifier.ErrExpired},
