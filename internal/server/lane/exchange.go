@@ -22,6 +22,7 @@ type exchange struct {
 	in     []byte
 	source bytes.Reader
 	lines  *bufio.Reader
+	posted bool // the last request was a POST
 
 	status    int
 	header    http.Header
@@ -36,10 +37,17 @@ func newExchange(peer string) *exchange {
 	return e
 }
 
-// receive returns what one read brings.
-func (e *exchange) receive(r io.Reader) ([]byte, error) {
-	n, err := r.Read(e.in)
-	return e.in[:n], err
+// receive returns what comes next. Like the server, it forgives line ends after a POST.
+func (e *exchange) receive(r io.Reader) (text []byte, err error) {
+	for len(text) == 0 && err == nil {
+		var n int
+		n, err = r.Read(e.in)
+		if text = e.in[:n]; e.posted {
+			spare := text[:min(n, 4)]
+			text, e.posted = text[len(spare)-len(bytes.TrimLeft(spare, "\r\n")):], false
+		}
+	}
+	return text, err
 }
 
 // parse returns nil unless text is exactly one plain request: HTTP/1.1, for a path,
@@ -65,7 +73,7 @@ func (e *exchange) parse(text []byte) *http.Request {
 			return nil
 		}
 	}
-	r.RemoteAddr = e.peer
+	r.RemoteAddr, e.posted = e.peer, r.Method == http.MethodPost
 	return r
 }
 
@@ -88,7 +96,9 @@ func (e *exchange) finish(r *http.Request, now time.Time) []byte {
 		e.dated, e.date = now.Unix(), now.UTC().Format(http.TimeFormat)
 	}
 	out = appendHeader(out, "Date", e.date)
-	out = appendHeader(out, "Content-Length", strconv.Itoa(len(e.body)))
+	if r.Method != http.MethodHead || len(e.body) > 0 {
+		out = appendHeader(out, "Content-Length", strconv.Itoa(len(e.body)))
+	}
 	for name, values := range e.header {
 		for _, value := range values {
 			out = appendHeader(out, name, value)

@@ -2,13 +2,15 @@
 // request is several times that of checking a known token.
 //
 // It parses with net/http, and refuses nothing. At the first request that is not plain,
-// the server gets the connection, with every byte that has not been answered.
+// the server gets the connection, with every byte that has not been answered, and
+// starts its timeout for headers anew.
 package lane
 
 import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"net"
 	"net/http"
 	"runtime/debug"
@@ -24,20 +26,15 @@ type Lane struct {
 	server *http.Server
 	drain  time.Duration
 
-	passed  chan accepted
+	passed  chan net.Conn
 	closed  context.Context
 	close   context.CancelFunc
 	serving sync.WaitGroup
 }
 
-type accepted struct {
-	conn net.Conn
-	err  error
-}
-
 // Open starts to answer. Once the lane is closed, answers under way have drain to finish.
 func Open(l *net.TCPListener, s *http.Server, drain time.Duration) *Lane {
-	lane := &Lane{TCPListener: l, server: s, drain: drain, passed: make(chan accepted)}
+	lane := &Lane{TCPListener: l, server: s, drain: drain, passed: make(chan net.Conn)}
 	lane.closed, lane.close = context.WithCancel(context.Background())
 	lane.serving.Go(lane.listen)
 	return lane
@@ -46,8 +43,8 @@ func Open(l *net.TCPListener, s *http.Server, drain time.Duration) *Lane {
 // Accept returns the next connection that is the server's to answer.
 func (l *Lane) Accept() (net.Conn, error) {
 	select {
-	case a := <-l.passed:
-		return a.conn, a.err
+	case c := <-l.passed:
+		return c, nil
 	case <-l.closed.Done():
 		return nil, net.ErrClosed
 	}
@@ -62,30 +59,37 @@ func (l *Lane) Close() error {
 // Wait returns once a closed lane has no connection left.
 func (l *Lane) Wait() { l.serving.Wait() }
 
+// listen outlasts a failure, such as a want of file descriptors.
 func (l *Lane) listen() {
-	for l.closed.Err() == nil {
-		if c, err := l.AcceptTCP(); err != nil {
-			l.pass(accepted{err: err}) // the server knows which are worth a pause
-		} else {
+	for pause := time.Duration(0); ; {
+		c, err := l.AcceptTCP()
+		if err == nil {
+			pause = 0
 			l.serving.Go(func() { l.serve(c) })
+			continue
+		}
+		if errors.Is(err, net.ErrClosed) {
+			l.close()
+			return
+		}
+		pause = min(max(2*pause, 5*time.Millisecond), time.Second)
+		l.server.ErrorLog.Printf("http: Accept error: %v; retrying in %v", err, pause)
+		select {
+		case <-time.After(pause):
+		case <-l.closed.Done():
 		}
 	}
 }
 
-func (l *Lane) pass(a accepted) bool {
-	select {
-	case l.passed <- a:
-		return true
-	case <-l.closed.Done():
-		return false
-	}
-}
-
 func (l *Lane) serve(c *net.TCPConn) {
-	unanswered := l.answer(c)
-	if len(unanswered) == 0 || c.SetDeadline(time.Time{}) != nil || !l.pass(accepted{conn: &rewound{c, unanswered}}) {
-		c.Close()
+	if unanswered := l.answer(c); len(unanswered) > 0 && c.SetDeadline(time.Time{}) == nil {
+		select {
+		case l.passed <- &rewound{c, unanswered}:
+			return
+		case <-l.closed.Done():
+		}
 	}
+	c.Close()
 }
 
 // answer serves c until it ends, or sends something else than a plain request.

@@ -174,6 +174,24 @@ func TestNothingIsLeftOfTheLastAnswer(t *testing.T) {
 	}
 }
 
+func TestWhatOldClientsSend(t *testing.T) {
+	for _, withLane := range []bool{true, false} {
+		c := start(t, withLane, func(http.ResponseWriter, *http.Request) {}, time.Minute).dial(t)
+		want := c.ask(t, strings.Replace(plain, "GET", "POST", 1))
+		if got := c.ask(t, "\r\n"+plain); got != want {
+			t.Errorf("after a POST and a line end: %s", got)
+		}
+		_, _ = io.WriteString(c, strings.Replace(plain, "GET", "HEAD", 1))
+		resp, err := http.ReadResponse(c.answers, &http.Request{Method: http.MethodHead})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if resp.Body.Close(); resp.Header.Get("Content-Length") != "" {
+			t.Error("an empty answer to a HEAD has a length")
+		}
+	}
+}
+
 func wantClosed(t *testing.T, c conn) {
 	t.Helper()
 	if _, err := io.ReadAll(c.answers); errors.Is(err, os.ErrDeadlineExceeded) {
