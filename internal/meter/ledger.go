@@ -103,16 +103,12 @@ func (l *Ledger) spill(m *meter) {
 	}
 }
 
-// hasten asks for a locked meter's counts to be reported soon.
+// hasten puts a locked meter's counts in the next urgent report.
 func (l *Ledger) hasten(m *meter) {
 	l.asideMu.Lock()
 	defer l.asideMu.Unlock()
 	if m.hurried = true; len(l.hurried) < maxHurried {
 		l.hurried = append(l.hurried, m)
-	}
-	select {
-	case l.hurry <- struct{}{}:
-	default:
 	}
 }
 

@@ -74,7 +74,12 @@ func (l *Ledger) admitToken(a *Account, now time.Time) (room Room, ok bool) {
 	} else {
 		m.refuse(usage.RateLimited)
 	}
-	l.unlock(m)
+	if l.unlock(m) {
+		select {
+		case l.hurry <- struct{}{}:
+		default:
+		}
+	}
 	return room, ok
 }
 

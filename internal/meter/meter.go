@@ -99,12 +99,13 @@ func (l *Ledger) lock(a *Account, now int64) *meter {
 	}
 }
 
-// unlock lets go of a meter that has counted a request.
-func (l *Ledger) unlock(m *meter) {
-	if !m.hurried && m.urgent() {
+// unlock lets go of a meter that has counted a request, and lists it if it is urgent.
+func (l *Ledger) unlock(m *meter) (urgent bool) {
+	if urgent = m.urgent(); urgent && !m.hurried {
 		l.hasten(m)
 	}
 	m.mu.Unlock()
+	return urgent
 }
 
 // urgent reports whether the fleet's count matters now: the token is on its

@@ -26,6 +26,8 @@ type fleet struct {
 	accepted, refused int64
 	days              map[int64]int64
 	away, dropReplies atomic.Bool
+	// stuck, if set, is a stream whose reports fail.
+	stuck atomic.Pointer[string]
 }
 
 func newFleet() *fleet {
@@ -33,7 +35,7 @@ func newFleet() *fleet {
 }
 
 func (f *fleet) Count(_ context.Context, r usage.Report) (reply usage.Reply, err error) {
-	if f.away.Load() {
+	if stuck := f.stuck.Load(); f.away.Load() || stuck != nil && *stuck == r.Stream {
 		return reply, errors.New("away")
 	}
 	f.mu.Lock()
@@ -260,4 +262,35 @@ func TestWeightsCoverTheJSON(t *testing.T) {
 	if weight := countWeight + len(c.Hits)*hitWeight; err != nil || len(text)+1 > weight {
 		t.Errorf("a count of %d bytes weighs %d: %v", len(text)+1, weight, err)
 	}
+}
+
+func TestAStuckReportHoldsUpNoOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFleet()
+		l, r := f.join()
+		f.stuck.Store(new(r.stream))
+		useAndWant := func(counted int64) {
+			t.Helper()
+			admit(l, &Account{ID: 1}, time.Now())
+			time.Sleep(5 * time.Second)
+			f.mu.Lock()
+			defer f.mu.Unlock()
+			if f.accepted != counted {
+				t.Errorf("%d are counted, want %d", f.accepted, counted)
+			}
+		}
+		useAndWant(0)
+		useAndWant(1)
+		f.away.Store(true)
+		for range 10 {
+			useAndWant(1)
+		}
+		f.away.Store(false)
+		useAndWant(10) // but for the two reports that now wait behind the stuck one
+		f.stuck.Store(nil)
+		useAndWant(14)
+		if left := r.Close(t.Context()); len(left) > 0 {
+			t.Errorf("%v is left", left)
+		}
+	})
 }

@@ -1,6 +1,7 @@
 package meter
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"log/slog"
@@ -17,6 +18,8 @@ const (
 	// urgentGap bounds how far a fleet overshoots a limit: by what the other
 	// verifiers admit in about twice this time.
 	urgentGap = 100 * time.Millisecond
+	// maxAbandoned keeps an outage from piling up reports.
+	maxAbandoned = 3
 	// reportSize is what one report may weigh, to stay within a request body's
 	// limit of 64 KiB. Nothing is longer as JSON than its weight.
 	reportSize, countWeight, hitWeight, codeWeight, originWeight = 63 << 10, 150, 34, 52, 57
@@ -34,17 +37,21 @@ type Reporter struct {
 	// queue holds unanswered reports. Nothing new is cut until it is empty, so
 	// that during an outage counts add up in their meters.
 	queue []usage.Report
+	// aside holds the unanswered reports of earlier streams, and abandoned counts those streams.
+	// A report can be stuck on one shard of the store, and must not hold up all later ones.
+	aside     []usage.Report
+	abandoned int
 
 	stop context.CancelFunc
 	done chan struct{}
 }
 
-// StartReporter reports until Close, beginning with an earlier run's backlog.
+// StartReporter reports until Close, an earlier run's backlog included.
 func StartReporter(l *Ledger, sink usage.Sink, backlog []usage.Report, now func() time.Time, log *slog.Logger) *Reporter {
 	ctx, stop := context.WithCancel(context.Background())
 	r := &Reporter{
 		ledger: l, sink: sink, now: now, log: log,
-		stream: rand.Text(), queue: slices.Clone(backlog), stop: stop, done: make(chan struct{}),
+		stream: rand.Text(), aside: slices.Clone(backlog), stop: stop, done: make(chan struct{}),
 	}
 	go r.run(ctx)
 	return r
@@ -64,24 +71,39 @@ func (r *Reporter) run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		err := r.send(ctx)
+		err := r.send(ctx, &r.queue)
 		if err == nil {
 			r.cut(all)
-			err = r.send(ctx)
+			err = r.send(ctx, &r.queue)
 		}
 		pause := urgentGap
 		if err != nil {
 			pause = interval/2 + mathrand.N(interval)
-			if !failing && ctx.Err() == nil {
-				r.log.Warn("cannot report usage; keeping the counts", "error", err)
-			}
+			r.abandon()
+		} else if all {
+			err = r.send(ctx, &r.aside)
 		}
-		failing = err != nil
+		if err != nil && !failing && ctx.Err() == nil {
+			r.log.Warn("cannot report usage; keeping the counts", "error", err)
+		}
+		failing = err != nil || failing && len(r.aside) > 0
 		select {
 		case <-time.After(pause):
 		case <-ctx.Done():
 			return
 		}
+	}
+}
+
+// abandon sets the queue aside, and begins a new stream.
+func (r *Reporter) abandon() {
+	if len(r.aside) == 0 {
+		r.abandoned = 0
+	}
+	if r.abandoned < maxAbandoned {
+		r.aside, r.queue = append(r.aside, r.queue...), nil
+		r.stream, r.sequence = rand.Text(), 0
+		r.abandoned++
 	}
 }
 
@@ -107,14 +129,16 @@ func weigh(c usage.Count) int {
 	return weight
 }
 
-func (r *Reporter) send(ctx context.Context) error {
-	for len(r.queue) > 0 {
-		reply, err := r.sink.Count(ctx, r.queue[0])
+// send empties a list of reports, in order, until one fails.
+func (r *Reporter) send(ctx context.Context, reports *[]usage.Report) error {
+	for len(*reports) > 0 {
+		first := (*reports)[0]
+		reply, err := r.sink.Count(ctx, first)
 		if err != nil {
 			return err
 		}
-		r.ledger.learn(r.now(), r.queue[0], reply)
-		r.queue = slices.Delete(r.queue, 0, 1)
+		r.ledger.learn(r.now(), first, reply)
+		*reports = slices.Delete(*reports, 0, 1)
 	}
 	return nil
 }
@@ -124,10 +148,11 @@ func (r *Reporter) Close(ctx context.Context) []usage.Report {
 	r.stop()
 	<-r.done
 	r.cut(true)
-	if err := r.send(ctx); err != nil {
+	if err := cmp.Or(r.send(ctx, &r.queue), r.send(ctx, &r.aside)); err != nil {
 		r.log.Warn("stopping with unreported usage", "error", err)
 	}
 	// Restarts during one long outage must not pile up reports without end.
 	const maxKept = 1000
-	return r.queue[:min(len(r.queue), maxKept)]
+	left := slices.Concat(r.aside, r.queue)
+	return left[:min(len(left), maxKept)]
 }
