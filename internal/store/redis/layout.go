@@ -72,8 +72,9 @@ func (s *Store) findLayout(ctx context.Context) (l layout, _ error) {
 	lastSpread, _ := strconv.ParseInt(field(spread, 0), 10, 64) // zero for never
 
 	sharded := len(s.shards(ctx, allParts())) > 1
+	var uncopied error
 	if sharded {
-		l.down = s.probeParts(ctx, lastSpread > 0)
+		l.down, uncopied = s.probeParts(ctx, lastSpread > 0)
 	}
 	isOld := func(v store.Verifier) bool { return v.Replica && v.TooOld() && !v.Left && !v.Silent(now) }
 	level, failure := slog.LevelInfo, cmp.Or(l.down[:]...)
@@ -87,6 +88,9 @@ func (s *Store) findLayout(ctx context.Context) (l layout, _ error) {
 	case failure != nil:
 		level, detail = slog.LevelWarn, []any{"error", failure}
 		l.reason = "counting usage on one shard, until all the shards answer"
+	case uncopied != nil:
+		level, detail = slog.LevelWarn, []any{"error", uncopied}
+		l.reason = "counting usage on one shard, until every shard has its replicas"
 	case slices.ContainsFunc(verifiers, isOld):
 		l.reason = "counting usage on one shard, while a replica of release 0.1.0 serves"
 	default:
@@ -100,25 +104,27 @@ func (s *Store) findLayout(ctx context.Context) (l layout, _ error) {
 	return l, nil
 }
 
-// probeParts returns why each part cannot count. Reports wait for it, so it has little
-// patience. As it comes before the first count, parts that were used had seals.
-func (s *Store) probeParts(ctx context.Context, used bool) (down [partCount]error) {
+// probeParts returns why each part cannot count, and whether one lacks its replicas. Reports wait
+// for it, so it has little patience. As it comes before the first count, parts that were used had seals.
+func (s *Store) probeParts(ctx context.Context, used bool) (down [partCount]error, uncopied error) {
 	ctx, cancel := context.WithTimeout(ctx, s.settings.Timeout/4)
 	defer cancel()
 	var lost []string
-	for part, out := range s.runParts(ctx, s.scripts.probePart, allParts(), func(int) args { return nil }, time.Time{}) {
+	for part, out := range s.runParts(ctx, s.scripts.probePart, allParts(), func(int) args { return nil }, time.Now().Add(s.settings.Timeout/32)) {
 		unsealed, err := out.value.StringSlice()
 		lost, down[part] = append(lost, unsealed...), err
+		uncopied = cmp.Or(uncopied, out.err)
 	}
 	if used && len(lost) > 0 {
 		s.settings.Log.Error("a Redis shard lost usage, which only a backup has; tokens and revocations still hold", "keys", lost)
 	}
-	return down
+	return down, uncopied
 }
 
-// ifSpread passes on an error of the parts, unless they have never held a count.
+// ifSpread passes on an error of the parts, unless the ACL bars them and they have never held
+// a count. For a shard that is away that would not do: the home may have lost its note.
 func (s *Store) ifSpread(ctx context.Context, failure error) error {
-	if !errors.Is(failure, store.ErrShard) {
+	if !errors.Is(failure, errDenied) {
 		return failure
 	}
 	var spread *goredis.SliceCmd

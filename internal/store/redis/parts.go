@@ -101,7 +101,9 @@ func (s *Store) runParts(ctx context.Context, script script, parts []int, argsOf
 			wait := s.queueWait(ctx, p, waitUntil)
 			_, err := p.Exec(ctx)
 			for _, part := range parts {
-				outs[part].err = s.judgeWait(wait)
+				if outs[part].err = s.judgeWait(wait); outs[part].err != nil {
+					outs[part].err = fmt.Errorf("the shard at %s: %w", node.Options().Addr, outs[part].err)
+				}
 			}
 			return err
 		}

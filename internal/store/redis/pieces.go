@@ -86,7 +86,10 @@ func (s *Store) askParts(ctx context.Context, r *usage.Report, l *layout, fleet 
 }
 
 func (s *Store) sendPieces(ctx context.Context, r *usage.Report, all *[partCount]piece, parts []int) (pieceReplies, error) {
-	in, weight := pieces{waitUntil: s.waitEnd()}, 0
+	in, weight := pieces{}, 0
+	if r.Sequence != 0 { // a question leaves nothing to copy
+		in.waitUntil = s.waitEnd()
+	}
 	for _, part := range parts {
 		in.args[part], weight = all[part].encode(r), weight+1+all[part].load()
 	}
@@ -147,7 +150,9 @@ func (s *Store) addPurges(ctx context.Context, all *[partCount]piece, ids []stri
 func (s *Store) countPieces(reports []pieces) ([]pieceReplies, error) {
 	var joined [partCount]args
 	var senders [partCount][]int // positions in reports
+	var waitUntil time.Time
 	for i := range reports {
+		waitUntil = cmp.Or(waitUntil, reports[i].waitUntil)
 		for part, a := range reports[i].args {
 			if a != nil {
 				joined[part], senders[part] = append(joined[part], a...), append(senders[part], i)
@@ -155,7 +160,7 @@ func (s *Store) countPieces(reports []pieces) ([]pieceReplies, error) {
 		}
 	}
 	parts := slices.DeleteFunc(allParts(), func(part int) bool { return joined[part] == nil })
-	outs := s.runParts(context.Background(), s.scripts.countPart, parts, func(part int) args { return joined[part] }, reports[0].waitUntil)
+	outs := s.runParts(context.Background(), s.scripts.countPart, parts, func(part int) args { return joined[part] }, waitUntil)
 	replies := make([]pieceReplies, len(reports))
 	for _, part := range parts {
 		values, err := outs[part].value.Slice()

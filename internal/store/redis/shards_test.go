@@ -385,6 +385,32 @@ func TestShardFailsOver(t *testing.T) {
 	x.wantUses(3)
 }
 
+// So it is after a failover, or where only the home ever had a replica.
+func TestShardWithoutItsReplicas(t *testing.T) {
+	x := newSharded(t)
+	x.count("a", 1, 1)
+	x.cluster.StartReplica(x.r)
+	x.options.WaitReplicas, x.options.Timeout = 1, 5*time.Second
+	x.s = open(t, x.options)
+	x.awaitLayout(false)
+	x.count("a", 2, 2)
+	x.wantUses(2)
+	x.wantLog("until every shard has its replicas")
+	x.wantLog("the shard at ")
+}
+
+func TestNoRestoreWithTheHomeFlushedAndAShardAway(t *testing.T) {
+	x := newSharded(t)
+	x.count("a", 1, 1)
+	restore := x.restoreOf(x.usage())
+	x.away.Kill()
+	x.r.Do("flushall")
+	_, err := x.s.Commit(t.Context(), restore)
+	is(t, err, store.ErrShard)
+	_, err = x.s.Usage(t.Context(), x.ids...)
+	is(t, err, store.ErrShard)
+}
+
 func TestCountsFromBefore(t *testing.T) {
 	x := newSharded(t)
 	old := store.Verifier{ID: "old", Run: "1", Replica: true}
