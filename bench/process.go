@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -140,14 +141,23 @@ func pause(ctx context.Context, d time.Duration) error {
 	}
 }
 
-// freeAddr returns a loopback address that nothing listens on at this moment.
-func freeAddr() (string, error) {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
+// portsTaken counts the calls of [freeAddr].
+var portsTaken atomic.Int64
+
+// freeAddr returns a loopback address that nothing listens on, and that it has not given
+// lately. It is below the ports of outgoing connections, which could take it meanwhile.
+func freeAddr() (addr string, err error) {
+	const first, ports = 10_000, 10_000
+	for range 100 {
+		addr = fmt.Sprint("127.0.0.1:", first+(int64(os.Getpid())*997+portsTaken.Add(1))%ports)
+		var l net.Listener
+		if l, err = net.Listen("tcp", addr); err == nil {
+			err = l.Close()
+			testenv.AwaitForks()
+			break
+		}
 	}
-	defer l.Close()
-	return l.Addr().String(), nil
+	return addr, err
 }
 
 // profileEnv tells a child of this program where to write its CPU profile.

@@ -129,7 +129,7 @@ func (l *lab) startShards(ctx context.Context, size int) (shards []*process, _ e
 	const slots = 16384
 	var meet []any
 	for n := range size {
-		bus, err := freeAddr() // the default, 10,000 ports higher, may be out of range
+		bus, err := freeAddr() // the default, 10,000 ports higher, may be taken
 		if err != nil {
 			return nil, err
 		}
