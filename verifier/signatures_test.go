@@ -25,8 +25,8 @@ const onlySignatures = 2100
 // A witness hears whether each token was known.
 type witness struct{ known atomic.Bool }
 
-func (w *witness) options(size int64) verifier.Options {
-	return verifier.Options{CacheSize: size, Observe: func(_ string, cached bool) { w.known.Store(cached) }}
+func (w *witness) options() verifier.Options {
+	return verifier.Options{CacheSize: onlySignatures, Observe: func(_ string, cached bool) { w.known.Store(cached) }}
 }
 
 // remembered makes sure that v knows a good token by its signature alone.
@@ -41,7 +41,7 @@ func (w *witness) remembered(t *testing.T, v *verifier.Verifier, raw string) {
 
 func TestNoAlteredTokenIsKnown(t *testing.T) {
 	f, w := newForge(t), new(witness)
-	v, good := f.Verifier(w.options(onlySignatures)), "pk_"+f.with(`}`, `,"prefix":"pk_"}`)
+	v, good := f.Verifier(w.options()), "pk_"+f.with(`}`, `,"prefix":"pk_"}`)
 	w.remembered(t, v, good)
 	for at := range len(good) {
 		altered := []string{good[:at], good[:at] + good[at+1:], good[:at] + "A" + good[at:], good + good[at:]}
@@ -70,7 +70,7 @@ func TestAKnownSignatureIsOnlyThat(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f, w, clock := newForge(t), new(witness), stopClock()
-			o, parent := w.options(onlySignatures), f.Mint(verifiertest.Grant{})
+			o, parent := w.options(), f.Mint(verifiertest.Grant{})
 			o.Now = clock.now
 			v, raw := f.Verifier(o), f.Derive(parent, "ann").Raw
 			w.remembered(t, v, raw)
@@ -99,7 +99,7 @@ func (trusts) SignOff(context.Context, feed.Poll) error { return nil }
 func TestAKeyThatHasLeftVouchesForNothing(t *testing.T) {
 	old, next, w, source := sure(keys.Generate(keys.ES256)), sure(keys.Generate(keys.ES256)), new(witness), make(trusts, 1)
 	follower := sure(follow.New(follow.Options{Source: source, MaxBackoff: time.Second, Now: time.Now, Log: slog.New(slog.DiscardHandler)}))
-	v := verifier.Embed(follower, nil, w.options(onlySignatures))
+	v := verifier.Embed(follower, nil, w.options())
 	defer v.Close()
 	source <- feed.NewTrust([]*keys.Checker{old.Checker(), next.Checker()}, []string{"us"})
 	if err := follower.Start(t.Context()); err != nil {
@@ -116,7 +116,7 @@ func TestAKeyThatHasLeftVouchesForNothing(t *testing.T) {
 
 func TestAWithdrawnHSSecretVouchesForNothing(t *testing.T) {
 	f, w, old := newForge(t), new(witness), strings.Repeat("o", 32)
-	o := w.options(onlySignatures)
+	o := w.options()
 	o.HSSecrets = []string{old}
 	v, raw := f.Verifier(o), signHS("hs256", f.claims, []byte(old))
 	w.remembered(t, v, raw)
@@ -126,7 +126,7 @@ func TestAWithdrawnHSSecretVouchesForNothing(t *testing.T) {
 
 func TestForgeriesDisplaceNothing(t *testing.T) {
 	f, w := newForge(t), new(witness)
-	v, good := f.Verifier(w.options(onlySignatures)), make([]string, 64)
+	v, good := f.Verifier(w.options()), make([]string, 64)
 	for n := range good {
 		good[n] = f.with(`"77"`, `"`+strconv.Itoa(100+n)+`"`)
 		wantVerdict(t, v, good[n], verifier.Request{}, nil)
@@ -162,9 +162,9 @@ func TestOnlyFrequentTokensAreKeptParsed(t *testing.T) {
 		for id := 1; id <= 1000; id++ {
 			check(id)
 		}
-		if rare := 500 + round; check(rare) == check(rare) {
+		if first, second := check(500+round), check(500+round); first == second {
 			t.Error("a token that comes once in a thousand was kept parsed")
-		} else if first, second := check(rare), check(rare); first != second {
+		} else if check(500+round) != second {
 			t.Error("a token that keeps coming is parsed each time")
 		}
 	}

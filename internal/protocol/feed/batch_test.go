@@ -35,7 +35,7 @@ func TestPackedInAnyOrder(t *testing.T) {
 	if got, err := readAll(text); err != nil || !slices.Equal(got, sent) || strings.Contains(text, "revoked") {
 		t.Errorf("got %d entries of %d, and %v", len(got), len(sent), err)
 	}
-	if strings.Contains(replyText(nil, "c", sent...), "packed") {
+	if strings.Contains(replyText(nil, sent...), "packed") {
 		t.Error("a verifier that did not ask got packed entries")
 	}
 }

@@ -46,9 +46,9 @@ func newTrust() *Trust {
 	return NewTrust([]*keys.Checker{must(keys.Generate(keys.ES256)).Checker()}, []string{"https://auth.example.com"})
 }
 
-func replyText(trust *Trust, cursor string, entries ...revocation.Entry) string {
+func replyText(trust *Trust, entries ...revocation.Entry) string {
 	var b bytes.Buffer
-	if err := WriteReply(&b, slices.Values(entries), Reply{Cursor: cursor, Now: time.Now(), Trust: trust}); err != nil {
+	if err := WriteReply(&b, slices.Values(entries), Reply{Cursor: "c", Now: time.Now(), Trust: trust}); err != nil {
 		panic(err)
 	}
 	return b.String()
@@ -68,7 +68,7 @@ func everyKind() []revocation.Entry {
 func TestReplyRoundTrip(t *testing.T) {
 	trust, sent := newTrust(), append(everyKind(), deadRange(100, 3000)...)
 	got := new(revocation.Set)
-	reply, err := readReply(strings.NewReader(replyText(trust, "c", sent...)), func(e []revocation.Entry) { got, _ = got.Merge(e...) })
+	reply, err := readReply(strings.NewReader(replyText(trust, sent...)), func(e []revocation.Entry) { got, _ = got.Merge(e...) })
 	check(t, err)
 	want, _ := new(revocation.Set).Merge(sent...)
 	if !slices.Equal(slices.Collect(got.All()), slices.Collect(want.All())) {
@@ -126,8 +126,8 @@ func TestOnlyAClearNoMeansSaved(t *testing.T) {
 }
 
 func FuzzReply(f *testing.F) {
-	f.Add(replyText(newTrust(), "c", everyKind()...))
-	f.Add(replyText(nil, "c"))
+	f.Add(replyText(newTrust(), everyKind()...))
+	f.Add(replyText(nil))
 	f.Add(packedText(everyKind()...))
 	f.Fuzz(func(t *testing.T, text string) {
 		set := new(revocation.Set)

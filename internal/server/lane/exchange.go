@@ -104,12 +104,12 @@ func (e *exchange) finish(r *http.Request, now time.Time) []byte {
 			out = appendHeader(out, name, value)
 		}
 	}
-	if e.out = append(out, "\r\n\r\n"...); r.Method != http.MethodHead {
-		e.out = append(e.out, e.body...)
+	if out = append(out, "\r\n\r\n"...); r.Method != http.MethodHead {
+		out = append(out, e.body...)
 	}
-	e.status, e.body = 0, e.body[:0]
+	e.status, e.body, e.out = 0, e.body[:0], out
 	clear(e.header)
-	return e.out
+	return out
 }
 
 // appendHeader begins a new line. As in the server, a line break in a value becomes a space.

@@ -22,7 +22,8 @@ func describe(w http.ResponseWriter, r *http.Request) {
 	body, err := io.ReadAll(r.Body)
 	host, _, _ := net.SplitHostPort(r.RemoteAddr)
 	w.Header().Set("Content-Type", "text/plain")
-	w.Header()["X-Echo"] = append(r.Header["X-Echo"], "line\r\nbreak ")
+	w.Header()["X-Echo"] = r.Header["X-Echo"]
+	w.Header().Add("X-Echo", "line\r\nbreak ")
 	if r.URL.Path == "/refuse" {
 		w.WriteHeader(http.StatusForbidden)
 	}
