@@ -48,6 +48,8 @@ func (c *costs) needs() string {
 	b.WriteString("\nWhat gives out first, by the share that is used of each limit. More shards share the counting, but the records\n" +
 		"still live on one.\n\n")
 	b.WriteString(c.limitsTable())
+	b.WriteString("\nThe counting comes from what one such report costs each shard of a real Redis Cluster. The first has the log.\n\n")
+	b.WriteString(table([]string{"Shards", "CPU time of each", "Share of the work"}, [][]string{c.oneShard.row(), c.threeShards.row()}))
 	return b.String() + "\n"
 }
 
@@ -110,4 +112,16 @@ func (c shardCosts) busiest(polls float64) (cores float64) {
 		cores, polls = max(cores, polls+reportsPerSecond*cost), 0
 	}
 	return cores
+}
+
+func (c shardCosts) row() []string {
+	var total float64
+	for _, cost := range c {
+		total += cost
+	}
+	var times, shares []string
+	for _, cost := range c {
+		times, shares = append(times, seconds.format(cost)), append(shares, share.format(cost/total))
+	}
+	return []string{count.format(float64(len(c))), strings.Join(times, "; "), strings.Join(shares, "; ")}
 }
