@@ -120,8 +120,13 @@ func (s *Set) held(e Entry) (_ Entry, ok bool) {
 // Merge returns s with the entries, which must be valid, and those of them
 // that were news, in their merged form. With no news it returns s itself.
 func (s *Set) Merge(entries ...Entry) (merged *Set, news []Entry) {
-	others := map[string]Entry{}
-	news = make([]Entry, 0, len(entries)) // growing it would be most of a snapshot's garbage
+	return s.MergeInto(nil, entries)
+}
+
+// MergeInto is [Set.Merge], with the news in the memory of room. That may be the
+// memory of entries, which spares a snapshot most of its garbage.
+func (s *Set) MergeInto(room, entries []Entry) (merged *Set, news []Entry) {
+	others, news := map[string]Entry{}, room[:0]
 	for _, e := range entries {
 		e, isNews := s.join(e)
 		switch {
@@ -155,7 +160,7 @@ func (s *Set) putTokens(entries []Entry) []Entry {
 		}
 	}
 
-	var dead leaf[uint64, uint32]
+	dead := leaf[uint64, uint32]{make([]uint64, 0, len(unique)), make([]uint32, 0, len(unique))}
 	var ending leaf[uint64, grace]
 	var cutShort []uint64
 	for _, e := range unique {

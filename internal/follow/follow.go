@@ -101,11 +101,12 @@ func (f *Follower) poll(ctx context.Context, wait time.Duration) error {
 }
 
 // mergeUnsaved publishes entries ahead of the file, and reports whether any was news.
+// It overwrites them.
 func (f *Follower) mergeUnsaved(entries []revocation.Entry) bool {
 	f.lock()
 	defer f.unlock()
 	next := *f.State()
-	set, news := next.Set.Merge(entries...)
+	set, news := next.Set.MergeInto(entries, entries)
 	if len(news) == 0 {
 		return false
 	}
