@@ -67,7 +67,8 @@ edge:
 func TestSingleSignOnIsOnlyForTheIssuer(t *testing.T) {
 	t.Parallel()
 	c := &cluster{t: t, secret: secretWith(""), release: render(t, withEdge, valuesFlag(t, documented(t, "team.yaml")))}
-	for name, want := range map[string]bool{issuerName: true, edgeName: false} {
+	for _, name := range []string{issuerName, edgeName} { // an edge needs its issuer to be there
+		want := name == issuerName
 		given := fmt.Sprint(named[*corev1.ConfigMap](t, c.release, name).Data, c.deploy(name).spec.Spec.Containers[0].Env)
 		if strings.Contains(given, "shop-42") != want || strings.Contains(given, "MINTMARK_SSO_CLIENT_SECRET") != want {
 			t.Errorf("%s is given %s", name, given)
