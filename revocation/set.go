@@ -120,12 +120,17 @@ func (s *Set) held(e Entry) (_ Entry, ok bool) {
 // Merge returns s with the entries, which must be valid, and those of them
 // that were news, in their merged form. With no news it returns s itself.
 func (s *Set) Merge(entries ...Entry) (merged *Set, news []Entry) {
-	return s.MergeInto(nil, entries)
+	return s.merge(nil, entries)
 }
 
-// MergeInto is [Set.Merge], with the news in the memory of room. That may be the
-// memory of entries, which spares a snapshot most of its garbage.
-func (s *Set) MergeInto(room, entries []Entry) (merged *Set, news []Entry) {
+// MergeInPlace is [Set.Merge], but writes the news over entries. That spares a
+// snapshot most of its garbage.
+func (s *Set) MergeInPlace(entries []Entry) (merged *Set, news []Entry) {
+	return s.merge(entries, entries)
+}
+
+// merge puts the news in the memory of room.
+func (s *Set) merge(room, entries []Entry) (merged *Set, news []Entry) {
 	others, news := map[string]Entry{}, room[:0]
 	for _, e := range entries {
 		e, isNews := s.join(e)

@@ -204,7 +204,7 @@ func (c *contents) readRecord(text []byte) error {
 	if err != nil {
 		return err
 	}
-	c.set, _ = c.set.MergeInto(entries, entries)
+	c.set, _ = c.set.MergeInPlace(entries)
 	if r.Trust != nil {
 		c.trust = r.Trust
 	}

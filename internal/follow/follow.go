@@ -106,7 +106,7 @@ func (f *Follower) mergeUnsaved(entries []revocation.Entry) bool {
 	f.lock()
 	defer f.unlock()
 	next := *f.State()
-	set, news := next.Set.MergeInto(entries, entries)
+	set, news := next.Set.MergeInPlace(entries)
 	if len(news) == 0 {
 		return false
 	}
