@@ -974,7 +974,7 @@ components:
         usage_count: *integer
         last_used_at: *timeOrNull
         derived_count: {type: integer, format: int64, description: "How many tokens were derived from it, about a second ago."}
-        usage_unknown: {type: boolean, description: "If true, usage_count, last_used_at and derived_count could not be read, and are empty."}
+        usage_unknown: {type: boolean, description: "If true, usage_count, last_used_at and derived_count could not be read, and are 0 or null."}
         api: {type: string, description: The compatible API that minted it.}
         rotated_from: {type: string}
         replaced_by: {type: string, description: The token that a rotation made of this one. Lists leave it out.}
